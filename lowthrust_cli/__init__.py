@@ -1,0 +1,21 @@
+"""Optimal low-thrust trajectories. The public API is what `__all__` names; every other module may change."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lowthrust_cli.api import solve
+    from lowthrust_cli.errors import InputError
+    from lowthrust_cli.mission import load_mission
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "load_mission", "solve"]
+
+_HOMES = {"InputError": "errors", "load_mission": "mission", "solve": "api"}
+
+
+def __getattr__(name: str) -> Any:
+    # Importing on first use keeps `lt --help` quick, and lets the command limit BLAS threads before NumPy loads.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
