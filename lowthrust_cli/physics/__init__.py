@@ -1,0 +1,1 @@
+"""The one symbolic model that shooting, collocation and guidance share."""

@@ -1,0 +1,129 @@
+"""The numbers of a problem's model, by name. Which names are present decides which equations are built.
+
+Compiled code takes the numbers at run time, so problems with the same `Layout` share it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowthrust_cli.problem import Acceleration, Cluster, ConstantIsp, Engine, Problem, VariableIsp
+from lowthrust_cli.track import DEGREE, Array, Track
+
+Numbers = dict[str, tuple[float, ...]]
+Layout = tuple[tuple[str, int], ...]
+
+TRACK_WIDTH = 3 * (DEGREE + 1)
+
+
+def model_numbers(problem: Problem) -> Numbers:
+    """A name with no numbers is a flag."""
+    numbers = _engine_numbers(problem) | _power_numbers(problem) | _environment_numbers(problem)
+    if problem.planar:
+        numbers["planar"] = ()
+    if any(window.direction for window in problem.windows):
+        numbers["pointing"] = ()
+    if problem.objective == "energy":
+        numbers["energy_scale"] = (energy_scale(problem),)
+    return numbers
+
+
+def layout_of(numbers: Numbers) -> Layout:
+    return tuple((name, len(values)) for name, values in numbers.items())
+
+
+def _engine_numbers(problem: Problem) -> Numbers:
+    engine: Engine = problem.engine
+    if isinstance(engine, VariableIsp) and problem.objective == "energy":
+        # For a given thrust, the lowest exhaust speed costs the same energy and leaves the lightest spacecraft.
+        engine = ConstantIsp(engine.min_exhaust_speed, efficiency=engine.efficiency)
+    match engine:
+        case Acceleration(limit, box):
+            return {"acceleration": (limit,)} | ({"box": ()} if box else {})
+        case ConstantIsp(exhaust_speed, thrust, efficiency):
+            source: Numbers = {"thrust": (thrust,)} if thrust is not None else {"efficiency": (efficiency or 0.0,)}
+            return source | {"exhaust_speed": (exhaust_speed,)}
+        case VariableIsp(slowest, fastest, efficiency):
+            return {"exhaust_limits": (slowest, fastest), "efficiency": (efficiency,)}
+        case Cluster(thrust_fit, flow_fit, least, most, count):
+            running = tuple(float(n + 1) for n in range(count))
+            return {"thrust_fit": thrust_fit, "flow_fit": flow_fit, "power_limits": (least, most), "running": running}
+
+
+def _power_numbers(problem: Problem) -> Numbers:
+    power = problem.power
+    if power is None:
+        return {}
+    numbers: Numbers = {"nominal_power": (power.nominal,), "bus": power.bus}
+    if power.solar:
+        numbers["array"] = power.coefficients
+    if power.decay_rate:
+        numbers["decay_rate"] = (power.decay_rate,)
+    if power.minimum or any(power.bus) or power.coefficients != (1, 0, 0, 0, 0):
+        numbers["cut_off"] = (power.minimum,)
+    if power.maximum is not None:
+        numbers["power_cap"] = (power.maximum,)
+    return numbers
+
+
+def _environment_numbers(problem: Problem) -> Numbers:
+    world = problem.environment
+    numbers: Numbers = {"au": (world.au,)}
+    if world.j2:
+        numbers |= {"oblateness": (world.j2 * world.radius**2,), "pole": world.pole}
+    if world.third_bodies:
+        numbers["third_mu"] = tuple(body.mu for body in world.third_bodies)
+    if world.sun:
+        numbers["distant_sun"] = ()
+    if world.solar_pressure:
+        numbers["solar_pressure"] = (world.solar_pressure,)
+    if world.eclipses:
+        numbers["shadow_radius"] = (world.radius,)
+    return numbers
+
+
+def sky_tracks(problem: Problem) -> list[Track]:
+    """The tracks that the forces need: the third bodies, then the Sun unless it is the central body."""
+    world = problem.environment
+    return [body.track for body in world.third_bodies] + ([world.sun] if world.sun else [])
+
+
+def sky_table(problem: Problem) -> Array:
+    """One row for each interval of the tracks: its start, its length, then every track's coefficients."""
+    tracks = sky_tracks(problem)
+    if not tracks:
+        return np.array([[0.0, 1.0]])
+    count, step = len(tracks[0].coefficients), tracks[0].step
+    columns = [track.coefficients.reshape(count, TRACK_WIDTH) for track in tracks]
+    return np.column_stack([tracks[0].start + step * np.arange(count), np.full(count, step), *columns])
+
+
+@dataclass(frozen=True)
+class Rating:
+    """The engine's greatest thrust at its nominal power, and its exhaust speed then. For scaling and estimates."""
+
+    thrust: float
+    exhaust_speed: float
+
+
+def rating(problem: Problem) -> Rating:
+    engine = problem.engine
+    power = min(problem.power.nominal, problem.power.maximum or np.inf) if problem.power else np.inf
+    match engine:
+        case Acceleration(limit):
+            return Rating(limit, 1.0)
+        case ConstantIsp(speed, thrust, efficiency):
+            return Rating(2 * (efficiency or 0.0) * power / speed if thrust is None else thrust, speed)
+        case VariableIsp(slowest, _, efficiency):
+            return Rating(2 * efficiency * power / slowest, slowest)
+        case Cluster(thrust_fit, flow_fit, least, most, count):
+            running = max(1.0, np.floor(min(count, power / least)))
+            share = min(max(power / running, least), most)
+            each = np.polynomial.polynomial.polyval(share, thrust_fit)
+            return Rating(float(running * each), float(each / np.polynomial.polynomial.polyval(share, flow_fit)))
+
+
+def energy_scale(problem: Problem) -> float:
+    """The energy objective's running cost is thrust squared over this: (T / c) u^2 for a constant thrust T."""
+    rated = rating(problem)
+    return rated.thrust * rated.exhaust_speed

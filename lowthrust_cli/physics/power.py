@@ -1,0 +1,54 @@
+"""Electric power, and the places where there is none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+
+from lowthrust_cli.physics.forces import from_sun, sun_distance_au
+from lowthrust_cli.physics.orbit import Orbit
+from lowthrust_cli.physics.switches import Switchboard, composite
+from lowthrust_cli.physics.symbols import Expr, Model
+
+
+@dataclass(frozen=True)
+class Supply:
+    """The `power` for the engines (None with no power system), and the weight that is 0 below the cut-off."""
+
+    power: Expr | None
+    enough: Expr
+
+
+def power_supply(model: Model, orbit: Orbit, sky: Sequence[Expr], time: Expr, board: Switchboard) -> Supply:
+    if "nominal_power" not in model:
+        return Supply(None, 1)
+    nominal = model["nominal_power"]
+    array = nominal * ca.exp(-model["decay_rate"] * time) if "decay_rate" in model else nominal
+    nearness = 1
+    if "array" in model:
+        distance = sun_distance_au(model, orbit, sky)
+        nearness = 1 / distance
+        a1, a2, a3, a4, a5 = ca.vertsplit(model["array"])
+        array *= nearness**2 * (a1 + nearness * (a2 + nearness * a3)) / (1 + distance * (a4 + distance * a5))
+    d1, d2, d3 = ca.vertsplit(model["bus"])
+    power = array - (d1 + nearness * (d2 + nearness * d3))
+    enough = board.gate("cut-off", (power - model["cut_off"]) / nominal) if "cut_off" in model else 1
+    if "power_cap" in model:
+        power = capped(power, model["power_cap"], board)
+    return Supply(power, enough)
+
+
+def capped(power: Expr, cap: Expr, board: Switchboard) -> Expr:
+    above = board.gate("cap", power / cap - 1)
+    return composite([(cap, [above]), (power, [1 - above])])
+
+
+def sunlight(model: Model, orbit: Orbit, sky: Sequence[Expr], board: Switchboard) -> Expr:
+    """The weight that is 0 while the central body hides the centre of the Sun."""
+    if "shadow_radius" not in model:
+        return 1
+    outward = from_sun(model, orbit, sky)
+    separation_cosine = ca.dot(orbit.axes[0, :].T, outward) / ca.norm_2(outward)
+    limb_sine_square = ca.fmin((model["shadow_radius"] / orbit.radius) ** 2, 0.999)
+    # Dividing by the limb's sine makes the margin an angle near the shadow's edge, at any height.
+    return board.gate("eclipse", (ca.sqrt(1 - limb_sine_square) - separation_cosine) / ca.sqrt(limb_sine_square))
