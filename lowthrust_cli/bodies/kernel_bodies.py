@@ -1,0 +1,66 @@
+"""Finding a body in the SPICE kernels by name or id."""
+
+import re
+from dataclasses import replace
+
+from lowthrust_cli.bodies.body import EARTH_MOON_BARYCENTRE, SUN, Body
+from lowthrust_cli.bodies.names import aliases, name_key
+from lowthrust_cli.bodies.planets import BY_ID, find_planet
+from lowthrust_cli.bodies.spice import KernelMotion, Kernels
+
+# The collinear points of the circular restricted problem with DE440's masses, as multiples of the Earth-Moon
+# barycentre's heliocentric state.
+LAGRANGE_POINTS = {"sun-earth-l1": 0.9899890228, "sun-earth-l2": 1.0100782404}
+
+_SHORT_BASE, _LONG_BASE = 2_000_000, 20_000_000
+
+
+def asteroid_ids(code: int) -> list[int]:
+    """An id with its other form: JPL numbers asteroid n as 2000000 + n in older files, and 20000000 + n in newer."""
+    for base, other in ((_SHORT_BASE, _LONG_BASE), (_LONG_BASE, _SHORT_BASE)):
+        if 0 < code - base < 1_000_000:
+            return [code, code - base + other]
+    return [code]
+
+
+def find_in_kernels(kernels: Kernels, name: str) -> Body | None:
+    """The body, or None if no kernel gives its motion."""
+    for point, factor in LAGRANGE_POINTS.items():
+        if name_key(name) == name_key(point):
+            return Body(point, motion=KernelMotion(kernels, EARTH_MOON_BARYCENTRE, SUN, factor))
+    if planet := find_planet(name):
+        return _planet(kernels, planet)
+    for code in candidate_ids(kernels, name):
+        if code in kernels.segments:
+            return kernel_body(kernels, code)
+    return None
+
+
+def candidate_ids(kernels: Kernels, name: str) -> list[int]:
+    """The NAIF ids that a name may stand for, the likeliest first."""
+    name = name.strip()
+    if re.fullmatch(r"[-+]?[0-9]{1,9}", name):
+        return [*asteroid_ids(int(name)), *(asteroid_ids(_SHORT_BASE + int(name)) if 0 < int(name) < 1e6 else [])]
+    named = [kernels.id_of(spelling) for spelling in (name, re.sub("[-_]", " ", name))]
+    numbered = [_SHORT_BASE + int(alias) for alias in aliases(name) if re.fullmatch("[0-9]{1,6}", alias)]
+    return [form for code in named + numbered if code is not None for form in asteroid_ids(code)]
+
+
+def kernel_body(kernels: Kernels, code: int) -> Body:
+    """The body that has this id in the SPK files, with any constants that the text kernels give."""
+    motion, forms = KernelMotion(kernels, code, kernels.root(code)), asteroid_ids(code)
+    if code in BY_ID:
+        return replace(BY_ID[code], motion=motion)
+    name = next(filter(None, map(kernels.name_of, forms)), str(code))
+    mu, radius = (
+        next(filter(None, (kernels.constant(form, item) for form in forms)), None) for item in ("GM", "RADII")
+    )
+    return Body(name, code, mu, radius, motion=motion)
+
+
+def _planet(kernels: Kernels, planet: Body) -> Body:
+    code = planet.naif_id or 0
+    if code in kernels.segments or code < 100:
+        return kernel_body(kernels, code)
+    note = f"{planet.name} is the barycentre of its system: no loaded kernel has the planet's own centre ({code})"
+    return replace(planet, notes=(note,), motion=kernel_body(kernels, code // 100).motion)

@@ -1,0 +1,88 @@
+"""Constants of the Sun, the planets and the Moon.
+
+GM is from the comments of DE440; from Mars outwards it includes the moons. Radii and poles are those of the IAU's
+working group on cartographic coordinates, without the small periodic terms.
+"""
+
+import numpy as np
+
+from lowthrust_cli.bodies.body import Body
+from lowthrust_cli.bodies.names import name_key, near_matches, suggestion
+from lowthrust_cli.constants import DAY_S, YEAR_S
+from lowthrust_cli.errors import InputError
+from lowthrust_cli.track import Array
+
+
+def _body(name: str, naif_id: int, mu: float, radius: float, j2: float, j2_radius: float) -> Body:
+    """Each published J2 has a reference radius of its own. Only J2 R^2 acts, so it is restated for `radius`."""
+    return Body(name, naif_id, mu, radius, j2 * (j2_radius / radius) ** 2)
+
+
+PLANETS = (
+    _body("sun", 10, 132712440041.279419, 695700.0, 2.1961e-7, 696000.0),
+    _body("mercury", 199, 22031.868551, 2440.53, 5.031e-5, 2440.0),
+    _body("venus", 299, 324858.592, 6051.8, 4.4044e-6, 6051.0),
+    _body("earth", 399, 398600.435507, 6378.1366, 1.08262539e-3, 6378.1366),
+    _body("moon", 301, 4902.800118, 1737.4, 2.0321e-4, 1738.0),
+    _body("mars", 499, 42828.375816, 3396.19, 1.9566e-3, 3396.0),
+    _body("jupiter", 599, 126712764.1, 71492.0, 1.46965e-2, 71492.0),
+    _body("saturn", 699, 37940584.8418, 60268.0, 1.62906e-2, 60330.0),
+    _body("uranus", 799, 5794556.4, 25559.0, 3.5107e-3, 25559.0),
+    _body("neptune", 899, 6836527.10058, 24764.0, 3.4084e-3, 25225.0),
+    Body("pluto", 999, 975.5, 1188.3),
+)
+BARYCENTRES = (
+    Body("solar-system-barycenter", 0),
+    Body("earth-moon-barycenter", 3, 403503.235625),
+    *(
+        Body(f"{planet.name}-barycenter", planet.naif_id // 100, planet.mu_km3_s2)
+        for planet in PLANETS
+        if planet.naif_id in (199, 299, 499, 599, 699, 799, 899, 999)
+    ),
+)
+BY_ID = {body.naif_id: body for body in PLANETS + BARYCENTRES}
+_BY_KEY = {name_key(name): body for body in BY_ID.values() for name in (body.name, str(body.naif_id))}
+_BY_KEY |= {"ssb": BY_ID[0], "emb": BY_ID[3], "earthbarycenter": BY_ID[3]}
+
+# Right ascension and declination at J2000 in degrees, then their rates per century.
+_POLES = {
+    "sun": (286.13, 63.87, 0.0, 0.0),
+    "mercury": (281.0103, 61.4155, -0.0328, -0.0049),
+    "venus": (272.76, 67.16, 0.0, 0.0),
+    "earth": (0.0, 90.0, -0.641, -0.557),
+    "moon": (269.9949, 66.5392, 0.0031, 0.0130),
+    "mars": (317.68143, 52.8865, -0.1061, -0.0609),
+    "jupiter": (268.056595, 64.495303, -0.006499, 0.002413),
+    "saturn": (40.589, 83.537, -0.036, -0.004),
+    "uranus": (257.311, -15.175, 0.0, 0.0),
+    "neptune": (299.36, 43.46, 0.0, 0.0),
+    "pluto": (132.993, -6.163, 0.0, 0.0),
+}
+# The poles that circle widely: the phase at J2000, its rate per day, and the amplitudes, in degrees.
+_POLE_CIRCLES = {"moon": (125.045, -0.0529921, -3.8787, 1.5419), "neptune": (357.85, 52.316 / 36525, 0.70, -0.51)}
+
+
+def find_planet(name: str | int) -> Body | None:
+    """The Sun, a planet, the Moon or a barycentre, by name or NAIF id."""
+    return _BY_KEY.get(name_key(name))
+
+
+def constants_of(name: str | int) -> Body:
+    """A major body's constants, without its motion."""
+    if body := find_planet(name):
+        return body
+    names = [planet.name for planet in PLANETS]
+    hint = suggestion(near_matches(str(name), names))
+    raise InputError(f"no constants are known for '{name}'.{hint} They are known for {', '.join(names)}")
+
+
+def pole_of(body: Body, time_tdb_s: float) -> Array:
+    """The unit vector of a body's north pole, on equatorial axes."""
+    if body.naif_id not in BY_ID or body.name not in _POLES:
+        raise InputError(f"the pole of {body.name} is not known. It is known for {', '.join(_POLES)}")
+    ascension, declination, ascension_rate, declination_rate = _POLES[body.name]
+    phase, rate, across, along = _POLE_CIRCLES.get(body.name, (0.0, 0.0, 0.0, 0.0))
+    centuries, angle = time_tdb_s / (100 * YEAR_S), np.radians(phase + rate * time_tdb_s / DAY_S)
+    ra = np.radians(ascension + ascension_rate * centuries + across * np.sin(angle))
+    dec = np.radians(declination + declination_rate * centuries + along * np.cos(angle))
+    return np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
