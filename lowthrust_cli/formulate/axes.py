@@ -1,0 +1,63 @@
+"""The solver's units and axes, and the conversion of vectors and tracks into them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowthrust_cli.formulate.sites import Site
+from lowthrust_cli.mission import Mission
+from lowthrust_cli.problem import Bounds, Scale
+from lowthrust_cli.track import Array, Track
+
+# tan(i/2), and so h and k, grow without bound towards 180 degrees.
+_STEEPEST = math.radians(175)
+
+
+@dataclass(frozen=True)
+class Axes:
+    scale: Scale
+    flipped: bool
+    epoch_tdb_s: float | None
+
+    @property
+    def signs(self) -> Array:
+        return np.array([1.0, -1.0, -1.0]) if self.flipped else np.ones(3)
+
+    def direction(self, vector: Array) -> tuple[float, float, float]:
+        x, y, z = (self.signs * vector / np.linalg.norm(vector)).tolist()
+        return x, y, z
+
+    def state(self, state: Array) -> Array:
+        return np.concatenate([self.signs / self.scale.length_km, self.signs / self.scale.speed_km_s]) * state
+
+    def times(self, seconds: Bounds) -> Bounds:
+        return Bounds(seconds.low / self.scale.time_s, seconds.high / self.scale.time_s)
+
+    def track(self, track: Track) -> Track:
+        assert self.epoch_tdb_s is not None
+        coefficients = np.ascontiguousarray(track.coefficients * (self.signs / self.scale.length_km)[:, None])
+        return Track((track.start - self.epoch_tdb_s) / self.scale.time_s, track.step / self.scale.time_s, coefficients)
+
+
+def _needs_flip(mission: Mission, sites: tuple[Site, Site]) -> bool:
+    """Whether turning the frame over takes the steeper end further from the singularity."""
+    tilts = [site.inclination for site in sites if site.inclination is not None]
+    flipped = bool(tilts) and min(tilts) + max(tilts) > math.pi + 1e-9
+    if tilts and (math.pi - min(tilts) if flipped else max(tilts)) > _STEEPEST:
+        first, second = map(math.degrees, tilts)
+        text = (
+            f"the ends are inclined {first:.4g} and {second:.4g} deg, so the orbit would have to reverse, which cannot"
+            " be solved. Check the signs of the velocities, or keep one end over 5 deg from the frame's x-y plane."
+        )
+        raise mission.error(sites[1].key, text)
+    return flipped
+
+
+def choose_axes(mission: Mission, sites: tuple[Site, Site], mu_km3_s2: float, epoch_tdb_s: float | None) -> Axes:
+    """mu and the initial mass become 1, and so does the semi-latus rectum at departure, or failing that at arrival."""
+    length = sites[0].semi_latus_km or sites[1].semi_latus_km
+    if length is None:
+        raise mission.error(sites[0].key, "neither end has a size. Give `a` at one end at least.")
+    scale = Scale(length, math.sqrt(length**3 / mu_km3_s2), mission.spacecraft.mass if mission.spacecraft else 1.0)
+    return Axes(scale, _needs_flip(mission, sites), epoch_tdb_s)

@@ -1,0 +1,118 @@
+"""Puts the parts of a Problem together."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lowthrust_cli.bodies import Body
+from lowthrust_cli.formulate.axes import choose_axes
+from lowthrust_cli.formulate.centre import central_body
+from lowthrust_cli.formulate.dates import Dates, resolve_dates, shown_time
+from lowthrust_cli.formulate.ends import build_end
+from lowthrust_cli.formulate.environment import build_environment, force_bodies
+from lowthrust_cli.formulate.horizon import longest_flight_s, spiral_time_s
+from lowthrust_cli.formulate.planar import check_planar
+from lowthrust_cli.formulate.propulsion import build_engine, build_power, check_power
+from lowthrust_cli.formulate.schedule import build_duty_cycle, build_windows
+from lowthrust_cli.formulate.sites import Site, locate
+from lowthrust_cli.formulate.sky import Sky
+from lowthrust_cli.mission import Mission
+from lowthrust_cli.problem import Bounds, Problem, Settings
+
+
+def _from_first_known_arrival(sky: Sky, dates: Dates) -> Dates:
+    """A table may start after departure. With no `min` from the user, the flight lasts at least until it does."""
+    mission = sky.mission
+    stated = any(given and given.min is not None for given in (mission.time_of_flight, mission.arrival.epoch))
+    if stated or not mission.arrival.body:
+        return dates
+    first = sky.coverage([sky.body("arrival.body", mission.arrival.body)])[0] - dates.tdb(0.0)
+    return dates.arriving_within(first, math.inf) if first < dates.arrival.high else dates
+
+
+def _limited(sky: Sky, dates: Dates, bodies: list[Body], longest_s: float) -> Dates:
+    """Closes an open flight time, within the dates for which `bodies` are known."""
+    last = min(dates.delay.high + dates.flight.low + longest_s, sky.coverage(bodies)[1] - dates.tdb(0.0))
+    return dates.arriving_within(0.0, max(last, dates.arrival.low + 1.0))
+
+
+def _locate_ends(sky: Sky, dates: Dates) -> tuple[Site, Site]:
+    arrival_tdb_s = None if dates.epoch_tdb_s is None else dates.tdb(dates.arrival.low)
+    departure = locate(sky, "departure", sky.mission.departure, dates.epoch_tdb_s)
+    return departure, locate(sky, "arrival", sky.mission.arrival, arrival_tdb_s)
+
+
+def _date_notes(mission: Mission, sites: tuple[Site, Site], dates: Dates, has_tracks: bool) -> list[str]:
+    if dates.delay.fixed:
+        return []
+    timed = any(w.start.calendar or w.end.calendar for w in (*mission.coasts, *mission.pointing))
+    if not (
+        has_tracks or timed or sites[0].body or sites[1].body or (mission.arrival.epoch and not dates.flight.fixed)
+    ):
+        raise mission.error("departure.epoch", "is free, but nothing in this mission depends on the date. Fix it.")
+    typed = [site.key for site in sites if site.state is not None and not site.body]
+    return [f"{key} is a fixed point: it does not move with the date. One of `bodies` would." for key in typed]
+
+
+def _frame_notes(sky: Sky, sites: tuple[Site, Site], has_tracks: bool) -> list[str]:
+    typed_angles = any(not site.body and site.inclination is not None for site in sites)
+    if sky.mission.frame or not typed_angles or not (has_tracks or any(site.body for site in sites)):
+        return []
+    return [f"Typed coordinates are taken in the {sky.frame} frame of J2000. State `frame` to choose."]
+
+
+def build_problem(mission: Mission) -> Problem:
+    """Raises InputError for a mission that cannot be posed."""
+    centre = central_body(mission)
+    sky = Sky(mission, centre)
+    sky.check_own_bodies()
+    dates = _from_first_known_arrival(sky, resolve_dates(mission))
+    sites = _locate_ends(sky, dates)
+    axes = choose_axes(mission, sites, centre.mu_km3_s2, dates.epoch_tdb_s)
+    scale = axes.scale
+    bodies = force_bodies(sky, dates)
+
+    sun = bodies.get("power.source") or next((body for body in bodies.values() if body.name == "sun"), None)
+    sun_km = float(np.linalg.norm(sky.state("power", sun, dates.tdb(0.0))[:3])) if sun and mission.power else None
+    check_power(mission, sites, centre.is_sun, sun_km)
+    engine = build_engine(mission, scale)
+
+    notes = [*centre.notes, *_date_notes(mission, sites, dates, bool(bodies)), *_frame_notes(sky, sites, bool(bodies))]
+    flight_s = dates.flight.high
+    if math.isinf(flight_s):
+        flight_s = max(dates.flight.low, spiral_time_s(mission, sites, engine, scale))
+        if tracked := [*bodies.values(), *filter(None, [sites[1].body])]:
+            dates = _limited(sky, dates, tracked, longest_flight_s(mission, sites, engine, scale))
+            notes.append(f"Flights of up to {shown_time(round(dates.flight.high, -2))} are searched.")
+
+    problem = Problem(
+        scale=scale,
+        departure=build_end(sky, sites[0], dates.delay, dates, axes),
+        arrival=build_end(sky, sites[1], dates.arrival, dates, axes),
+        time_of_flight=axes.times(dates.flight),
+        engine=engine,
+        environment=build_environment(sky, bodies, sites, dates, axes),
+        objective=mission.objective,
+        power=build_power(mission.power, scale),
+        duty_cycle=build_duty_cycle(mission, flight_s, scale),
+        windows=build_windows(mission, dates, axes),
+        revolutions=Bounds(*mission.revolutions.limits(floor=0)) if mission.revolutions else Bounds(0, math.inf),
+        delay=axes.times(dates.delay),
+        arrival_time=axes.times(dates.arrival) if not dates.delay.fixed else Bounds(0.0, math.inf),
+        epoch_tdb_s=dates.epoch_tdb_s,
+        dry_mass=mission.spacecraft.dry_mass / scale.mass_kg if mission.spacecraft else 0.0,
+        planar=mission.planar,
+        flipped=axes.flipped,
+        frame=sky.frame,
+        central_body=centre.name,
+    )
+    if mission.planar:
+        check_planar(mission, sites, problem)
+    return replace(problem, notes=(*notes, *sky.notes), kernels=sky.kernel_names)
+
+
+def build_settings(mission: Mission) -> Settings:
+    solver = mission.solver
+    settings = Settings(solver.method, solver.smoothing, solver.nodes, solver.segments, solver.seed)
+    return settings if solver.time_limit is None else replace(settings, time_limit_s=solver.time_limit)

@@ -1,0 +1,32 @@
+"""A generous limit for a flight time that the mission leaves open. Tracks must end somewhere."""
+
+import math
+
+from lowthrust_cli.constants import YEAR_S
+from lowthrust_cli.formulate.propulsion import nominal_thrust
+from lowthrust_cli.formulate.sites import Site
+from lowthrust_cli.mission import Mission
+from lowthrust_cli.problem import Engine, Scale
+
+_BURNS = 4
+_PERIODS = 2
+_LONGEST_S = 100 * YEAR_S
+
+
+def spiral_time_s(mission: Mission, sites: tuple[Site, Site], engine: Engine, scale: Scale) -> float:
+    """How long the engine takes to give the circular speed of the inner end: the cost of a spiral to escape."""
+    inner = min(site.distance_km for site in sites if site.distance_km) / scale.length_km
+    speed = inner**-0.5
+    thrust, exhaust_speed = nominal_thrust(mission, engine, scale)
+    impulse = speed if math.isinf(exhaust_speed) else -exhaust_speed * math.expm1(-speed / exhaust_speed)
+    share = mission.duty_cycle.thrust / mission.duty_cycle.period if mission.duty_cycle else 1.0
+    return impulse / (thrust * share) * scale.time_s
+
+
+def longest_flight_s(mission: Mission, sites: tuple[Site, Site], engine: Engine, scale: Scale) -> float:
+    """Four spirals to escape, two periods at the outer end for phasing, and the timed coasts; at most a century."""
+    outer = max(site.distance_km for site in sites if site.distance_km) / scale.length_km
+    period_s = 2 * math.pi * outer**1.5 * scale.time_s
+    timed = [coast for coast in mission.coasts if coast.start.calendar == coast.end.calendar]
+    coasting_s = sum(abs(coast.end.seconds - coast.start.seconds) for coast in timed)
+    return min(_BURNS * spiral_time_s(mission, sites, engine, scale) + _PERIODS * period_s + coasting_s, _LONGEST_S)

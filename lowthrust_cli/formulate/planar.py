@@ -1,0 +1,56 @@
+"""What `planar: true` rules out: anything that needs, or causes, motion out of the departure plane."""
+
+import math
+
+import numpy as np
+
+from lowthrust_cli.formulate.sites import Site
+from lowthrust_cli.mission import Mission
+from lowthrust_cli.problem import Problem
+from lowthrust_cli.track import Array
+
+# A tenth of the miss that verification allows, in radians.
+_TOLERANCE = 1e-7
+
+_MEND = "but `planar` keeps thrust in one plane. Remove one of the two."
+
+
+def _tilt(first: Site, second: Site) -> float:
+    """The least angle that the two ends allow between their planes."""
+    if first.normal is not None and second.normal is not None:
+        return math.atan2(np.linalg.norm(np.cross(first.normal, second.normal)), first.normal @ second.normal)
+    tilts = [0.0]
+    if first.inclination is not None and second.inclination is not None:
+        tilts.append(abs(first.inclination - second.inclination))
+    for known, other in ((first, second), (second, first)):
+        if known.normal is not None and other.orbit and other.orbit.raan is not None:
+            node = np.array([math.cos(other.orbit.raan), math.sin(other.orbit.raan), 0.0])
+            tilts.append(math.asin(min(1.0, abs(known.normal @ node))))
+    return max(tilts)
+
+
+def _leaves_plane(direction: Array, normal: Array | None) -> bool:
+    return normal is None or abs(direction @ normal) > _TOLERANCE
+
+
+def check_planar(mission: Mission, sites: tuple[Site, Site], problem: Problem) -> None:
+    tilt = _tilt(*sites)
+    if tilt > _TOLERANCE:
+        text = f"the planes of the two ends are {math.degrees(tilt):.3g} deg apart, which thrust in one plane cannot"
+        raise mission.error("planar", f"{text} change. Remove `planar`, or put both ends in one plane.")
+
+    normal = next((site.normal for site in sites if site.normal is not None), None)
+    world = problem.environment
+    pole = problem.axis_signs * world.pole
+    equatorial = normal is not None and np.linalg.norm(np.cross(pole, normal)) <= _TOLERANCE
+    out_of_plane = {
+        "third_bodies": world.third_bodies,
+        "solar_pressure": world.solar_pressure and world.sun,
+        "j2": world.j2 and not equatorial,
+    }
+    for key in filter(out_of_plane.get, out_of_plane):
+        raise mission.error(f"perturbations.{key}", f"pushes out of the departure plane, {_MEND}")
+    for index, window in enumerate(mission.pointing):
+        direction = np.array(window.direction) / np.linalg.norm(window.direction)
+        if _leaves_plane(direction, normal if window.frame == "inertial" else np.array([0.0, 0.0, 1.0])):
+            raise mission.error(f"pointing.{index}.direction", f"points out of the departure plane, {_MEND}")

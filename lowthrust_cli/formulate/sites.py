@@ -1,0 +1,111 @@
+"""Where each end is, in km and km/s in the mission's frame, before anything is scaled."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowthrust_cli.bodies import Body
+from lowthrust_cli.elements import from_classical, to_cartesian
+from lowthrust_cli.formulate.sky import Sky
+from lowthrust_cli.mission.places import End, Orbit
+from lowthrust_cli.track import Array
+
+# Below this sine of the angle between position and velocity, equinoctial elements lose all their digits.
+_LEAST_SINE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """An end at its earliest time: a `state`, or an `orbit`. What an orbit leaves free is None.
+
+    `key` is the mission's key for it, such as `arrival.body`.
+    """
+
+    key: str
+    v_infinity_km_s: float
+    semi_latus_km: float | None
+    eccentricity: float | None
+    inclination: float | None
+    normal: Array | None
+    state: Array | None = None
+    body: Body | None = None
+    orbit: Orbit | None = None
+
+    @property
+    def distance_km(self) -> float | None:
+        """From the central body; on an orbit, the mean of the least and the greatest."""
+        if self.orbit:
+            return self.orbit.a
+        assert self.state is not None
+        return float(np.linalg.norm(self.state[:3]))
+
+    @property
+    def periapsis_km(self) -> float | None:
+        if self.semi_latus_km is None or self.eccentricity is None:
+            return None
+        return self.semi_latus_km / (1 + self.eccentricity)
+
+
+def is_equatorial(inclination: float | None) -> bool:
+    return inclination is not None and abs(math.sin(inclination)) < 1e-12
+
+
+def _typed_state(end: End, mu: float) -> Array:
+    if end.state:
+        return np.array([*end.state.position, *end.state.velocity])
+    if end.elements:
+        return to_cartesian(from_classical(**dict(end.elements)), mu)
+    assert end.equinoctial
+    return to_cartesian(np.array([value for _, value in end.equinoctial]), mu)
+
+
+def _orbit_site(key: str, orbit: Orbit, v_infinity: float) -> Site:
+    normal = None
+    if orbit.i is not None and (orbit.raan is not None or is_equatorial(orbit.i)):
+        node, tilt = orbit.raan or 0.0, math.sin(orbit.i)
+        normal = np.array([tilt * math.sin(node), -tilt * math.cos(node), math.cos(orbit.i)])
+    semi_latus = None if orbit.a is None else orbit.a * (1 - (orbit.e or 0.0) ** 2)
+    return Site(key, v_infinity, semi_latus, orbit.e, orbit.i, normal, orbit=orbit)
+
+
+def _check_outside(sky: Sky, key: str, distance_km: float, body: Body | None) -> None:
+    if distance_km > sky.centre.radius_km:
+        return
+    name = sky.centre.name or "the central body"
+    if body:
+        text = f"{body.name} is at or inside {name}, the central body. Give an `orbit` about it, or another body."
+    else:
+        text = (
+            f"is inside {name}: {distance_km:.6g} km from its centre, within a radius of {sky.centre.radius_km:.6g} km."
+            " Distances count from the centre, not the surface; check their unit, and `central_body`."
+        )
+    raise sky.mission.error(key, text)
+
+
+def locate(sky: Sky, which: str, end: End, time_tdb_s: float | None) -> Site:
+    """The site of the `departure` or the `arrival`."""
+    key, mu = f"{which}.{end.form}", sky.centre.mu_km3_s2
+    v_infinity = end.v_infinity.max if end.v_infinity else 0.0
+    if end.orbit:
+        if end.orbit.a is not None:
+            _check_outside(sky, key, end.orbit.a * (1 + (end.orbit.e or 0.0)), None)
+        return _orbit_site(key, end.orbit, v_infinity)
+
+    body = sky.body(key, end.body) if end.body else None
+    if body:
+        assert time_tdb_s is not None
+        state = sky.state(key, body, time_tdb_s)
+    else:
+        state = _typed_state(end, mu)
+    position, velocity = state[:3], state[3:]
+    distance = float(np.linalg.norm(position))
+    _check_outside(sky, key, distance, body)
+    momentum = np.cross(position, velocity)
+    size = float(np.linalg.norm(momentum))
+    if size <= _LEAST_SINE * distance * max(float(np.linalg.norm(velocity)), math.sqrt(mu / distance)):
+        text = "has next to no angular momentum: it is at rest, or moves straight up or down, which cannot be solved."
+        raise sky.mission.error(key, f"{text} Check the velocity and its unit, and `central_body`.")
+    eccentricity = float(np.linalg.norm(np.cross(velocity, momentum) / mu - position / distance))
+    inclination = math.atan2(math.hypot(*momentum[:2]), momentum[2])
+    return Site(key, v_infinity, size * size / mu, eccentricity, inclination, momentum / size, state, body)

@@ -1,0 +1,118 @@
+"""A mission's view of the ephemeris: about its central body, in its frame, with errors that name its keys."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from lowthrust_cli.bodies import Body, ElementsSource, Ephemeris, FileSource, constants_of
+from lowthrust_cli.bodies.frames import Frame
+from lowthrust_cli.bodies.names import name_key
+from lowthrust_cli.bodies.sources import Propagation
+from lowthrust_cli.errors import InputError
+from lowthrust_cli.formulate.centre import Centre
+from lowthrust_cli.mission import Mission
+from lowthrust_cli.mission.places import BodyElements, NamedBody
+from lowthrust_cli.track import Array, Track
+
+
+def _elements_source(given: BodyElements, propagate: Propagation) -> ElementsSource:
+    periapsis = given.q if given.a is None else given.a * (1 - given.e)
+    epoch = given.perihelion_time if given.epoch is None else given.epoch
+    mu = constants_of("sun").mu_km3_s2
+    assert periapsis is not None and epoch is not None and mu is not None
+    if given.perihelion_time is not None:
+        since_periapsis = epoch - given.perihelion_time
+    else:
+        assert given.mean_anomaly is not None
+        since_periapsis = given.mean_anomaly / math.sqrt(mu * (abs(1 - given.e) / periapsis) ** 3)
+    return ElementsSource(epoch, periapsis, given.e, given.i, given.raan, given.argp, since_periapsis, propagate)
+
+
+class Sky:
+    """The ephemeris is opened on first use, so that a mission of typed coordinates never loads SPICE."""
+
+    def __init__(self, mission: Mission, centre: Centre) -> None:
+        self.mission = mission
+        self.centre = centre
+        self.frame: Frame = mission.frame or ("ecliptic" if centre.is_sun else "equatorial")
+
+    @contextmanager
+    def _blaming(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self.mission.error(key, str(error)) from None
+
+    def _source(self, body: NamedBody) -> ElementsSource | FileSource:
+        if body.elements:
+            return _elements_source(body.elements, body.propagate)
+        assert body.file
+        return FileSource(self.mission.path(body.file), body.name, body.propagate)
+
+    @cached_property
+    def ephemeris(self) -> Ephemeris:
+        mission = self.mission
+        for key, typed in mission.typed_paths():
+            if not os.path.exists(mission.path(typed)):
+                text = f"there is no file {mission.path(typed)}. Paths are relative to the mission file."
+                raise mission.error(".".join(key), text)
+        sources = {name: self._source(body) for name, body in mission.bodies.items()}
+        with self._blaming("kernels"):
+            return Ephemeris([mission.path(kernel) for kernel in mission.kernels], sources)
+
+    def body(self, key: str, name: str) -> Body:
+        ephemeris = self.ephemeris
+        own = next((own for own in self.mission.bodies if name_key(own) == name_key(name)), None)
+        with self._blaming(f"bodies.{own}" if own else key):
+            return ephemeris.body(name)
+
+    @cached_property
+    def origin(self) -> Body:
+        if self.centre.name is None:
+            text = "this mission needs the ephemeris, so the central body needs a name, as in {name: earth, mu: ...}."
+            raise self.mission.error("central_body", text)
+        return self.body("central_body", self.centre.name)
+
+    def state(self, key: str, body: Body, time_tdb_s: float) -> Array:
+        origin = self.origin
+        with self._blaming(key):
+            return self.ephemeris.states(body, np.array([time_tdb_s]), origin, self.frame)[0]
+
+    def tracks(self, key: str, bodies: Sequence[Body], first_tdb_s: float, last_tdb_s: float) -> list[Track]:
+        origin = self.origin
+        with self._blaming(key):
+            return self.ephemeris.tracks(bodies, first_tdb_s, last_tdb_s, origin, self.frame)
+
+    def coverage(self, bodies: Sequence[Body]) -> tuple[float, float]:
+        """The dates for which all of `bodies`, and the central body, are known."""
+        origin = self.origin
+        with self._blaming("bodies"):
+            firsts, lasts = zip(*(self.ephemeris.coverage(body) for body in (*bodies, origin)), strict=True)
+        return max(firsts), min(lasts)
+
+    def pole(self, key: str, time_tdb_s: float) -> Array:
+        # The Earth's mean pole of J2000 is the equatorial frame's own axis, so `i: 0 deg` is its equator.
+        if self.centre.name == "earth":
+            if self.frame == "equatorial":
+                return np.array([0.0, 0.0, 1.0])
+            time_tdb_s = 0.0
+        origin = self.origin
+        with self._blaming(key):
+            return self.ephemeris.pole(origin, time_tdb_s, self.frame)
+
+    def check_own_bodies(self) -> None:
+        """Opens the mission's files even if no end uses them, so that a bad one is never passed over."""
+        if any(self.mission.typed_paths()):
+            _ = self.ephemeris
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.ephemeris.notes if "ephemeris" in self.__dict__ else ()
+
+    @property
+    def kernel_names(self) -> tuple[str, ...]:
+        return self.ephemeris.kernel_names if "ephemeris" in self.__dict__ else ()

@@ -1,0 +1,150 @@
+"""What every block of keys shares: a closed set of keys, and ranges for what may be free."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, TypeAdapter, model_validator
+from pydantic_core import core_schema
+
+from lowthrust_cli.mission import units
+from lowthrust_cli.mission.faults import Fault, listed, nearest, shown
+from lowthrust_cli.mission.fields import Count, Duration, Epoch, Text, choice, parse_count, parse_date, quantity
+
+
+def required(description: str) -> Any:
+    """A key that must be given. Its description serves editors, and is the mend when the key is missing."""
+    return Field(description=description)
+
+
+def optional(description: str, default: Any = None) -> Any:
+    return Field(default=default, description=description)
+
+
+class Block(BaseModel):
+    """A block of keys. `hints` answers keys that people expect but that are no slip for a real one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    hints: ClassVar[dict[str, str]] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, block: Any) -> Any:
+        if isinstance(block, cls):
+            return block
+        if not isinstance(block, dict):
+            raise Fault(f"expected a block with the keys {listed(cls.model_fields, 'and')}, not {shown(block)}.")
+        for key, value in block.items():
+            if key not in cls.model_fields:
+                raise Fault(cls._explain_unknown(key, value), key)
+            if value == "":
+                raise Fault("has no value. Give one, indent what belongs under it, or remove the key.", key)
+        block = {key: value for key, value in block.items() if value is not None}
+        for key, field in cls.model_fields.items():
+            if field.is_required() and key not in block:
+                raise Fault(f"is missing. Add it. {field.description}", key)
+        return block
+
+    @classmethod
+    def _explain_unknown(cls, key: str, value: object) -> str:
+        if key in cls.hints:
+            return f"is not a key here. {cls.hints[key]}"
+        if ":" in key:
+            return f"is not a key. Put a space after the colon: `{key.replace(':', ': ', 1)}`."
+        if value == "" and key[0].isdigit():
+            return "is not a key, but what follows a comma. Write numbers with a decimal point and no separators."
+        match = nearest(key, cls.model_fields)
+        if match and match.lower() == key.lower():
+            return f"letter case matters in keys. Write `{match}`."
+        guess = f" Did you mean `{match}`?" if match else ""
+        return f"is not a known key.{guess} The keys here are {listed(cls.model_fields, 'and')}."
+
+    def given(self, *keys: str) -> list[str]:
+        """Those of `keys` that the user wrote."""
+        return [key for key in keys if key in self.model_fields_set]
+
+    def exactly_one(self, *keys: str) -> str:
+        present = self.given(*keys)
+        if not present:
+            raise Fault(f"needs one of {listed(f'`{key}`' for key in keys)}.")
+        if len(present) > 1:
+            raise Fault(f"cannot be given together with `{present[0]}`. Keep one of the two.", present[1])
+        return present[0]
+
+    def forbid(self, reason: str, *keys: str) -> None:
+        for key in self.given(*keys):
+            raise Fault(f"has no effect {reason}. Remove it.", key)
+
+
+def single_or(single: Any, from_single: Callable[[Any], Any], full: type) -> GetPydanticSchema:
+    """For a key that takes a `full` form, a dict or a list, or else a `single` value that stands for one.
+
+    A union would report a fault once for each form; this picks the form first.
+    """
+
+    def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
+        return handler(value if isinstance(value, full) else from_single(value))
+
+    return GetPydanticSchema(
+        lambda source, handler: core_schema.no_info_wrap_validator_function(validate, handler(source)),
+        lambda schema, handler: {"anyOf": [TypeAdapter(single).json_schema(), handler(schema)]},
+    )
+
+
+class Range(Block):
+    """A quantity between limits. One that is fixed has `min == max`."""
+
+    min: Any = None
+    max: Any = None
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise Fault("is above `max`. Swap the two, or correct one.", "min")
+        return self
+
+    @classmethod
+    def at(cls, value: float) -> Self:
+        return cls.model_construct(min=value, max=value)
+
+    def limits(self, floor: float = -math.inf) -> tuple[float, float]:
+        """The two limits, with `floor` and infinity for those left out."""
+        return floor if self.min is None else self.min, math.inf if self.max is None else self.max
+
+
+class EpochRange(Range):
+    min: Epoch | None = optional("The earliest date.")
+    max: Epoch | None = optional("The latest date.")
+
+
+class DurationRange(Range):
+    min: Annotated[float, quantity(units.TIME, "not negative")] | None = optional("The shortest time.")
+    max: Duration | None = optional("The longest time.")
+
+
+class CountRange(Range):
+    min: Count | None = optional("The fewest.")
+    max: Count | None = optional("The most.")
+
+
+def _fixed_duration(value: Any) -> DurationRange:
+    seconds = units.parse_quantity(value, units.TIME)
+    if seconds < units.SMALLEST:
+        raise Fault(f"must be above zero, but is {shown(value)}.")
+    return DurationRange.at(seconds)
+
+
+def _revolutions(value: Any) -> CountRange:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return CountRange.model_construct()
+    try:
+        return CountRange.at(parse_count(value))
+    except Fault:
+        raise Fault(f"expected auto, a whole number or {{min, max}}, not {shown(value)}.") from None
+
+
+FreeEpoch = Annotated[EpochRange, single_or(Epoch, lambda value: EpochRange.at(parse_date(value)), dict)]
+FreeDuration = Annotated[DurationRange, single_or(Duration, _fixed_duration, dict)]
+Revolutions = Annotated[CountRange, single_or(Count | Annotated[str, choice("auto")], _revolutions, dict)]
+Names = Annotated[tuple[Text, ...], single_or(Text, lambda value: [value], list)]

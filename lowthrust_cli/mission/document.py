@@ -1,0 +1,160 @@
+"""YAML as plain data, with the place that each key came from.
+
+Every scalar stays text, so that the schema alone decides what it means. That keeps out the traps of YAML 1.1, in
+which `1e-3` is a string, `010` is eight, `12:30` is 750 and `no` is false.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from lowthrust_cli.errors import InputError
+from lowthrust_cli.mission.faults import shown
+
+MAX_BYTES = 1_000_000
+MAX_VALUES = 200_000
+MAX_DEPTH = 20
+NULLS = ("null", "Null", "NULL", "~")
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+@dataclass(frozen=True)
+class Document:
+    """`places` gives, for each dotted key, its line in the file called `label` or the override that set it."""
+
+    data: Any
+    label: str
+    places: Mapping[str, int | str]
+
+    def error(self, key: str, text: str) -> InputError:
+        """An error at `key`, or at the nearest block around it if the key is absent."""
+        known = key
+        while known and known not in self.places:
+            known = known.rpartition(".")[0]
+        place = self.places.get(known, 1)
+        where = f"{self.label}:{place}" if isinstance(place, int) else f"{self.label} (with {shown(place)})"
+        key = key if key.isprintable() and len(key) < 200 else shown(key)
+        return InputError(f"{where}: {key}: {text}" if key else f"{where}: {text}")
+
+
+def join_keys(*parts: object) -> str:
+    return ".".join(str(part) for part in parts if part != "")
+
+
+class _Builder:
+    """Builds data from parser events, counting what each alias stands for so that a runaway is never expanded."""
+
+    def __init__(self, events: Iterator[Any], label: str) -> None:
+        self.events = events
+        self.label = label
+        self.places: dict[str, int | str] = {}
+        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.values = 0
+
+    def error(self, event: Any, key: str, text: str) -> InputError:
+        return Document(None, self.label, {key: event.start_mark.line + 1}).error(key, text)
+
+    def value(self, event: Any, key: str, depth: int) -> Any:
+        if depth > MAX_DEPTH:
+            raise self.error(event, "", f"blocks are nested over {MAX_DEPTH} deep. Check the brackets and indentation.")
+        before = self.values
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self.error(event, key, f"the alias *{event.anchor} needs a finished &{event.anchor} above it.")
+            value, size = self.anchors[str(event.anchor)]
+            self.count(event, key, size)
+            return value
+        self.count(event, key, 1)
+        if event.tag is not None and event.tag.rpartition(":")[2] not in ("str", "int", "float", "map", "seq", "!"):
+            raise self.error(event, key, f"the YAML tag {shown(event.tag)} has no meaning in a mission. Remove it.")
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if event.value in NULLS and not event.style else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self.sequence(key, depth)
+        else:
+            value = self.mapping(key, depth)
+        if event.anchor:
+            self.anchors[event.anchor] = (value, self.values - before)
+        return value
+
+    def count(self, event: Any, key: str, size: int) -> None:
+        self.values += size
+        if self.values > MAX_VALUES:
+            text = f"the file holds over {MAX_VALUES:,} values with its aliases expanded. Remove aliases or long lists."
+            raise self.error(event, key, text)
+
+    def sequence(self, key: str, depth: int) -> list[Any]:
+        items: list[Any] = []
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            self.places[join_keys(key, len(items))] = event.start_mark.line + 1
+            items.append(self.value(event, join_keys(key, len(items)), depth + 1))
+        return items
+
+    def mapping(self, key: str, depth: int) -> dict[str, Any]:
+        block: dict[str, Any] = {}
+        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent) or not 0 < len(event.value) <= 200:
+                raise self.error(event, key, "a key must be a short name. Check the braces and colons on this line.")
+            inner = join_keys(key, event.value)
+            if event.value in block:
+                text = f"this key is repeated: it is also on line {self.places[inner]}. Keep one of the two."
+                raise self.error(event, inner, text)
+            self.places[inner] = event.start_mark.line + 1
+            block[event.value] = self.value(next(self.events), inner, depth + 1)
+        merged = block.pop("<<", [])
+        for source in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(source, dict):
+                raise self.error(event, key, "`<<` merges blocks of keys only, as in `<<: *name`.")
+            block = source | block
+        return block
+
+
+def _syntax_error(error: yaml.YAMLError, text: str, label: str) -> InputError:
+    lines = text.split("\n")
+    if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
+        line = next((n for n, row in enumerate(lines, 1) if yaml.reader.Reader.NON_PRINTABLE.search(row)), 1)
+        return InputError(f"{label}:{line}: there is a control character here. Save the mission as plain text.")
+    # An unclosed bracket or quote is noticed late; its context is where it opened.
+    opened = error.context_mark if error.context and "block" not in error.context else None
+    index = min((opened or error.problem_mark).line, len(lines) - 1)
+    if "\t" in lines[min(error.problem_mark.line, len(lines) - 1)]:
+        index, mend = error.problem_mark.line, "Indent with spaces, not tabs."
+    else:
+        mend = "Check the indentation, that brackets and quotes are closed, and that a space follows each colon."
+    return InputError(f"{label}:{index + 1}: not valid YAML ({error.problem}) in {shown(lines[index].strip())}. {mend}")
+
+
+def read_document(text: str, label: str) -> Document:
+    """One YAML document. Its data is None if there is nothing but comments."""
+    builder = _Builder(yaml.parse(text, _LOADER), label)
+    data = None
+    try:
+        for event in builder.events:
+            if isinstance(event, yaml.NodeEvent):
+                value = builder.value(event, "", 0)
+                if data and value:
+                    raise builder.error(event, "", "a second document starts here. Put each mission in its own file.")
+                data = data or value
+    except yaml.YAMLError as error:
+        raise _syntax_error(error, text, label) from None
+    return Document(data, label, builder.places)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes only the text that `read_document` would otherwise misread."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
+        if kind is yaml.ScalarNode:
+            return "tag:yaml.org,2002:null" if implicit[0] and value in NULLS else self.DEFAULT_SCALAR_TAG
+        return super().resolve(kind, value, implicit)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def write_yaml(data: Mapping[str, Any]) -> str:
+    """The inverse of `read_document`."""
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=120)

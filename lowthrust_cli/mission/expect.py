@@ -1,0 +1,68 @@
+"""The `expect` block, in kg, km/s and s. Only `lt check` reads it."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import model_validator
+
+from lowthrust_cli.mission import units
+from lowthrust_cli.mission.blocks import Block, Range, optional
+from lowthrust_cli.mission.faults import Fault
+from lowthrust_cli.mission.fields import Count, quantity
+
+DEFAULT_RELATIVE_TOLERANCE = 1e-5
+
+_Mass = Annotated[float, quantity(units.MASS, "not negative")]
+_Speed = Annotated[float, quantity(units.SPEED, "not negative")]
+_Time = Annotated[float, quantity(units.TIME, "not negative")]
+
+
+class Expected(Range):
+    """A `value` with a `tolerance`, or limits."""
+
+    value: Any = None
+    tolerance: Any = None
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if self.value is not None:
+            self.forbid("beside `value`", "min", "max")
+        elif self.tolerance is not None or not self.given("min", "max"):
+            raise Fault("needs either {value, tolerance} or {min, max}.")
+        return self
+
+    def accepted(self) -> tuple[float, float]:
+        """The least and the greatest result that meet this."""
+        if self.value is None:
+            return self.limits()
+        tolerance = DEFAULT_RELATIVE_TOLERANCE * self.value if self.tolerance is None else self.tolerance
+        return self.value - tolerance, self.value + tolerance
+
+
+class ExpectedMass(Expected):
+    min: _Mass | None = None
+    max: _Mass | None = None
+    value: _Mass | None = None
+    tolerance: _Mass | None = None
+
+
+class ExpectedSpeed(Expected):
+    min: _Speed | None = None
+    max: _Speed | None = None
+    value: _Speed | None = None
+    tolerance: _Speed | None = None
+
+
+class ExpectedTime(Expected):
+    min: _Time | None = None
+    max: _Time | None = None
+    value: _Time | None = None
+    tolerance: _Time | None = None
+
+
+class Expect(Block):
+    final_mass: ExpectedMass | None = optional("{value, tolerance} or {min, max}.")
+    propellant: ExpectedMass | None = optional("{value, tolerance} or {min, max}.")
+    delta_v: ExpectedSpeed | None = optional("{value, tolerance} or {min, max}.")
+    time_of_flight: ExpectedTime | None = optional("{value, tolerance} or {min, max}.")
+    revolutions: Count | None = optional("The whole turns flown.")
+    thrust_arcs: Count | None = optional("The number of thrust arcs.")

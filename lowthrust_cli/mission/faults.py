@@ -1,0 +1,42 @@
+"""What validators raise, and the wording that their messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class Fault(ValueError):
+    """A value that cannot be used.
+
+    `key` is the dotted path from the block being checked to the culprit, and `mend` a value that would do instead.
+    """
+
+    def __init__(self, text: str, key: str = "", mend: str | None = None) -> None:
+        super().__init__(text)
+        self.key = key
+        self.mend = mend
+
+
+def shown(value: object) -> str:
+    """A user's value, short and safe enough to print."""
+    if isinstance(value, dict):
+        return "a block of keys"
+    if isinstance(value, list):
+        return "a list"
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(words: Iterable[str], joint: str = "or") -> str:
+    *others, last = words
+    return f"{', '.join(others)} {joint} {last}" if others else last
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` is most likely a slip for."""
+    by_folded = {choice.lower(): choice for choice in choices}
+    folded = word[:100].lower().replace("-", "_").replace(" ", "_")
+    # difflib scores swapped letters low in short words, as in `ips`.
+    swapped = [choice for choice in by_folded if sorted(choice) == sorted(folded)]
+    with_suffix = [choice for choice in by_folded if folded.startswith(choice + "_")]
+    matches = swapped or with_suffix or get_close_matches(folded, by_folded, n=1, cutoff=0.65)
+    return by_folded[matches[0]] if matches else None

@@ -1,0 +1,120 @@
+"""A validated mission that remembers where it came from."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from pydantic import PrivateAttr, ValidationError
+
+from lowthrust_cli.bodies import expand_kernels
+from lowthrust_cli.errors import InputError
+from lowthrust_cli.files import decode, read_text
+from lowthrust_cli.mission.document import MAX_BYTES, Document, join_keys, read_document, write_yaml
+from lowthrust_cli.mission.faults import Fault, shown
+from lowthrust_cli.mission.overrides import apply_override, with_value
+from lowthrust_cli.mission.schema import MissionKeys
+
+_MOST_FAULTS_SHOWN = 5
+
+
+class Mission(MissionKeys):
+    """The keys of a mission file as attributes, in km, s, kg, N, W and radians; epochs in TDB seconds past J2000."""
+
+    _document: Document = PrivateAttr()
+    _folder: Path = PrivateAttr()
+
+    def error(self, key: str, text: str) -> InputError:
+        """An error about a dotted key, with its file and line."""
+        return self._document.error(key, text)
+
+    def with_overrides(self, overrides: Sequence[str]) -> "Mission":
+        """This mission with each `KEY=VALUE` applied, validated again."""
+        return _validate(reduce(apply_override, overrides, self._document), self._folder)
+
+    def path(self, typed: str) -> Path:
+        """Where a path typed in the mission leads."""
+        return self._folder / os.path.expanduser(typed)
+
+    def typed_paths(self) -> Iterator[tuple[list[str], str]]:
+        """Each path as it was typed, after the steps of its key."""
+        yield from ((["kernels", str(index)], kernel) for index, kernel in enumerate(self.kernels))
+        yield from ((["bodies", name, "file"], body.file) for name, body in self.bodies.items() if body.file)
+
+    def input_files(self) -> list[Path]:
+        """The kernels and body files that the mission names, and those that its meta-kernels name."""
+        kernels = [self.path(kernel) for kernel in self.kernels]
+        tables = [self.path(body.file) for body in self.bodies.values() if body.file]
+        return list(dict.fromkeys([*kernels, *expand_kernels(kernels), *tables]))
+
+    def to_yaml(self, folder: Path | None = None) -> str:
+        """The mission as solved, with paths that hold from `folder`, or absolute ones."""
+        data = _without_nulls(self._document.data) | ({"kernels": list(self.kernels)} if self.kernels else {})
+        for key, typed in self.typed_paths():
+            data = with_value(data, key, _path_from(folder, self.path(typed)))
+        return write_yaml(data)
+
+
+def _path_from(folder: Path | None, path: Path) -> str:
+    path = path.parent.resolve() / path.name
+    if folder is None or folder.resolve().anchor != path.anchor:
+        return path.as_posix()
+    return Path(os.path.relpath(path, folder.resolve())).as_posix()
+
+
+def _without_nulls(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _without_nulls(value) for key, value in data.items() if value is not None}
+    return [_without_nulls(item) for item in data] if isinstance(data, list) else data
+
+
+def _describe(detail: Any, document: Document) -> str:
+    """One of pydantic's errors, as file, line, key, cause and mend."""
+    cause = detail.get("ctx", {}).get("error")
+    key = join_keys(*detail["loc"], cause.key if isinstance(cause, Fault) else "")
+    if cause is not None:
+        text = str(cause)
+    elif detail["type"] == "tuple_type":
+        text = f"expected a list, not {shown(detail['input'])}. Start each item with `- `, or put them in [ ]."
+    else:
+        text = f"expected a block of names, each with its own keys, not {shown(detail['input'])}."
+    if isinstance(cause, Fault) and cause.mend:
+        text += f" For example, `{key.rpartition('.')[2]}: {cause.mend}`."
+    return str(document.error(key, text))
+
+
+def _validate(document: Document, folder: Path) -> Mission:
+    try:
+        mission = Mission.model_validate(document.data)
+    except ValidationError as error:
+        details = error.errors(include_url=False)[:_MOST_FAULTS_SHOWN]
+        raise InputError("\n".join(_describe(detail, document) for detail in details)) from None
+    mission._document, mission._folder = document, folder
+    return mission
+
+
+def parse_mission(text: str, path: Path | None = None, overrides: Sequence[str] = ()) -> Mission:
+    """A mission from its text. `path` gives it its default name, the base of its paths and its label in messages."""
+    document = read_document(text, "standard input" if path is None else str(path))
+    if not document.data:
+        raise document.error("", "the mission is empty. `lt new NAME` writes one to start from.")
+    if not isinstance(document.data, dict):
+        raise document.error("", f"expected keys such as `engine:` and `departure:`, not {shown(document.data)}.")
+    document = reduce(apply_override, overrides, document)
+    if document.data.get("name") is None:
+        stem = "".join(c if c.isprintable() else "_" for c in path.stem).strip() if path else ""
+        document = replace(document, data={"name": stem or "mission"} | _without_nulls(document.data))
+    return _validate(document, Path.cwd() if path is None else path.absolute().parent)
+
+
+def load_mission(path: str | Path, overrides: Sequence[str] = ()) -> Mission:
+    """Read and validate a mission file, or standard input for "-". Each override is `KEY=VALUE`."""
+    if str(path) != "-":
+        return parse_mission(read_text(Path(path), MAX_BYTES), Path(path), overrides)
+    data = sys.stdin.buffer.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise InputError("standard input: the mission is over 1 MB. Check that this is a mission file.")
+    return parse_mission(decode(data, "standard input"), None, overrides)

@@ -1,0 +1,68 @@
+"""The `duty_cycle`, `coasts`, `pointing`, `perturbations` and `solver` blocks."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from lowthrust_cli.mission import units
+from lowthrust_cli.mission.blocks import Block, Names, optional, required
+from lowthrust_cli.mission.faults import Fault
+from lowthrust_cli.mission.fields import Duration, Flag, Seed, Vector, When, choice, number, numbers, quantity, whole
+from lowthrust_cli.problem import Method
+
+
+class DutyCycle(Block):
+    period: Duration = required("The length of one cycle, such as 7 d.")
+    thrust: Duration = required("The time in each cycle in which thrust is allowed, such as 6 d.")
+    offset: Annotated[float, quantity(units.TIME)] = optional("When a window opens, after departure.", 0.0)
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.thrust > self.period:
+            raise Fault("the thrust window is longer than its `period`. Shorten it, or swap the two.", "thrust")
+        return self
+
+
+class Coast(Block):
+    start: When = required("An epoch, or a time since departure such as 0 d. A negative time counts from arrival.")
+    end: When = required("An epoch, or a time since departure such as 30 d. A negative time counts from arrival.")
+
+
+class Pointing(Coast):
+    direction: Annotated[Vector, numbers(3)] = required("The direction of any thrust, such as [0, 1, 0].")
+    frame: Annotated[str, choice("rtn", "inertial")] = required("The axes of `direction`: rtn or inertial.")
+
+    @model_validator(mode="after")
+    def _check_direction(self) -> Self:
+        if max(map(abs, self.direction)) < units.SMALLEST:
+            raise Fault("is zero. Give a direction, or list the window under `coasts`.", "direction")
+        return self
+
+
+class SolarPressure(Block):
+    area: Annotated[float, quantity(units.AREA, "positive")] = required("The area facing the Sun, such as 20 m^2.")
+    reflectivity: Annotated[float, number("not negative")] = required("The coefficient: 1 absorbs, 2 mirrors.")
+
+    @model_validator(mode="after")
+    def _check_coefficient(self) -> Self:
+        if self.reflectivity > 2:
+            raise Fault("must be at most 2, which is a perfect mirror; 1 absorbs all light.", "reflectivity")
+        return self
+
+
+class Perturbations(Block):
+    third_bodies: Names = optional("Bodies whose gravity acts too.", ())
+    j2: Flag = optional("Include the central body's oblateness.", False)
+    eclipses: Flag = optional("Stop the engine in the central body's shadow.", False)
+    solar_pressure: SolarPressure | None = optional("The push of sunlight.")
+
+
+class Solver(Block):
+    method: Annotated[Method, choice("auto", "indirect", "direct", "bellman")] = optional("How to solve.", "auto")
+    smoothing: Annotated[Literal["tanh", "quadratic"], choice("tanh", "quadratic")] = optional(
+        "The path from a smooth throttle to a sharp one, in shooting.", "tanh"
+    )
+    nodes: Annotated[int, whole(4, 100_000)] | None = optional("Collocation nodes, for direct and bellman.")
+    segments: Annotated[int, whole(1, 10_000)] | None = optional("Segments of the Bellman chain.")
+    seed: Seed = optional("The seed of the random starts.", 0)
+    time_limit: Duration | None = optional("The longest search, such as 5 min.")

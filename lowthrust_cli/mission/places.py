@@ -1,0 +1,176 @@
+"""The `central_body`, `bodies`, `departure` and `arrival` blocks."""
+
+import math
+from typing import Annotated, ClassVar, Self
+
+from pydantic import model_validator
+
+from lowthrust_cli.bodies.sources import Propagation
+from lowthrust_cli.mission import units
+from lowthrust_cli.mission.blocks import Block, FreeEpoch, optional, required, single_or
+from lowthrust_cli.mission.faults import Fault
+from lowthrust_cli.mission.fields import (
+    Angle,
+    Eccentricity,
+    Epoch,
+    Inclination,
+    Length,
+    Number,
+    Position,
+    SignedLength,
+    Text,
+    Velocity,
+    choice,
+    parse_text,
+    quantity,
+)
+
+
+class CentralBody(Block):
+    name: Text | None = optional("The Sun, a planet or the Moon.")
+    mu: Annotated[float, quantity(units.GRAVITY, "positive")] | None = optional("Such as 398600.4 km^3/s^2.")
+    radius: Annotated[float, quantity(units.LENGTH, "not negative")] | None = optional("No trajectory may go below it.")
+
+    @model_validator(mode="after")
+    def _check_known(self) -> Self:
+        if self.name is None and self.mu is None:
+            raise Fault("needs a `name`, a `mu` or both.")
+        return self
+
+
+Centre = Annotated[CentralBody, single_or(Text, lambda value: {"name": parse_text(value)}, dict)]
+
+
+def _check_conic(a: float, e: float) -> None:
+    if e == 1:
+        raise Fault("is 1, a parabola, for which `a` is not defined. Give the orbit in another form.", "e")
+    if a * (1 - e) < units.SMALLEST:
+        raise Fault("must be positive for an ellipse (e below 1), and negative for a hyperbola (e above 1).", "a")
+
+
+def _check_reached(radius_factor: float, key: str) -> None:
+    if radius_factor < 1e-9:
+        raise Fault("lies beyond the asymptotes of this hyperbola. Choose an angle nearer to periapsis.", key)
+
+
+class BodyElements(Block):
+    """Heliocentric osculating elements, in the ecliptic of J2000."""
+
+    epoch: Epoch | None = optional("The date at which the elements hold.")
+    a: SignedLength | None = optional("The semi-major axis.")
+    q: Length | None = optional("The perihelion distance, in place of `a`.")
+    e: Eccentricity = required("The eccentricity.")
+    i: Inclination = required("The inclination, such as 3.3 deg.")
+    raan: Angle = required("The longitude of the ascending node, such as 204 deg.")
+    argp: Angle = required("The argument of perihelion, such as 127 deg.")
+    mean_anomaly: Angle | None = optional("The mean anomaly at `epoch`.")
+    perihelion_time: Epoch | None = optional("The date of perihelion, in place of `mean_anomaly`.")
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        self.exactly_one("a", "q")
+        if self.a is not None:
+            _check_conic(self.a, self.e)
+        if self.exactly_one("mean_anomaly", "perihelion_time") == "mean_anomaly":
+            if self.epoch is None:
+                raise Fault("is missing. Add the date at which `mean_anomaly` holds.", "epoch")
+            if self.e == 1:
+                raise Fault("is not defined on a parabola. Give `perihelion_time`.", "mean_anomaly")
+        return self
+
+
+class NamedBody(Block):
+    elements: BodyElements | None = optional("Heliocentric ecliptic elements.")
+    propagate: Annotated[Propagation, choice("n-body", "kepler")] = optional(
+        "How elements reach other dates.", "n-body"
+    )
+    file: Text | None = optional("A Horizons table, Small-Body Database or Minor Planet Center file, OEM or SPK.")
+    name: Text | None = optional("Which body of the file, by name, number or designation.")
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if self.exactly_one("elements", "file") == "elements":
+            self.forbid("without `file`, in which it picks a body", "name")
+        return self
+
+
+class State(Block):
+    position: Position = required("Such as [1.5e8, 0, 0, km].")
+    velocity: Velocity = required("Such as [0, 29.8, 0, km/s].")
+
+
+class Elements(Block):
+    hints: ClassVar = {"mean_anomaly": "An end takes `true_anomaly`. A body with a mean anomaly goes under `bodies`."}
+
+    a: SignedLength = required("The semi-major axis, such as 1.5 au; negative for a hyperbola.")
+    e: Eccentricity = required("The eccentricity, such as 0.1.")
+    i: Inclination = required("The inclination, such as 0 deg.")
+    raan: Angle = required("The longitude of the ascending node, such as 0 deg.")
+    argp: Angle = required("The argument of periapsis, such as 0 deg.")
+    true_anomaly: Angle = required("The place on the orbit, such as 0 deg. To leave it free, use `orbit`.")
+
+    @model_validator(mode="after")
+    def _check_point(self) -> Self:
+        _check_conic(self.a, self.e)
+        _check_reached(1 + self.e * math.cos(self.true_anomaly), "true_anomaly")
+        return self
+
+
+class Equinoctial(Block):
+    p: Length = required("The semi-latus rectum, such as 11625 km.")
+    f: Number = required("e cos(raan + argp).")
+    g: Number = required("e sin(raan + argp).")
+    h: Number = required("tan(i/2) cos(raan).")
+    k: Number = required("tan(i/2) sin(raan).")
+    L: Angle = required("The true longitude, such as 180 deg.")
+
+    @model_validator(mode="after")
+    def _check_point(self) -> Self:
+        _check_reached(1 + self.f * math.cos(self.L) + self.g * math.sin(self.L), "L")
+        return self
+
+
+class Orbit(Block):
+    """An ellipse. The place on it, and any element left out, are free."""
+
+    hints: ClassVar = {"true_anomaly": "The place on an `orbit` is free. To fix it, use `elements`."}
+
+    a: Length | None = optional("The semi-major axis.")
+    e: Eccentricity | None = optional("The eccentricity.")
+    i: Inclination | None = optional("The inclination.")
+    raan: Angle | None = optional("The longitude of the ascending node.")
+    argp: Angle | None = optional("The argument of periapsis.")
+
+    @model_validator(mode="after")
+    def _check_ellipse(self) -> Self:
+        if not self.model_fields_set:
+            raise Fault("needs at least one of a, e, i, raan and argp.")
+        if self.e is not None and self.e >= 1:
+            raise Fault("must be below 1: an `orbit` is an ellipse. For a point on a hyperbola, use `elements`.", "e")
+        return self
+
+
+class VInfinity(Block):
+    max: Annotated[float, quantity(units.SPEED, "not negative")] = required("The greatest size, such as 2 km/s.")
+
+
+class End(Block):
+    hints: ClassVar = {"date": "Write `epoch`.", "c3": "Give its square root, as in v_infinity: {max: 2 km/s}."}
+
+    body: Text | None = optional("A name, a NAIF id, sun-earth-l1, sun-earth-l2 or one of `bodies`.")
+    state: State | None = optional("A position and a velocity.")
+    elements: Elements | None = optional("A point given by classical elements.")
+    equinoctial: Equinoctial | None = optional("A point given by modified equinoctial elements.")
+    orbit: Orbit | None = optional("Anywhere on an ellipse.")
+    epoch: FreeEpoch | None = optional("A date, or {min, max}.")
+    v_infinity: VInfinity | None = optional("The speed allowed relative to this end, as {max: 2 km/s}.")
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        self.exactly_one("body", "state", "elements", "equinoctial", "orbit")
+        return self
+
+    @property
+    def form(self) -> str:
+        """The key that says where this end is."""
+        return self.given("body", "state", "elements", "equinoctial", "orbit")[0]

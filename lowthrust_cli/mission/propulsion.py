@@ -1,0 +1,162 @@
+"""The `spacecraft`, `engine` and `power` blocks."""
+
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from lowthrust_cli.mission import units
+from lowthrust_cli.mission.blocks import Block, Range, optional, required
+from lowthrust_cli.mission.faults import Fault, listed
+from lowthrust_cli.mission.fields import (
+    Efficiency,
+    Isp,
+    Mass,
+    Vector,
+    Watts,
+    choice,
+    numbers,
+    one_or_three,
+    parse_choice,
+    polynomial,
+    quantity,
+    whole,
+)
+from lowthrust_cli.mission.thrusters import MODELS, Thruster, check_physical
+
+MAX_CLUSTER = 8
+
+
+class Spacecraft(Block):
+    mass: Mass = required("The mass at departure, such as 1000 kg.")
+    dry_mass: Annotated[float, quantity(units.MASS, "not negative")] = optional("The least final mass allowed.", 0.0)
+
+    @model_validator(mode="after")
+    def _check_propellant(self) -> Self:
+        if self.dry_mass >= self.mass:
+            raise Fault("leaves no propellant. Make it less than `mass`.", "dry_mass")
+        return self
+
+
+class CsiEngine(Block):
+    """Constant specific impulse."""
+
+    hints: ClassVar = {"power": "Power is a block of its own, beside `engine`: power: {source: solar, nominal: 10 kW}."}
+
+    type: Annotated[str, choice("csi")] = required("Constant specific impulse.")
+    thrust: Annotated[float, quantity(units.FORCE, "positive")] | None = optional("The full thrust, such as 0.3 N.")
+    isp: Isp = required("The specific impulse, such as 3000 s.")
+    efficiency: Efficiency | None = optional("Jet power over input power, in place of `thrust`.")
+
+    @model_validator(mode="after")
+    def _check_thrust(self) -> Self:
+        self.exactly_one("thrust", "efficiency")
+        return self
+
+
+class IspRange(Range):
+    min: Isp = required("The least specific impulse, such as 3000 s.")
+    max: Isp = required("The greatest specific impulse, such as 6000 s.")
+
+
+class VivtEngine(Block):
+    """Variable specific impulse and variable thrust."""
+
+    hints: ClassVar = CsiEngine.hints | {"thrust": "A vivt engine's thrust follows from the power. Remove it."}
+
+    type: Annotated[str, choice("vivt")] = required("Variable specific impulse and thrust.")
+    isp: IspRange = required("The limits of the specific impulse, such as {min: 3000 s, max: 6000 s}.")
+    efficiency: Efficiency = required("Jet power over input power, such as 0.65.")
+
+
+class PowerRange(Range):
+    min: Watts = required("The least power on which one thruster runs, such as 0.5 kW.")
+    max: Watts = required("The most power that one thruster takes, such as 2.6 kW.")
+
+
+class PolynomialEngine(Block):
+    """Like thrusters whose thrust and flow are polynomials in their power."""
+
+    type: Annotated[str, choice("polynomial")] = optional("May be left out with `model`.", "polynomial")
+    model: Annotated[str, choice(*MODELS)] | None = optional("A built-in thruster.")
+    thrust: Annotated[tuple[float, ...], polynomial(units.FORCE)] | None = optional("[c0, c1, ..., mN], for P in kW.")
+    mass_flow: Annotated[tuple[float, ...], polynomial(units.MASS_FLOW)] | None = optional("[c0, c1, ..., mg/s].")
+    power: PowerRange | None = optional("The range of one thruster's power, {min, max}.")
+    count: Annotated[int, whole(1, MAX_CLUSTER)] = optional("How many thrusters there are.", 1)
+
+    @model_validator(mode="after")
+    def _check_fit(self) -> Self:
+        fit_keys = ("thrust", "mass_flow", "power")
+        if self.model:
+            self.forbid("beside `model`, which has its own", *fit_keys)
+            return self
+        for key in fit_keys:
+            if not self.given(key):
+                raise Fault(f"is missing. Give {listed(fit_keys, 'and')}, or a `model`: {listed(MODELS)}.", key)
+        check_physical(self.thruster)
+        return self
+
+    @property
+    def thruster(self) -> Thruster:
+        if self.model:
+            return MODELS[self.model]
+        assert self.power and self.thrust and self.mass_flow
+        return Thruster(self.power.min / 1e3, self.power.max / 1e3, self.thrust, self.mass_flow)
+
+
+class AccelerationEngine(Block):
+    """A bounded acceleration, with no mass."""
+
+    type: Annotated[str, choice("acceleration")] = required("A bounded acceleration, with no mass.")
+    max: Annotated[float, quantity(units.ACCELERATION, "positive")] = required("The limit, such as 0.3 mm/s^2.")
+    norm: Annotated[str, choice("euclidean", "box")] = optional("Bound the size, or each RTN component.", "euclidean")
+
+
+_ENGINES: dict[str, type[Block]] = {
+    "csi": CsiEngine,
+    "vivt": VivtEngine,
+    "polynomial": PolynomialEngine,
+    "acceleration": AccelerationEngine,
+}
+
+
+def _engine_of_its_type(block: Any) -> Block:
+    if not isinstance(block, dict):
+        raise Fault("expected a block, such as {type: csi, thrust: 0.3 N, isp: 3000 s} or {model: nstar}.")
+    kind = block.get("type", "polynomial" if "model" in block else None)
+    if kind is None:
+        slip = next((key for key in block if key.lower() == "type"), None)
+        if slip and slip != "type":
+            raise Fault("letter case matters in keys. Write `type`.", slip)
+        raise Fault(f"is missing. Add it: {listed(_ENGINES)}.", "type")
+    try:
+        engine = _ENGINES[parse_choice(kind, tuple(_ENGINES))]
+    except Fault as fault:
+        raise Fault(str(fault), "type", fault.mend) from None
+    return engine.model_validate(block)
+
+
+Engine = Annotated[CsiEngine | VivtEngine | PolynomialEngine | AccelerationEngine, BeforeValidator(_engine_of_its_type)]
+
+
+class PowerSystem(Block):
+    source: Annotated[str, choice("solar", "constant")] = required("Either solar or constant.")
+    nominal: Watts = required("The power at departure, at 1 au if solar, such as 10 kW.")
+    coefficients: Annotated[tuple[float, float, float, float, float], numbers(5)] = optional(
+        "[A1, A2, A3, A4, A5] of the array model. The default is the inverse square.", (1.0, 0.0, 0.0, 0.0, 0.0)
+    )
+    degradation: Annotated[float, quantity(units.YEARLY_LOSS, "not negative")] = optional("Such as 2 %/yr.", 0.0)
+    bus: Annotated[Vector, one_or_three(units.POWER, lambda load: (load, 0.0, 0.0), "any")] = optional(
+        "What the rest of the spacecraft takes: a power, or [D1, D2, D3] for D1 + D2/r + D3/r^2.", (0.0, 0.0, 0.0)
+    )
+    min: Annotated[float, quantity(units.POWER, "not negative")] = optional("The engine is off below this.", 0.0)
+    max: Watts | None = optional("The most that the engine takes.")
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if self.source == "constant":
+            self.forbid("on a constant source", "coefficients")
+        if self.degradation >= 1:
+            raise Fault("must be below 100 %/yr.", "degradation")
+        if self.max is not None and self.min > self.max:
+            raise Fault("is above `max`. Swap the two, or correct one.", "min")
+        return self
