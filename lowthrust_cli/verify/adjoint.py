@@ -1,0 +1,56 @@
+"""The costate equations, with their jumps, and the history of the Hamiltonian."""
+
+import numpy as np
+
+from lowthrust_cli.problem import Problem
+from lowthrust_cli.solution import Check
+from lowthrust_cli.track import Array
+from lowthrust_cli.verify.hamiltonian import MASS, POSITION, TIME, VELOCITY, Extremal
+from lowthrust_cli.verify.schedule import on_schedule_edge
+from lowthrust_cli.verify.table import Table, size, worst
+
+COSTATE_LIMIT = 3e-3
+HAMILTONIAN_LIMIT = 5e-3
+
+_ON_GATE = 1e-5
+
+
+def adjoint_checks(problem: Problem, table: Table, extremal: Extremal, stated_hamiltonian: Array) -> list[Check]:
+    """-H is the costate of time, so one equation covers them all: d(lambda, -H)/dt = -dH/d(r, v, m, t)."""
+    extended = np.column_stack([extremal.costates, -extremal.hamiltonian])
+    defects = np.diff(extended, axis=0) + table.fit.integrals(extremal.gradient)
+    instant = np.diff(table.time) == 0
+    scheduled = instant & on_schedule_edge(problem, table.time)[1:]
+    defects -= _gate_jumps(table, extremal, np.flatnonzero(instant & ~scheduled))
+    defects[scheduled, TIME] = 0.0
+
+    # Cartesian defects turn with the orbit and would cancel. Those of the elements add up.
+    drift = np.cumsum(np.einsum("nea,na->ne", extremal.jacobian[1:], defects[:, :6]), axis=0)
+    in_elements = np.einsum("nea,na->ne", extremal.jacobian, extremal.costates[:, :6])
+    mass_drift = np.abs(np.cumsum(defects[:, MASS])) / extremal.costate_size
+    costate_error = worst(np.column_stack([size(drift) / np.max(size(in_elements)), mass_drift]))
+    hamiltonian_error = worst(np.abs(np.cumsum(defects[:, TIME]))) / np.float64(extremal.hamiltonian_size)
+    stated_error = worst(np.abs(stated_hamiltonian - float(problem.objective == "time") - extremal.hamiltonian))
+    constant = not extremal.gradient[:, TIME].any() and not scheduled.any() and not problem.environment.eclipses
+    measures = [
+        ("costate equations", costate_error, COSTATE_LIMIT),
+        ("Hamiltonian is constant" if constant else "Hamiltonian follows dH/dt", hamiltonian_error, HAMILTONIAN_LIMIT),
+        ("tabulated Hamiltonian", stated_error / np.float64(extremal.hamiltonian_size), HAMILTONIAN_LIMIT),
+    ]
+    return [Check(name, "optimality", float(value), limit) for name, value, limit in measures]
+
+
+def _gate_jumps(table: Table, extremal: Extremal, rows: Array) -> Array:
+    """The jump of (lambda, -H) from each of these rows to the next, where a gate g(r, t) = 0 forces a switch.
+
+    It lies along the gradient of g, and its size is the jump in the engine's part of H over -dg/dt.
+    """
+    jumps = np.zeros((len(table.time) - 1, 8))
+    if len(extremal.gates):
+        nearest = np.abs(extremal.gates[:, rows]).argmin(axis=0)
+        on_gate = np.abs(extremal.gates[nearest, rows]) < _ON_GATE
+        rows, normal = rows[on_gate], extremal.gate_gradients[nearest, rows][on_gate]
+        rate = (normal[:, POSITION] * table.state[rows, VELOCITY]).sum(axis=1) + normal[:, TIME]
+        step = np.diff(extremal.engine_part)[rows]
+        jumps[rows] = -np.divide(step, rate, out=np.zeros(len(rows)), where=rate != 0)[:, None] * normal
+    return jumps

@@ -1,0 +1,46 @@
+"""Whether the trajectory's own columns tell the truth about the flight."""
+
+import numpy as np
+
+from lowthrust_cli.elements import to_equinoctial
+from lowthrust_cli.problem import Acceleration, Problem
+from lowthrust_cli.solution import Check, Trajectory
+from lowthrust_cli.track import Array
+from lowthrust_cli.verify.forces import sky_at
+from lowthrust_cli.verify.propulsion import full_throttle, spare_power
+from lowthrust_cli.verify.table import Table, size, worst
+
+STATE_LIMIT = 1e-5
+MASS_LIMIT = 1e-7
+ENGINE_LIMIT = 1e-6
+
+
+def agreement_checks(problem: Problem, trajectory: Trajectory, table: Table, flown: Array) -> list[Check]:
+    states = size((table.state - flown[:, :6]).reshape(-1, 2, 3)) / size(flown[:, :6].reshape(-1, 2, 3))
+    swept = np.unwrap(to_equinoctial(flown[:, :6])[:, 5])
+    longitude = np.abs(table.longitude - table.longitude[0] - (swept - swept[0]))
+    delta_v = np.abs(trajectory.delta_v_km_s / problem.scale.speed_km_s - flown[:, 7]) / max(flown[-1, 7], 1e-3)
+    checks = [
+        Check("tabulated states", "flight", worst(np.column_stack([states, longitude])), STATE_LIMIT),
+        Check("tabulated delta-v", "flight", worst(delta_v), STATE_LIMIT),
+        Check("tabulated thrust", "flight", _engine_error(problem, trajectory, table), ENGINE_LIMIT),
+    ]
+    if not isinstance(problem.engine, Acceleration):
+        limit = MASS_LIMIT + ENGINE_LIMIT * float(1 - flown[-1, 6])
+        checks.append(Check("tabulated mass", "flight", worst(np.abs(table.mass - flown[:, 6])), limit))
+    return checks
+
+
+def _engine_error(problem: Problem, trajectory: Trajectory, table: Table) -> float:
+    """The worst error in acceleration, thrust, Isp or power, each over the largest that the column should hold."""
+    scale, on = problem.scale, table.throttle != 0
+    spare = spare_power(problem, table.time, table.state.T[:3], sky_at(problem.environment, table.time))
+    thrust, flow, power = full_throttle(problem, spare, table.exhaust_speed, table.engines)
+    pairs = [(trajectory.accel_km_s2 / scale.accel_km_s2, table.level * thrust / table.mass)]
+    if not isinstance(problem.engine, Acceleration):
+        pairs.append((trajectory.thrust_n / scale.force_n, table.level * thrust))
+        pairs.append((np.where(on, table.exhaust_speed, 0.0), thrust / flow))
+    if not np.isnan(power).all():
+        pairs.append((trajectory.power_w / scale.power_w, table.level * power))
+    stated, true = np.array([pair[0] for pair in pairs]), np.array([np.where(on, pair[1], 0.0) for pair in pairs])
+    return worst(np.abs(stated - true) / np.maximum(np.abs(true).max(axis=1, keepdims=True), 1e-300))

@@ -1,0 +1,106 @@
+"""Whether the flight keeps the limits of the engine, the power, the schedule and the bodies."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lowthrust_cli.problem import Cluster, Problem, VariableIsp
+from lowthrust_cli.solution import Check
+from lowthrust_cli.track import Array
+from lowthrust_cli.verify.forces import sky_at, sunlight_margin
+from lowthrust_cli.verify.propulsion import power_margins, spare_power
+from lowthrust_cli.verify.schedule import SAME_TIME, required_direction, time_in_window, time_off_duty
+from lowthrust_cli.verify.table import Table, size, worst
+
+CONTROL_LIMIT = 1e-6
+OVERSHOOT_LIMIT = 1e-3
+POWER_LIMIT = 1e-5
+SHADOW_LIMIT_RAD = 1e-4
+
+_FRACTIONS = np.linspace(0.0, 1.0, 9)
+
+Measure = tuple[str, float, float]
+
+
+def limit_checks(problem: Problem, table: Table, flown: Array) -> list[Check]:
+    measures = [
+        *_controls(problem, table),
+        *_schedule(problem, table),
+        *_surroundings(problem, table, flown),
+        *_extent(problem, table),
+    ]
+    return [Check(name, "flight", float(value), limit) for name, value, limit in measures]
+
+
+def _outside(values: Array, low: float, high: float) -> float:
+    return worst(np.maximum(low - values, values - high))
+
+
+def _controls(problem: Problem, table: Table) -> Iterator[Measure]:
+    engine, on, burning = problem.engine, table.throttle > 0, table.burning
+    yield "throttle limits", _outside(table.throttle, 0.0, 1.0), CONTROL_LIMIT
+    between = table.fit.within(table.throttle[:, None], _FRACTIONS)[burning]
+    yield "throttle between rows", _outside(between, 0.0, 1.0), OVERSHOOT_LIMIT
+    yield "unit thrust direction", worst(np.abs(size(table.direction[on]) - 1)), CONTROL_LIMIT
+    if problem.planar:
+        yield "thrust in the plane", worst(np.abs(table.direction_rtn[on, 2])), CONTROL_LIMIT
+    if isinstance(engine, VariableIsp):
+        excess = _outside(table.exhaust_speed[on], engine.min_exhaust_speed, engine.max_exhaust_speed)
+        yield "Isp limits", excess / engine.max_exhaust_speed, CONTROL_LIMIT
+    if isinstance(engine, Cluster):
+        running = table.engines[on]
+        changes = np.diff(table.engines)[burning & on[:-1] & on[1:]]
+        faults = np.concatenate([running - np.clip(np.round(running), 1, engine.count), changes])
+        yield "engine count", worst(np.abs(faults)), CONTROL_LIMIT
+
+
+def _schedule(problem: Problem, table: Table) -> Iterator[Measure]:
+    time, burning = table.time, table.burning
+    if problem.duty_cycle:
+        yield "duty cycle", worst(time_off_duty(problem.duty_cycle, time)[burning]) / time[-1], SAME_TIME
+    coasting, pointing = [], []
+    for window in problem.windows:
+        share = time_in_window(window, time) / time[-1]
+        if window.direction is None:
+            coasting.append(worst(share[burning]))
+        else:
+            error = size(table.direction - required_direction(window, table)) * (table.throttle > 0)
+            pointing.append(worst(np.maximum(error[:-1], error[1:])[burning & (share > SAME_TIME)]))
+    if coasting:
+        yield "coast windows", worst(np.array(coasting)), SAME_TIME
+    if pointing:
+        yield "pointing windows", worst(np.array(pointing)), CONTROL_LIMIT
+
+
+def _surroundings(problem: Problem, table: Table, flown: Array) -> Iterator[Measure]:
+    """These are looked for between the rows too, where a short eclipse or a low periapsis could hide."""
+    world, burning = problem.environment, table.burning
+    time = table.time[:-1, None] + np.diff(table.time)[:, None] * _FRACTIONS
+    points = table.fit.within(flown[:, :3], _FRACTIONS)
+    position, sky = np.moveaxis(points, -1, 0), sky_at(world, time)
+    if problem.power:
+        engines = np.maximum(table.engines[:-1], table.engines[1:])[:, None]
+        margins = np.array(power_margins(problem, spare_power(problem, time, position, sky), engines))
+        yield "enough power", worst(-margins[:, burning]), POWER_LIMIT
+    if world.eclipses:
+        yield "no thrust in eclipse", worst(-sunlight_margin(world, position, sky)[burning]), SHADOW_LIMIT_RAD
+    if world.radius:
+        yield "clear of the central body", worst(1 - size(points) / world.radius), CONTROL_LIMIT
+    for body, place in zip(world.third_bodies, sky, strict=False):
+        if body.radius:
+            nearest = _closest_approach(points - np.moveaxis(place, 0, -1))
+            yield f"clear of {body.name}", worst(1 - nearest / body.radius), CONTROL_LIMIT
+
+
+def _closest_approach(points: Array) -> Array:
+    """To the origin, along the straight lines between neighbouring points."""
+    start, chord = points[:, :-1], np.diff(points, axis=1)
+    along = np.nan_to_num(-(start * chord).sum(axis=-1) / (chord * chord).sum(axis=-1))
+    return size(start + np.clip(along, 0.0, 1.0)[..., None] * chord)
+
+
+def _extent(problem: Problem, table: Table) -> Iterator[Measure]:
+    allowed, turns = problem.time_of_flight, problem.revolutions
+    yield "flight time", _outside(table.time[-1:], allowed.low, allowed.high) / table.time[-1], 10 * SAME_TIME
+    swept = (table.longitude[-1:] - table.longitude[0]) / (2 * np.pi)
+    yield "revolutions", _outside(swept, turns.low, turns.high + 1), CONTROL_LIMIT

@@ -1,0 +1,55 @@
+"""When the mission forbids thrust, or fixes where it points."""
+
+import numpy as np
+
+from lowthrust_cli.problem import DutyCycle, Problem, Window
+from lowthrust_cli.track import Array
+from lowthrust_cli.verify.table import Mask, Table
+
+SAME_TIME = 1e-9
+"""Times that differ by less than this fraction of the flight are taken as equal."""
+
+
+def window_span(window: Window, time_of_flight: float) -> tuple[float, float]:
+    return window.start.since_departure(time_of_flight), window.end.since_departure(time_of_flight)
+
+
+def time_in_window(window: Window, time: Array) -> Array:
+    """How much of each interval between rows lies in the window."""
+    return np.diff(np.clip(time, *window_span(window, time[-1])))
+
+
+def time_off_duty(duty: DutyCycle, time: Array) -> Array:
+    """How much of each interval between rows the duty cycle forbids."""
+    cycles, phase = np.divmod(time - duty.offset, duty.period)
+    return np.diff(cycles * (duty.period - duty.thrust) + np.maximum(phase - duty.thrust, 0.0))
+
+
+def required_direction(window: Window, table: Table) -> Array:
+    """A pointing window's direction at every row, as an inertial vector."""
+    direction = np.array(window.direction)
+    return np.broadcast_to(direction, table.direction.shape) if window.inertial else direction @ table.axes
+
+
+def rows_in_window(window: Window, table: Table) -> Mask:
+    start, end = window_span(window, table.time[-1])
+    return (table.time[table.inner] > start) & (table.time[table.inner] < end)
+
+
+def rows_scheduled_off(problem: Problem, table: Table) -> Mask:
+    off = np.zeros(len(table.time), dtype=bool)
+    if duty := problem.duty_cycle:
+        off |= (table.time[table.inner] - duty.offset) % duty.period >= duty.thrust
+    for window in problem.windows:
+        if window.direction is None:
+            off |= rows_in_window(window, table)
+    return off
+
+
+def on_schedule_edge(problem: Problem, time: Array) -> Mask:
+    """The rows at which a window or a duty cycle opens or closes."""
+    gaps = [time - edge for window in problem.windows for edge in window_span(window, time[-1])]
+    if duty := problem.duty_cycle:
+        half = duty.period / 2
+        gaps += [(time - edge + half) % duty.period - half for edge in (duty.offset, duty.offset + duty.thrust)]
+    return (np.abs(np.reshape(gaps, (-1, len(time)))) < SAME_TIME * time[-1]).any(axis=0)

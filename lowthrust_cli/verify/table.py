@@ -1,0 +1,107 @@
+"""A trajectory's rows in the problem's scaled units and frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lowthrust_cli.constants import G0_KM_S2
+from lowthrust_cli.elements import rtn_axes
+from lowthrust_cli.interpolation import LocalFit, local_fit, piece_bounds
+from lowthrust_cli.problem import Acceleration, Cluster, Problem, VariableIsp
+from lowthrust_cli.solution import Trajectory
+from lowthrust_cli.track import Array
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`level` is the thrust over what the engines could give: the throttle, but up to sqrt(3) in a box.
+
+    `usage` is the flow over what that thrust would need along one axis: 1, but the direction's 1-norm in a box.
+    An acceleration engine has a `mass` of 1. `inner` is the nearest row that is not on the edge of its piece.
+    """
+
+    time: Array
+    state: Array
+    longitude: Array
+    mass: Array
+    axes: Array
+    direction: Array
+    direction_rtn: Array
+    throttle: Array
+    level: Array
+    usage: Array
+    exhaust_speed: Array
+    engines: Array
+    inner: NDArray[np.int64]
+    fit: LocalFit
+
+    @property
+    def burning(self) -> Mask:
+        """The intervals between rows in which there is thrust."""
+        return (np.diff(self.time) > 0) & ((self.throttle[:-1] > 0) | (self.throttle[1:] > 0))
+
+
+def is_box(problem: Problem) -> bool:
+    return isinstance(problem.engine, Acceleration) and problem.engine.box
+
+
+def worst(values: Array) -> float:
+    """The largest value, or zero. NaN comes through, so that it fails a check."""
+    return float(np.max(values, initial=0.0))
+
+
+def size(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("...a,...a->...", vectors, vectors))
+
+
+def faulty_rows(problem: Problem, trajectory: Trajectory) -> int:
+    """How many rows cannot be flown at all."""
+    time = trajectory.time_s
+    if len(time) < 2 or not time[-1] > 0:
+        return max(len(time), 1)
+    always = np.column_stack([time, trajectory.position_km, trajectory.velocity_km_s, trajectory.throttle])
+    controls = [trajectory.direction]
+    if isinstance(problem.engine, VariableIsp):
+        controls.append(trajectory.isp_s)
+    if isinstance(problem.engine, Cluster):
+        controls.append(trajectory.engines)
+    sound = np.isfinite(always).all(axis=1) & (np.diff(time, prepend=0.0) >= 0)
+    sound &= np.isfinite(np.column_stack(controls)).all(axis=1) | (trajectory.throttle == 0)
+    sound[0] &= time[0] == 0
+    return int((~sound).sum())
+
+
+def table_of(problem: Problem, trajectory: Trajectory) -> Table:
+    scale, signs = problem.scale, problem.axis_signs
+    position, velocity = trajectory.position_km / scale.length_km, trajectory.velocity_km_s / scale.speed_km_s
+    state = np.hstack([position * signs, velocity * signs])
+    axes = rtn_axes(state)
+    direction = np.nan_to_num(trajectory.direction * signs)
+    direction_rtn = np.einsum("nab,nb->na", axes, direction)
+    ones = np.ones(len(state))
+    level, usage = trajectory.throttle, ones
+    if is_box(problem):
+        level = np.where(level == 0, 0.0, level / np.abs(direction_rtn).max(axis=1))
+        usage = np.abs(direction_rtn).sum(axis=1)
+    speed = trajectory.isp_s * G0_KM_S2 / scale.speed_km_s
+    time = trajectory.time_s / scale.time_s
+    first, last = piece_bounds(time)
+    return Table(
+        time=time,
+        state=state,
+        longitude=trajectory.true_longitude_rad,
+        mass=ones if isinstance(problem.engine, Acceleration) else trajectory.mass_kg / scale.mass_kg,
+        axes=axes,
+        direction=direction,
+        direction_rtn=direction_rtn,
+        throttle=trajectory.throttle,
+        level=level,
+        usage=usage,
+        exhaust_speed=np.where(np.isfinite(speed), speed, 1.0),
+        engines=np.nan_to_num(trajectory.engines),
+        inner=np.clip(np.arange(len(time)), np.minimum(first + 1, last), np.maximum(last - 1, first)),
+        fit=local_fit(time),
+    )

@@ -1,0 +1,69 @@
+"""Whether moving a free end, or a free arrival time, would lower the cost."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lowthrust_cli.problem import End, MovingEnd, OrbitEnd, Problem
+from lowthrust_cli.solution import Check
+from lowthrust_cli.verify.ends import free_elements, meet, orbit_tangents
+from lowthrust_cli.verify.hamiltonian import MASS, Extremal
+from lowthrust_cli.verify.table import Table, size, worst
+
+END_LIMIT = 1e-3
+EXCESS_DIRECTION_LIMIT = 1e-2
+TIME_LIMIT = 5e-3
+
+_AT_BOUND = 1e-6
+_A, _E, _I, _L = 0, 1, 2, 5
+
+
+def transversality_checks(problem: Problem, table: Table, extremal: Extremal) -> list[Check]:
+    measures = [
+        ("mass costate ends at zero", abs(extremal.costates[-1, MASS]) / extremal.costate_size, END_LIMIT),
+        *_free_end(problem, table, extremal, problem.departure, 0),
+        *_free_end(problem, table, extremal, problem.arrival, -1),
+        *_free_time(problem, table, extremal),
+    ]
+    return [Check(name, "optimality", float(value), limit) for name, value, limit in measures]
+
+
+def _free_end(
+    problem: Problem, table: Table, extremal: Extremal, end: End, row: int
+) -> Iterator[tuple[str, float, float]]:
+    name, sign = ("departure", 1.0) if row == 0 else ("arrival", -1.0)
+    meeting = meet(end, table.time[row], table.state[row])
+    if end.v_infinity:
+        # The excess velocity is at its bound and along the primer (against it at arrival), or the primer is zero.
+        primer = extremal.primer[row]
+        astray = size(primer - sign * size(primer) * meeting.excess / end.v_infinity)
+        yield f"{name} excess velocity is best", float(astray / np.max(size(extremal.primer))), EXCESS_DIRECTION_LIMIT
+    if isinstance(end, OrbitEnd) and meeting.orbit is not None:
+        orbit, turns = meeting.orbit, (table.longitude[-1] - table.longitude[0]) / (2 * np.pi)
+        bounded = {
+            _E: end.argp is not None and orbit[_E] < _AT_BOUND,
+            _I: end.raan is not None and orbit[_I] < _AT_BOUND,
+            _L: min(abs(turns - problem.revolutions.low), abs(problem.revolutions.high + 1 - turns)) < _AT_BOUND,
+        }
+        free = [element for element in free_elements(end) if not bounded.get(element)]
+        slopes = orbit_tangents(orbit, free) @ extremal.costates[row, :6] * np.where(np.equal(free, _A), orbit[_A], 1)
+        yield f"{name} point on the orbit is best", worst(np.abs(slopes) / extremal.costate_size), END_LIMIT
+
+
+def _free_time(problem: Problem, table: Table, extremal: Extremal) -> Iterator[tuple[str, float, float]]:
+    allowed, flown = problem.time_of_flight, table.time[-1]
+    # A window that moves with the arrival adds terms of its own, which are not tested.
+    if allowed.fixed or any("arrival" in (window.start.origin, window.end.origin) for window in problem.windows):
+        return
+    slope = extremal.hamiltonian[-1]
+    if isinstance(problem.arrival, MovingEnd):
+        track = problem.arrival.track
+        slope -= extremal.costates[-1, :6] @ np.concatenate([track.derivative(flown, 1), track.derivative(flown, 2)])
+    slope /= extremal.hamiltonian_size
+    shortest, longest = flown < allowed.low * (1 + _AT_BOUND), flown > allowed.high * (1 - _AT_BOUND)
+    if problem.objective == "time":
+        # Any positive multiple of the costates serves, so only the sign of the slope is left to test.
+        error = 0.0 if shortest else slope
+    else:
+        error = -slope if shortest else slope if longest else abs(slope)
+    yield "flight time is best", worst(np.array([error])), TIME_LIMIT
