@@ -53,8 +53,8 @@ class Ephemeris:
 
     @property
     def kernel_names(self) -> tuple[str, ...]:
-        """The names of the kernels, and of the files that bodies have been read from."""
-        sources = [source for key, (_, source) in self._custom.items() if key in self._bodies]
+        """The names of the kernels, and of the files that define bodies."""
+        sources = [source for _, source in self._custom.values()]
         files = [*self._kernels.files, *(source.path for source in sources if isinstance(source, FileSource))]
         return tuple(dict.fromkeys(path.name for path in files))
 
@@ -72,14 +72,23 @@ class Ephemeris:
 
     def _find(self, name: str) -> Body:
         if name_key(name) in self._custom:
+            # The readers and propagators are loaded only for a mission that needs them.
             from lowthrust_cli.bodies.custom import custom_body
 
             return custom_body(self._kernels, *self._custom[name_key(name)])
         if body := find_in_kernels(self._kernels, name):
             return body
         known = self.names()
+        matches = near_matches(name, known)
+        files = {source.path: source for _, source in self._custom.values() if isinstance(source, FileSource)}
+        for source in files.values():
+            from lowthrust_cli.bodies.custom import look_up
+
+            if isinstance(found := look_up(self._kernels, name, source), Body):
+                return found
+            matches += found
         raise InputError(
-            f"unknown body '{name}'.{suggestion(near_matches(name, known))} The known bodies are "
+            f"unknown body '{name}'.{suggestion(matches)} The known bodies are "
             f"{', '.join(known[:30])}{', ...' if len(known) > 30 else ''}. "
             "Define another under `bodies`, or load its SPK file with `kernels`"
         )

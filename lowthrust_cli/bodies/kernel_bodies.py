@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 from lowthrust_cli.bodies.body import EARTH_MOON_BARYCENTRE, SUN, Body
 from lowthrust_cli.bodies.names import aliases, name_key
@@ -30,18 +31,19 @@ def find_in_kernels(kernels: Kernels, name: str) -> Body | None:
             return Body(point, motion=KernelMotion(kernels, EARTH_MOON_BARYCENTRE, SUN, factor))
     if planet := find_planet(name):
         return _planet(kernels, planet)
-    for code in candidate_ids(kernels, name):
+    for code in _candidate_ids(kernels, name):
         if code in kernels.segments:
             return kernel_body(kernels, code)
     return None
 
 
-def candidate_ids(kernels: Kernels, name: str) -> list[int]:
+def _candidate_ids(kernels: Kernels, name: str) -> list[int]:
     """The NAIF ids that a name may stand for, the likeliest first."""
     name = name.strip()
     if re.fullmatch(r"[-+]?[0-9]{1,9}", name):
         return [*asteroid_ids(int(name)), *(asteroid_ids(_SHORT_BASE + int(name)) if 0 < int(name) < 1e6 else [])]
     named = [kernels.id_of(spelling) for spelling in (name, re.sub("[-_]", " ", name))]
+    named += [code for code, full in kernels.horizons_names.items() if name_key(name) in map(name_key, aliases(full))]
     numbered = [_SHORT_BASE + int(alias) for alias in aliases(name) if re.fullmatch("[0-9]{1,6}", alias)]
     return [form for code in named + numbered if code is not None for form in asteroid_ids(code)]
 
@@ -51,11 +53,17 @@ def kernel_body(kernels: Kernels, code: int) -> Body:
     motion, forms = KernelMotion(kernels, code, kernels.root(code)), asteroid_ids(code)
     if code in BY_ID:
         return replace(BY_ID[code], motion=motion)
-    name = next(filter(None, map(kernels.name_of, forms)), str(code))
+    name = next(filter(None, map(kernels.name_of, forms)), kernels.horizons_names.get(code, str(code)))
     mu, radius = (
         next(filter(None, (kernels.constant(form, item) for form in forms)), None) for item in ("GM", "RADII")
     )
     return Body(name, code, mu, radius, motion=motion)
+
+
+def spk_names(kernels: Kernels, file: Path) -> dict[int, str]:
+    """The ids and names of the bodies in one of the SPK files."""
+    codes = [code for code, segments in kernels.segments.items() if any(s.file == file.resolve() for s in segments)]
+    return {code: kernel_body(kernels, code).name for code in codes}
 
 
 def _planet(kernels: Kernels, planet: Body) -> Body:

@@ -18,8 +18,10 @@ def _body(name: str, naif_id: int, mu: float, radius: float, j2: float, j2_radiu
     return Body(name, naif_id, mu, radius, j2 * (j2_radius / radius) ** 2)
 
 
+MU_SUN_KM3_S2 = 132712440041.279419
+
 PLANETS = (
-    _body("sun", 10, 132712440041.279419, 695700.0, 2.1961e-7, 696000.0),
+    _body("sun", 10, MU_SUN_KM3_S2, 695700.0, 2.1961e-7, 696000.0),
     _body("mercury", 199, 22031.868551, 2440.53, 5.031e-5, 2440.0),
     _body("venus", 299, 324858.592, 6051.8, 4.4044e-6, 6051.0),
     _body("earth", 399, 398600.435507, 6378.1366, 1.08262539e-3, 6378.1366),

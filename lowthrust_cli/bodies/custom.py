@@ -1,0 +1,95 @@
+"""The bodies that a mission defines, from typed elements or from a file."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+from lowthrust_cli.bodies.body import SOLAR_SYSTEM_BARYCENTRE, Body, Motion
+from lowthrust_cli.bodies.formats import read_entries
+from lowthrust_cli.bodies.formats.entry import UnknownBodyError, find_entry
+from lowthrust_cli.bodies.gravity import Gravity
+from lowthrust_cli.bodies.kernel_bodies import find_in_kernels, kernel_body, spk_names
+from lowthrust_cli.bodies.kernel_files import is_binary_kernel
+from lowthrust_cli.bodies.names import near_matches
+from lowthrust_cli.bodies.orbits import KeplerMotion, NBodyMotion, Orbit
+from lowthrust_cli.bodies.planets import find_planet
+from lowthrust_cli.bodies.sources import ElementsSource, FileSource
+from lowthrust_cli.bodies.spice import Kernels, file_stamp
+from lowthrust_cli.bodies.tables import Table, TableMotion
+from lowthrust_cli.errors import InputError
+
+
+def custom_body(kernels: Kernels, name: str, source: ElementsSource | FileSource) -> Body:
+    """The body that a mission calls `name`. It is kept for later missions, until its file changes."""
+    return _cached_body(kernels, name, source, file_stamp(source.path) if isinstance(source, FileSource) else None)
+
+
+def look_up(kernels: Kernels, name: str, source: FileSource) -> Body | list[str]:
+    """The body of exactly this name in a file that a mission uses, or else the names that come nearest."""
+    try:
+        return custom_body(kernels, name, replace(source, name=name))
+    except UnknownBodyError as error:
+        return error.matches
+
+
+@lru_cache(maxsize=64)
+def _cached_body(kernels: Kernels, name: str, source: ElementsSource | FileSource, stamp: object) -> Body:
+    if isinstance(source, ElementsSource):
+        return Body(name, motion=_orbit_motion(kernels, name, Orbit(source), "the planets' ephemeris"))
+    if is_binary_kernel(source.path):
+        return _spk_body(kernels, name, source)
+    entry = find_entry(read_entries(source.path), source.name or name, not source.name, str(source.path))
+    content, notes = entry.read(), (f"{name} is {entry.names[0]}, from {source.path.name}",)
+    if isinstance(content, Orbit):
+        orbit = replace(content, elements=replace(content.elements, propagate=source.propagate))
+        return Body(name, notes=notes, motion=_orbit_motion(kernels, name, orbit, source.path.name))
+    planet = _major_body(entry.names[0])
+    motion, centre_notes = _table_motion(kernels, content, planet, source)
+    return replace(planet or Body(name), name=name, notes=notes + centre_notes, motion=motion)
+
+
+def _major_body(full_name: str) -> Body | None:
+    """The planet that a table is of, as in `Earth (399)`. A number alone would be an asteroid's."""
+    name = full_name.partition("(")[0].strip()
+    return None if name.isdigit() else find_planet(name)
+
+
+def _orbit_motion(kernels: Kernels, name: str, orbit: Orbit, source: str) -> Motion:
+    if orbit.elements.propagate == "kepler":
+        return KeplerMotion(orbit, source)
+    return NBodyMotion(orbit, source, kernels, name)
+
+
+def _table_motion(
+    kernels: Kernels, table: Table, planet: Body | None, source: FileSource
+) -> tuple[Motion, tuple[str, ...]]:
+    origins, notes = [], []
+    for block in table:
+        centre = find_in_kernels(kernels, block.centre)
+        if not (centre and centre.motion and centre.motion.centre == SOLAR_SYSTEM_BARYCENTRE):
+            raise InputError(
+                f"{source.path}: the states are relative to '{block.centre}', which no loaded kernel covers. "
+                "Add its SPK file to `kernels`, or use a table about the Sun"
+            )
+        origins.append(centre.motion)
+        notes += centre.notes
+    return TableMotion(table, origins, Gravity(kernels, planet), source.path.name), tuple(dict.fromkeys(notes))
+
+
+def _spk_body(kernels: Kernels, name: str, source: FileSource) -> Body:
+    """The file gets a pool of its own, so that it changes no other body, and two files may use one id."""
+    own = kernels.with_file(source.path)
+    names = spk_names(own, source.path)
+    if not names:
+        raise InputError(f"{source.path}: this kernel holds no trajectory. List it under `kernels`")
+    body = find_in_kernels(own, source.name or name)
+    code = getattr(body and body.motion, "target", None)
+    if code not in names:
+        if source.name or len(names) > 1:
+            known = list(names.values())
+            raise UnknownBodyError(
+                str(source.path), source.name or name, near_matches(source.name or name, known), known
+            )
+        code = next(iter(names))
+        body = kernel_body(own, code)
+    assert body is not None
+    return replace(body, name=name, notes=(f"{name} is {names[code]}, from {source.path.name}", *body.notes))

@@ -1,0 +1,65 @@
+"""Readers of the text files that define bodies. The format is recognised by content, never by the file's name."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from lowthrust_cli.bodies.formats import horizons, mpc, oem, sbdb
+from lowthrust_cli.bodies.formats.entry import Entry
+from lowthrust_cli.errors import InputError
+from lowthrust_cli.files import read_text
+
+MAX_BYTES = 1_000_000_000
+
+_HEAD_CHARACTERS = 100_000
+
+Entries = Callable[[], Iterator[Entry]]
+
+
+def read_entries(path: Path) -> Entries:
+    """A function that goes through a file's bodies. A catalogue of a million is never held as a list."""
+    return parse_entries(read_text(path, MAX_BYTES), str(path))
+
+
+def parse_entries(text: str, label: str) -> Entries:
+    head = text[:_HEAD_CHARACTERS]
+    if head.lstrip().startswith(("{", "[")):
+        return _json_entries(text, label)
+    for recognises, reader in (
+        (horizons.recognises, horizons.entries),
+        (oem.recognises, oem.entries),
+        (mpc.recognises, mpc.entries),
+        (sbdb.recognises_csv, sbdb.csv_entries),
+    ):
+        if recognises(head):
+            return partial(reader, text, label)
+    raise InputError(f"{label}: {_why_not(head)}")
+
+
+def _json_entries(text: str, label: str) -> Entries:
+    try:
+        # Numbers stay as they are printed, since their digits tell how they were rounded.
+        document = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{label}:{error.lineno}: the JSON is damaged or cut off: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{label}: the JSON is nested too deeply") from None
+    if isinstance(document, dict) and isinstance(document.get("result"), str):
+        return partial(horizons.entries, document["result"], label)
+    return partial(sbdb.json_entries, document, label)
+
+
+def _why_not(head: str) -> str:
+    if not head.strip():
+        return "the file is empty"
+    if "\\begindata" in head:
+        kind = "meta-kernel" if "KERNELS_TO_LOAD" in head else "text kernel"
+        return f"this is a SPICE {kind}, which holds no trajectory itself. List it under `kernels`"
+    if re.search("<!doctype html|<html", head, re.IGNORECASE):
+        return "this is a web page, not the data. Download the results as a text file"
+    return (
+        "the format is not recognised. A body can come from a JPL Horizons table with its header, Small-Body "
+        "Database JSON or CSV, Minor Planet Center lines, a CCSDS OEM or an SPK kernel"
+    )

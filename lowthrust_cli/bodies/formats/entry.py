@@ -1,0 +1,71 @@
+"""What every reader gives for each body in a file, and how one is found by name."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from lowthrust_cli.bodies.names import aliases, name_key, near_matches, suggestion
+from lowthrust_cli.bodies.orbits import Orbit
+from lowthrust_cli.bodies.tables import Table
+from lowthrust_cli.errors import InputError
+
+_MAX_CANDIDATES = 20_000
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A body's names, the fullest first. Its numbers are read on demand, so a bad row spoils no other."""
+
+    names: tuple[str, ...]
+    place: str
+    read: Callable[[], Orbit | Table]
+
+    def aliases(self) -> list[str]:
+        return [alias for name in self.names for alias in aliases(name)]
+
+
+class UnknownBodyError(InputError):
+    """A file has no body of some name. `matches` are the nearest names, and `first` the first few in the file."""
+
+    def __init__(self, label: str, name: str, matches: list[str], first: list[str]) -> None:
+        held = f" It holds {', '.join(first[:8]) or 'none'}{', ...' if len(first) > 8 else '.'}"
+        super().__init__(
+            f"{label}: no body is called '{name}'.{suggestion(matches) or held} "
+            "Set `name` to a name, number or designation in the file"
+        )
+        self.matches = matches
+
+
+def find_entry(entries: Callable[[], Iterator[Entry]], name: str, take_only: bool, label: str) -> Entry:
+    """The body with this name, number or designation. With `take_only`, a file's only body will do."""
+    first = list(islice(entries(), 9))
+    if take_only and len(first) == 1:
+        return first[0]
+    key = name_key(name)
+    # Working out every alias in a large catalogue is slow, so a cheap pattern goes first.
+    hint = re.compile(r"[\W_]*".join(map(re.escape, key[:60].replace("barycenter", ""))))
+    found = [
+        entry
+        for entry in entries()
+        if hint.search(" ".join(entry.names).casefold()) and key in map(name_key, entry.aliases())
+    ]
+    found = [entry for entry in found if name_key(entry.names[0]) == key] or found
+    if not found:
+        raise UnknownBodyError(label, name, _nearest(entries(), name), [entry.names[0] for entry in first])
+    if len({entry.names[0] for entry in found}) > 1:
+        listed = "; ".join(entry.names[0] for entry in found[:8])
+        raise InputError(f"{found[0].place}: '{name}' fits {len(found)} bodies: {listed}. Give the one meant in full")
+    for other in found[1:]:
+        if other.read() != found[0].read():
+            raise InputError(f"{other.place}: '{name}' is also at {found[0].place}, with other elements. Keep one")
+    return found[0]
+
+
+def _nearest(entries: Iterator[Entry], name: str) -> list[str]:
+    key = name_key(name)[:60]
+    pieces = re.compile("|".join(re.escape(key[start : start + 3]) for start in range(max(len(key) - 2, 1))))
+    listed = list(islice(entries, _MAX_CANDIDATES))
+    listed += islice((entry for entry in entries if pieces.search(entry.names[0].casefold())), _MAX_CANDIDATES)
+    owners = {alias: entry.names[0] for entry in listed for alias in entry.aliases()}
+    return list(dict.fromkeys(owners[alias] for alias in near_matches(name, owners)))

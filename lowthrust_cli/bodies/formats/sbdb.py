@@ -1,0 +1,167 @@
+"""JPL's Small-Body Database: the JSON of one body, and the JSON or CSV of a query."""
+
+import csv
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from lowthrust_cli.bodies.formats.entry import Entry
+from lowthrust_cli.bodies.formats.fields import calendar_day, epoch, make_orbit, number, numbered_lines
+from lowthrust_cli.bodies.gravity import Outgassing
+from lowthrust_cli.bodies.orbits import Orbit
+from lowthrust_cli.errors import InputError
+
+_NAMES = ("full_name", "name", "pdes", "spkid")
+# Each is something that a catalogue must have, with the columns that can give it.
+_NEEDED = {
+    "name": _NAMES,
+    "epoch": ("epoch", "epoch_mjd", "epoch_cal"),
+    "eccentricity": ("e",),
+    "size": ("a", "q"),
+    "inclination": ("i",),
+    "node": ("om",),
+    "argument of perihelion": ("w",),
+    "place on the orbit": ("ma", "tp"),
+}
+_COLUMNS = {column for columns in _NEEDED.values() for column in columns}
+_SYNONYMS = {"node": "om", "peri": "w", "fullname": "full_name"}
+_MAX_LINES_ABOVE = 30
+_SEPARATORS = ",;\t|"
+
+
+def _column(title: str) -> str:
+    """A title as the API spells it. The query page writes `epoch.mjd`, and `Q` for the aphelion beside `q`."""
+    title = title.strip()
+    key = "ad" if title == "Q" else re.sub(r"[\s.-]+", "_", title.lower())
+    return _SYNONYMS.get(key, key)
+
+
+def _find_titles(text: str) -> tuple[int, str] | None:
+    """The number of the line of column titles, and its separator."""
+    for line_number, line in islice(numbered_lines(text), _MAX_LINES_ABOVE):
+        separator = max(_SEPARATORS, key=line.count)
+        if len(_COLUMNS.intersection(_column(title.strip(" \"'")) for title in line.split(separator))) >= 3:
+            return line_number, separator
+    return None
+
+
+def recognises_csv(head: str) -> bool:
+    return _find_titles(head) is not None
+
+
+def csv_entries(text: str, label: str) -> Iterator[Entry]:
+    first, separator = _find_titles(text) or (1, ",")
+    columns: list[str] = []
+    for line_number, line in numbered_lines(text):
+        if line_number < first or line.startswith("#") or not line.strip(_SEPARATORS + ' "'):
+            continue
+        place = f"{label}:{line_number}"
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            if len(cells) == 1:  # A spreadsheet took the whole line for one cell.
+                cells = next(csv.reader(cells, delimiter=separator))
+        except (csv.Error, StopIteration):
+            raise InputError(f"{place}: this line is not CSV") from None
+        if not columns:
+            columns = _checked_columns(cells, place)
+        elif cells[0].strip() != columns[0]:
+            yield _row_entry(columns, cells, place, decimal_comma=separator != ",")
+
+
+def _checked_columns(titles: list[str], place: str) -> list[str]:
+    # Titles that are all in capitals cannot tell q from Q, and mean q.
+    columns = [_column(title.lower() if "".join(titles).isupper() else title) for title in titles]
+    while columns and not columns[-1]:
+        columns.pop()
+    for meaning, choices in _NEEDED.items():
+        if not set(choices) & set(columns):
+            raise InputError(
+                f"{place}: the catalogue has no {meaning} column ({' or '.join(choices)}), so it cannot say where a "
+                "body is at any date. Download it again with full_name, epoch, e, a, q, i, om, w, ma and tp"
+            )
+    for column in sorted(_COLUMNS):
+        if columns.count(column) > 1:
+            raise InputError(f"{place}: there are two columns called '{column}'. Keep one")
+    return columns
+
+
+def _row_entry(columns: list[str], cells: list[str], place: str, decimal_comma: bool = False) -> Entry:
+    row = dict(zip(columns, cells, strict=False))
+
+    def read() -> Orbit:
+        if len(cells) < len(columns) or any(cell.strip() for cell in cells[len(columns) :]):
+            raise InputError(f"{place}: the row has {len(cells)} values, but there are {len(columns)} columns")
+        return _orbit(
+            {key: (text.replace(",", ".") if decimal_comma else text).strip() for key, text in row.items()}, place
+        )
+
+    return Entry(_names([row.get(key, "") for key in _NAMES]), place, read)
+
+
+def _names(texts: list[str]) -> tuple[str, ...]:
+    return tuple(" ".join(text.split()) for text in texts if text.strip()) or ("a body with no name",)
+
+
+def _orbit(row: Mapping[str, str], place: str) -> Orbit:
+    if row.get("equinox", "").upper() not in ("", "J2000"):
+        raise InputError(f"{place}: the elements are for the equinox {row['equinox']}; only J2000 is supported")
+    orbit = make_orbit(_epoch(row, place), row, place)
+    names = [field.name for field in fields(Outgassing)]
+    model = Outgassing(**{name: number(row[name], name.upper(), place) for name in names if row.get(name)})
+    if not (model.a1 or model.a2 or model.a3):
+        return orbit
+    if model.r0 <= 0:
+        raise InputError(f"{place}: the non-gravitational model's R0 must be positive")
+    return replace(orbit, outgassing=model)
+
+
+def _epoch(row: Mapping[str, str], place: str) -> float:
+    for column, kind in (("epoch", "JD"), ("epoch_mjd", "MJD")):
+        if row.get(column):
+            return epoch(f"{kind} {number(row[column], column, place)!r} TDB", place)
+    if found := re.fullmatch(r"(\d{4})-?(\d\d|[A-Za-z]{3})-?(\d\d)(\.\d*)?", row.get("epoch_cal", "")):
+        return calendar_day(found[1], found[2], found[3] + (found[4] or ""), "TDB", place)
+    raise InputError(f"{place}: the epoch is missing, or is not a date such as 2024-10-17.0")
+
+
+def json_entries(document: Any, label: str) -> Iterator[Entry]:
+    """The answer of sbdb.api, a list of such answers, or the answer of sbdb_query.api."""
+    for answer in document if isinstance(document, list) and document else [document]:
+        if _list(answer, "fields"):
+            columns = _checked_columns([_text(title) for title in answer["fields"]], label)
+            for index, cells in enumerate(_list(answer, "data"), 1):
+                texts = [_text(cell) for cell in cells] if isinstance(cells, list) else []
+                yield _row_entry(columns, texts, f"{label}, row {index}")
+        else:
+            yield _answer_entry(answer, label)
+
+
+def _answer_entry(answer: Any, label: str) -> Entry:
+    orbit, body = _member(answer, "orbit"), _member(answer, "object")
+    if not _list(orbit, "elements"):
+        said = _text(_member(answer, "message") or _member(answer, "error"))
+        raise InputError(
+            f"{label}: this JSON has no `orbit` with `elements`, as the Small-Body Database gives for one body"
+            + (f". It says: {said[:200]}" if said else "")
+        )
+    listed = _list(orbit, "elements") + _list(orbit, "model_pars")
+    row = {_column(_text(_member(item, "name"))): _text(_member(item, "value")) for item in listed}
+    row |= {key: _text(_member(orbit, key)) for key in ("epoch", "equinox")}
+    names = _names([_text(_member(body, key)) for key in ("fullname", "shortname", "des", "spkid")])
+    return Entry(names, label, partial(_orbit, row, label))
+
+
+def _member(value: Any, key: str) -> Any:
+    return value.get(key) if isinstance(value, dict) else None
+
+
+def _list(value: Any, key: str) -> list[Any]:
+    found = _member(value, key)
+    return found if isinstance(found, list) else []
+
+
+def _text(value: Any) -> str:
+    return value.strip() if isinstance(value, str) else ""

@@ -1,0 +1,113 @@
+"""The motion of a body that is given by heliocentric elements."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowthrust_cli.bodies.body import SOLAR_SYSTEM_BARYCENTRE, SUN, Span, describe_spans, describe_time
+from lowthrust_cli.bodies.flight import Flight, FlightError
+from lowthrust_cli.bodies.frames import rotate
+from lowthrust_cli.bodies.gravity import Gravity, Outgassing
+from lowthrust_cli.bodies.kepler import orient, perifocal_states
+from lowthrust_cli.bodies.planets import MU_SUN_KM3_S2
+from lowthrust_cli.bodies.sources import ElementsSource
+from lowthrust_cli.bodies.spice import Kernels
+from lowthrust_cli.errors import InputError
+from lowthrust_cli.track import Array
+
+_MAX_STEPS = 8000
+_TOO_ROUGH = 1e-5
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """`neighbours` are the elements again, each with one number changed by the rounding of its printed digits."""
+
+    elements: ElementsSource
+    neighbours: tuple[ElementsSource, ...] = ()
+    outgassing: Outgassing | None = None
+
+
+def kepler_states(elements: ElementsSource, times: Array) -> Array:
+    """Heliocentric states on equatorial axes."""
+    since = times - elements.epoch_tdb_s + elements.time_from_periapsis_s
+    in_plane = perifocal_states(elements.periapsis_km, elements.e, since, MU_SUN_KM3_S2)
+    return rotate(orient(in_plane, elements.i, elements.raan, elements.argp), "ecliptic", "equatorial")
+
+
+class KeplerMotion:
+    """A fixed conic about the Sun."""
+
+    centre = SUN
+
+    def __init__(self, orbit: Orbit, source: str) -> None:
+        self.orbit, self.source = orbit, source
+        self.spans: list[Span] = [(-math.inf, math.inf)]
+
+    def states(self, times: Array) -> Array:
+        return kepler_states(self.orbit.elements, times)
+
+    def warning(self, times: Array) -> str | None:
+        if not self.orbit.neighbours:
+            return None
+        ends = np.array([times.min(), times.max()])
+        positions = kepler_states(self.orbit.elements, ends)[:, :3]
+        shifts = [kepler_states(neighbour, ends)[:, :3] - positions for neighbour in self.orbit.neighbours]
+        error = math.sqrt(np.square(shifts).sum(axis=(0, 2)).max())
+        if error < _TOO_ROUGH * np.linalg.norm(positions, axis=1).mean():
+            return None
+        return (
+            f"the elements in {self.source} are rounded too coarsely: at the mission's dates the position may be off "
+            f"by {float(f'{error:.2g}'):,.0f} km, or more after a close approach. Download them at full precision"
+        )
+
+
+class NBodyMotion(KeplerMotion):
+    """Osculating elements, carried both ways from their epoch under the planets."""
+
+    centre = SOLAR_SYSTEM_BARYCENTRE
+
+    def __init__(self, orbit: Orbit, source: str, kernels: Kernels, name: str) -> None:
+        super().__init__(orbit, source)
+        self._name, self._epoch = name, orbit.elements.epoch_tdb_s
+        self.spans = [span for span in kernels.spans(SUN) if span[0] <= self._epoch <= span[1]]
+        if not self.spans:
+            raise InputError(
+                f"the elements of {name} are for {describe_time(self._epoch)} TDB, but the planets are known only for "
+                f"{describe_spans(kernels.spans(SUN))}. Check the epoch, or set `propagate: kepler`"
+            )
+        gravity, epoch = Gravity(kernels, outgassing=orbit.outgassing), np.array([self._epoch])
+        sources = gravity.sources(epoch)[:, 0]
+        state = super().states(epoch)[0] + sources[0]
+        self._flights = [Flight(gravity, self._epoch, state, limit, _MAX_STEPS) for limit in self.spans[0]]
+        self._captor = _captor(gravity, sources - state)
+
+    def states(self, times: Array) -> Array:
+        states = np.empty((len(times), 6))
+        try:
+            for flight, chosen in zip(self._flights, (times < self._epoch, times >= self._epoch), strict=True):
+                if chosen.any():
+                    states[chosen] = flight.states(times[chosen])
+        except FlightError as error:
+            raise InputError(
+                f"carried under the planets, {self._name} {error}. Use elements of an epoch nearer to the mission, or "
+                "`propagate: kepler` if they stand for a planet"
+            ) from None
+        return states
+
+    def warning(self, times: Array) -> str | None:
+        if self._captor:
+            return (
+                f"at their epoch the elements put it so near {self._captor} that this planet rules its motion. "
+                f"If they stand for {self._captor} itself, set `propagate: kepler`"
+            )
+        return super().warning(times)
+
+
+def _captor(gravity: Gravity, relative: Array) -> str | None:
+    """The planet that the body is near and moves along with, which suggests that it is meant to be that planet."""
+    distances, speeds = np.linalg.norm(relative[:, :3], axis=1), np.linalg.norm(relative[:, 3:], axis=1)
+    hill_fractions = np.cbrt(gravity.mu / (3 * gravity.mu[0]))
+    near = (distances < 3 * hill_fractions * distances[0]) & (speeds < 5 * hill_fractions * speeds[0])
+    return next((gravity.bodies[index].name for index in np.flatnonzero(near) if index), None)
