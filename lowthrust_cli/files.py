@@ -4,6 +4,7 @@ import codecs
 import errno
 import os
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -57,7 +58,7 @@ def decode(data: bytes, label: str) -> str:
     for start, kind in _PACKED.items():
         if data.startswith(start):
             raise InputError(f"{label}: this is {kind}, not text. Unpack it, or save it as plain text")
-    encoding = _encoding(data)
+    encoding = detect_encoding(data)
     try:
         text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError:
@@ -76,7 +77,8 @@ def decode(data: bytes, label: str) -> str:
     return _UNDECODED.sub("\ufffd", text)
 
 
-def _encoding(data: bytes) -> str:
+def detect_encoding(data: bytes) -> str:
+    """The codec of a file's bytes. Decoding with it keeps any byte-order mark."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -88,13 +90,15 @@ def write_error(path: Path, error: OSError) -> InputError:
     return InputError(f"{path}: cannot be written: {_WRITE_MENDS.get(error.errno or 0, error.strerror or error)}")
 
 
-def write_atomic(path: Path, content: str | bytes) -> None:
-    """Replace a file in one step, making its folder if need be. Text is written as UTF-8, exactly as given."""
+def write_atomic(path: Path, content: str | bytes | Iterable[str]) -> None:
+    """Replace a file in one step, making its folder if need be. Text, whole or in pieces, is written as UTF-8."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{os.urandom(6).hex()}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+        with open(draft, "wb") as file:
+            for piece in [content] if isinstance(content, str | bytes) else content:
+                file.write(piece.encode("utf-8", "replace") if isinstance(piece, str) else piece)
         with suppress(FileNotFoundError):
             draft.chmod(target.stat().st_mode)
         draft.replace(target)

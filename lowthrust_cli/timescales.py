@@ -25,8 +25,10 @@ _TT_MINUS_TAI_S = 32.184
 _TT_MINUS_SCALE_S = {"TT": 0.0, "TDT": 0.0, "TAI": _TT_MINUS_TAI_S, "GPS": _TT_MINUS_TAI_S + 19}
 SCALES = ("UTC", "TDB", *_TT_MINUS_SCALE_S)
 
-_MONTHS = ("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE")
-_MONTHS += ("JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER")
+_MONTHS = (
+    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE"),
+    *("JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
+)
 _FORMS = "write it as 2028-10-15, 2028-10-15T12:00, 2028-Oct-15 12:00, JD 2462059.5 or MJD 62059"
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)"
 _DAY_COUNT = re.compile(rf"(M?JD) ?({_NUMBER})", re.ASCII)
@@ -41,11 +43,7 @@ _CALENDAR = re.compile(
 def parse_epoch(text: str) -> float:
     """TDB seconds past J2000, from a date with an optional scale. The ValueError says how to mend the text."""
     given = " ".join(str(text).split())
-    stamp, scale = given.upper(), "UTC"
-    for name in SCALES:
-        if stamp.endswith(name):
-            stamp, scale = stamp.removesuffix(name).strip(), name
-            break
+    stamp, scale = split_scale(given)
     if count := _DAY_COUNT.fullmatch(stamp):
         return _from_day_count(count[1], Decimal(count[2]), scale)
     if (calendar := _CALENDAR.fullmatch(stamp)) and (calendar["hour"] or not calendar["sign"]):
@@ -54,6 +52,13 @@ def parse_epoch(text: str) -> float:
         except ValueError as error:
             raise ValueError(f"'{given}' is not a valid epoch: {error}") from None
     raise ValueError(_refusal(given, stamp))
+
+
+def split_scale(text: str) -> tuple[str, str]:
+    """An epoch's date, in capitals, and its time scale."""
+    stamp = text.strip().upper()
+    scale = next((name for name in SCALES if stamp.endswith(name)), "UTC")
+    return stamp.removesuffix(scale).strip(), scale
 
 
 def _refusal(given: str, stamp: str) -> str:

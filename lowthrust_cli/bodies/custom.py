@@ -62,7 +62,8 @@ def _orbit_motion(kernels: Kernels, name: str, orbit: Orbit, source: str) -> Mot
 def _table_motion(
     kernels: Kernels, table: Table, planet: Body | None, source: FileSource
 ) -> tuple[Motion, tuple[str, ...]]:
-    origins, notes = [], []
+    origins: list[Motion] = []
+    notes: list[str] = []
     for block in table:
         centre = find_in_kernels(kernels, block.centre)
         if not (centre and centre.motion and centre.motion.centre == SOLAR_SYSTEM_BARYCENTRE):

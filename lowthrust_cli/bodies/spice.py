@@ -89,7 +89,7 @@ class Kernels:
     @cached_property
     def horizons_names(self) -> dict[int, str]:
         """The names that Horizons writes in the comments of its SPK files. SPICE itself knows few asteroids."""
-        names = {}
+        names: dict[int, str] = {}
         with self.loaded() as spice:
             for index in range(1, spice.ktotal("SPK")):
                 comments = "\n".join(spice.dafec(spice.kdata(index, "SPK")[3], _COMMENT_LINES, 1001)[1])

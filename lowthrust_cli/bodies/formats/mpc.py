@@ -61,12 +61,10 @@ def entries(text: str, label: str) -> Iterator[Entry]:
 
 
 def _minor_planet(found: re.Match[str], place: str) -> Orbit:
-    century, year, month, day = found["epoch"][0], found["epoch"][1:3], *found["epoch"][3:]
+    century, decade, year, month, day = map(_DIGITS.index, found["epoch"])
     if len(found["a"].partition(".")[2]) < 7 and not found["rest"]:
         return _damaged(place)
-    epoch = calendar_day(
-        f"{_DIGITS.index(century)}{year}", str(_DIGITS.index(month)), str(_DIGITS.index(day)), "TT", place
-    )
+    epoch = calendar_day(f"{century}{decade}{year}", str(month), str(day), "TT", place)
     return make_orbit(epoch, found.groupdict(), place)
 
 
