@@ -7,7 +7,7 @@ from lowthrust_cli.solution import Check
 from lowthrust_cli.track import Array
 from lowthrust_cli.verify.hamiltonian import MASS, POSITION, TIME, VELOCITY, Extremal
 from lowthrust_cli.verify.schedule import on_schedule_edge
-from lowthrust_cli.verify.table import Table, size, worst
+from lowthrust_cli.verify.table import Mask, Table, size, worst
 
 COSTATE_LIMIT = 3e-3
 HAMILTONIAN_LIMIT = 5e-3
@@ -21,7 +21,7 @@ def adjoint_checks(problem: Problem, table: Table, extremal: Extremal, stated_ha
     defects = np.diff(extended, axis=0) + table.fit.integrals(extremal.gradient)
     instant = np.diff(table.time) == 0
     scheduled = instant & on_schedule_edge(problem, table.time)[1:]
-    defects -= _gate_jumps(table, extremal, np.flatnonzero(instant & ~scheduled))
+    defects -= _gate_jumps(table, extremal, instant & ~scheduled)
     defects[scheduled, TIME] = 0.0
 
     # Cartesian defects turn with the orbit and would cancel. Those of the elements add up.
@@ -40,12 +40,12 @@ def adjoint_checks(problem: Problem, table: Table, extremal: Extremal, stated_ha
     return [Check(name, "optimality", float(value), limit) for name, value, limit in measures]
 
 
-def _gate_jumps(table: Table, extremal: Extremal, rows: Array) -> Array:
-    """The jump of (lambda, -H) from each of these rows to the next, where a gate g(r, t) = 0 forces a switch.
+def _gate_jumps(table: Table, extremal: Extremal, switches: Mask) -> Array:
+    """The jump of (lambda, -H) at those of the switches that a gate g(r, t) = 0 forces.
 
     It lies along the gradient of g, and its size is the jump in the engine's part of H over -dg/dt.
     """
-    jumps = np.zeros((len(table.time) - 1, 8))
+    jumps, rows = np.zeros((len(switches), 8)), np.flatnonzero(switches)
     if len(extremal.gates):
         nearest = np.abs(extremal.gates[:, rows]).argmin(axis=0)
         on_gate = np.abs(extremal.gates[nearest, rows]) < _ON_GATE

@@ -84,7 +84,7 @@ def extremal_of(problem: Problem, table: Table, equinoctial_costates: Array) -> 
         gradient=(drift + engine_part).imag.T / STEP,
         gates=gates[:, 0].real,
         gate_gradients=gates.imag.transpose(0, 2, 1) / STEP,
-        costate_size=float(np.max((size(cartesian.reshape(-1, 2, 3)) * states).sum(axis=1))),
+        costate_size=float(np.max((size(costates[:, :6].reshape(-1, 2, 3)) * states).sum(axis=1))),
         hamiltonian_size=float(np.max(np.abs(drift[0].real) + np.abs(push[0].real))),
     )
 

@@ -38,7 +38,7 @@ def spare_power(problem: Problem, time: Number, position: Vector, sky: Sky) -> N
 
 
 def available_power(problem: Problem, spare: Number) -> Number:
-    cap = problem.power and problem.power.maximum
+    cap = problem.power.maximum if problem.power else None
     return spare if cap is None else _at_most(spare, cap)
 
 

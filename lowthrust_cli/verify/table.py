@@ -62,7 +62,8 @@ def faulty_rows(problem: Problem, trajectory: Trajectory) -> int:
     time = trajectory.time_s
     if len(time) < 2 or not time[-1] > 0:
         return max(len(time), 1)
-    always = np.column_stack([time, trajectory.position_km, trajectory.velocity_km_s, trajectory.throttle])
+    states = [trajectory.position_km, trajectory.velocity_km_s, trajectory.true_longitude_rad]
+    always = np.column_stack([time, *states, trajectory.throttle])
     controls = [trajectory.direction]
     if isinstance(problem.engine, VariableIsp):
         controls.append(trajectory.isp_s)

@@ -1,0 +1,55 @@
+"""`lt solve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lowthrust_cli.cli.terminal import live_progress
+
+
+def solve(
+    mission_file: Annotated[str, typer.Argument(metavar="MISSION", help="A mission file, or - for standard input.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The result's folder. [default: results/NAME]")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="M", help="auto, indirect, direct or bellman, in place of solver.method.")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key: --set 'engine.thrust=0.4 N'.")
+    ] = None,
+    guess: Annotated[Path | None, typer.Option(metavar="DIR", help="Start from an earlier result.")] = None,
+    export: Annotated[
+        list[str] | None, typer.Option(metavar="oem,spk", help="Also write a CCSDS OEM, a SPICE SPK or both.")
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print summary.json and nothing else.")] = False,
+) -> None:
+    """Solve a mission, verify the answer and write the result."""
+    with live_progress("Reading the mission") as progress:
+        from lowthrust_cli.cli.solve_display import show_result
+        from lowthrust_cli.formulate import build_problem, build_settings
+        from lowthrust_cli.mission import load_mission
+        from lowthrust_cli.output import default_folder, json_text, read_result, write_result
+        from lowthrust_cli.output.exports import parse_exports
+        from lowthrust_cli.output.writing import require_result_writable
+
+        formats = parse_exports(export or [])
+        mission = load_mission(mission_file, [*(overrides or []), *([f"solver.method={method}"] if method else [])])
+        problem, settings = build_problem(mission), build_settings(mission)
+        folder = output or default_folder(mission.name)
+        require_result_writable(folder, mission, problem, formats)
+        start = read_result(guess).trajectory if guess else None
+
+        progress("Loading the solver")
+        from lowthrust_cli.strategy import solve_problem
+
+        solution = solve_problem(problem, settings, start, progress)
+        progress("Writing the result")
+        summary = write_result(folder, mission, problem, solution, not no_report, formats)
+    if as_json:
+        typer.echo(json_text(summary), nl=False)
+    else:
+        show_result(summary, solution.trajectory, folder)
+    raise typer.Exit(0 if solution.solved else 1)

@@ -1,0 +1,55 @@
+"""The short summary that `lt solve` prints."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import typer
+
+from lowthrust_cli.cli.terminal import STATUS_COLOURS, echo_pairs, printable
+from lowthrust_cli.output.headline import attempt_text, headline_figures
+from lowthrust_cli.output.summary import Summary
+from lowthrust_cli.solution import Trajectory
+
+_TIMELINE_WIDTH = 60
+_MOST_OTHER_COUNTS = 4
+_BLOCKS, _ASCII_BLOCKS = "·▁▂▃▄▅▆▇█", ".--==++##"
+
+
+def timeline(trajectory: Trajectory, blocks: str = _BLOCKS) -> str:
+    """The mean throttle over equal slices of the flight. Any thrust at all in a slice shows."""
+    time, throttle = trajectory.time_s, trajectory.throttle
+    total = np.append(0.0, np.cumsum(np.diff(time) * (throttle[1:] + throttle[:-1]) / 2))
+    means = np.diff(np.interp(np.linspace(0, time[-1], _TIMELINE_WIDTH + 1), time, total)) * _TIMELINE_WIDTH / time[-1]
+    top = len(blocks) - 1
+    return "".join(blocks[min(max(round(mean * top), 1), top) if mean > 1e-9 else 0] for mean in means)
+
+
+def show_result(summary: Summary, trajectory: Trajectory | None, folder: Path) -> None:
+    for note in summary["notes"]:
+        typer.echo(f"note: {printable(note)}", err=True)
+    status = typer.style(summary["status"], fg=STATUS_COLOURS[summary["status"]], bold=True)
+    typer.echo(f"{printable(summary['name'])}: {status}. {printable(summary['message'])}")
+    lines = headline_figures(summary)
+    if trajectory is not None:
+        lines.append(
+            ("Thrust", timeline(trajectory, _BLOCKS if "utf" in sys.stdout.encoding.lower() else _ASCII_BLOCKS))
+        )
+    if others := _other_counts(summary):
+        lines.append(("Other revolutions" if trajectory else "Revolutions tried", others))
+    path = f" ({summary['path']})" if summary["path"] else ""
+    lines.append(("Method", f"{summary['method']}{path}, {summary['solve_time_s']:.2f} s"))
+    lines.append(
+        ("Report", str(folder / "report.html")) if "report.html" in summary["files"] else ("Result", str(folder))
+    )
+    echo_pairs(lines)
+
+
+def _other_counts(summary: Summary) -> str:
+    """The counts nearest to the chosen one. summary.json has them all."""
+    chosen = summary["revolutions"]
+    others = [attempt for attempt in summary["attempts"] if attempt["revolutions"] != chosen]
+    nearest = sorted(others, key=lambda attempt: abs(attempt["revolutions"] - (chosen or 0)))[:_MOST_OTHER_COUNTS]
+    nearest.sort(key=lambda attempt: attempt["revolutions"])
+    texts = [f"{attempt['revolutions']}: {attempt_text(attempt, summary['objective'])}" for attempt in nearest]
+    return "; ".join(texts + ([f"and {len(others) - len(nearest)} more"] if len(others) > len(nearest) else []))

@@ -1,0 +1,97 @@
+"""Naming a result's folder, and changing its files all together or not at all."""
+
+import os
+import re
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from lowthrust_cli.errors import InputError
+from lowthrust_cli.files import write_error
+
+_MAX_NAME_BYTES = 120
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+def safe_name(name: str) -> str:
+    """A user's text as one harmless component of a path, on any system."""
+    plain = re.sub(r"[^\w.+ -]+", "_", name).encode()[:_MAX_NAME_BYTES].decode(errors="ignore")
+    plain = re.sub(r"\.{2,}", "_", plain).strip(". ")
+    return f"_{plain}" if not plain or plain[0] in "+-" or _WINDOWS_DEVICE.match(plain) else plain
+
+
+def default_folder(name: str) -> Path:
+    return Path("results") / safe_name(name)
+
+
+def require_writable(folder: Path) -> None:
+    """Fail now, before any long work, if nothing could be written in `folder`. Nothing is left behind."""
+    try:
+        nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest}: this is a file, so it cannot hold the result. Give a folder to -o.")
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise write_error(folder, error) from None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other lt processes out of the folder, where the file system can lock it."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+                stack.callback(os.close, handle)
+                fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+
+
+def replace_files(
+    folder: Path, contents: Mapping[str, str | bytes], find_stale: Callable[[], Iterable[str]] = tuple
+) -> None:
+    """Write every file aside first; only then move them into place, in order, and remove those that are stale."""
+    staging = None
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".lt-", dir=folder))
+        for name, content in contents.items():
+            if (folder / name).is_dir():
+                raise InputError(f"{folder / name}: a folder is in the way of this file. Move it, or use another -o.")
+            (staging / name).write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+        with locked(folder), _uninterrupted():
+            stale = set(find_stale()) - set(contents)
+            for name in contents:
+                (staging / name).replace(folder / name)
+            for name in stale:
+                (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise write_error(folder, error) from None
+    finally:
+        if staging:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and a polite kill until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    handlers = [signal.signal(number, lambda number, _: caught.append(number)) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])

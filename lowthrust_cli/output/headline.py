@@ -1,0 +1,52 @@
+"""A summary's main figures in words, for the terminal and the report alike."""
+
+from lowthrust_cli.constants import DAY_S
+from lowthrust_cli.output.summary import Summary
+
+_TIME_UNITS = (("d", DAY_S), ("h", 3600.0), ("min", 60.0))
+
+_FIGURES = (
+    ("Final mass", "final_mass_kg", "{:.7g} kg"),
+    ("Propellant", "propellant_kg", "{:.6g} kg"),
+    ("Delta-v", "delta_v_km_s", "{:.6g} km/s"),
+    ("Launch C3", "c3_km2_s2", "{:.5g} km^2/s^2"),
+    ("Declination", "declination_deg", "{:.2f} deg"),
+    ("Arrival v-infinity", "arrival_v_infinity_km_s", "{:.5g} km/s"),
+    ("Revolutions", "revolutions", "{}"),
+    ("Thrust arcs", "thrust_arcs", "{}"),
+)
+
+
+def time_unit(duration_s: float) -> tuple[str, float]:
+    """The name and length of the unit that suits a flight."""
+    return next(((name, length) for name, length in _TIME_UNITS if duration_s >= 3 * length), ("s", 1.0))
+
+
+def duration_text(duration_s: float) -> str:
+    name, length = time_unit(duration_s)
+    return f"{duration_s / length:.7g} {name}"
+
+
+def headline_figures(summary: Summary) -> list[tuple[str, str]]:
+    figures = [(title, form.format(summary[key])) for title, key, form in _FIGURES if summary[key] is not None]
+    if summary["time_of_flight_d"] is not None:
+        figures.append(("Flight time", duration_text(summary["time_of_flight_d"] * DAY_S)))
+    if summary["arrival_epoch_tdb"]:
+        for title, key in (("Departure", "departure_epoch_tdb"), ("Arrival", "arrival_epoch_tdb")):
+            figures.append((title, f"{summary[key][:16].replace('T', ' ')} TDB"))
+    if summary["miss_position_km"] is not None:
+        figures.append(
+            ("Verified miss", f"{summary['miss_position_km']:.2g} km, {summary['miss_velocity_km_s']:.2g} km/s")
+        )
+    if summary["smoothing"]:
+        figures.append(("Smoothing left", f"{summary['smoothing']:.2g}"))
+    return figures
+
+
+def attempt_text(attempt: Summary, objective: str) -> str:
+    """What came of one revolution count."""
+    if objective == "time" and attempt["time_of_flight_d"] is not None:
+        return duration_text(attempt["time_of_flight_d"] * DAY_S)
+    if attempt["final_mass_kg"] is not None:
+        return f"{attempt['final_mass_kg']:.7g} kg"
+    return attempt["outcome"] if attempt["delta_v_km_s"] is None else f"{attempt['delta_v_km_s']:.6g} km/s"

@@ -1,0 +1,138 @@
+"""The trajectory in three dimensions."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lowthrust_cli.constants import AU_KM
+from lowthrust_cli.elements import rtn_axes
+from lowthrust_cli.interpolation import piece_bounds
+from lowthrust_cli.output.page import BLUE, GOLD, GREEN, GREY, ORANGE, PURPLE, Html, Trace, figure, label
+from lowthrust_cli.output.summary import end_state
+from lowthrust_cli.problem import Problem
+from lowthrust_cli.solution import Trajectory
+from lowthrust_cli.track import Array
+
+_MOST_POINTS = 30_000
+_ARROWS = 70
+
+
+def thinned(trajectory: Trajectory, most: int) -> Trajectory:
+    """About `most` rows, and both sides of every switch."""
+    rows = np.arange(len(trajectory.time_s))
+    first, last = piece_bounds(trajectory.time_s)
+    return trajectory.rows((rows % -(-len(rows) // most) == 0) | (rows == first) | (rows == last))
+
+
+def thrusting_rows(trajectory: Trajectory) -> NDArray[np.bool_]:
+    """Whole pieces, so that a throttle that starts from zero leaves no gap in a line."""
+    first, last = piece_bounds(trajectory.time_s)
+    count = np.append(0, np.cumsum(trajectory.throttle > 0))
+    return count[last + 1] > count[first]
+
+
+def orbit_figure(leg: Problem, trajectory: Trajectory) -> Html:
+    path = thinned(trajectory, _MOST_POINTS)
+    reach_km = float(np.linalg.norm(path.position_km, axis=1).max())
+    unit, length = ("au", AU_KM) if reach_km > 0.1 * AU_KM else ("km", 1.0)
+    points, on = path.position_km / length, thrusting_rows(path)[:, None]
+    width = 5 if path.revolutions < 15 else 2
+    traces = [
+        _line("Thrust", np.where(on, points, np.nan), ORANGE, width),
+        _line("Coast", np.where(on, np.nan, points), BLUE, width),
+        _line("Thrust direction", _arrows(path, 0.1 * reach_km) / length, "#9c4221", 2) | {"hoverinfo": "skip"},
+    ]
+    for name, row, colour in (("Departure", 0, GREEN), ("Arrival", -1, PURPLE)):
+        conic = _conic(end_state(leg, trajectory, row), leg.scale.mu_km3_s2, 3 * reach_km)
+        traces.append(_line(f"{name} orbit", conic / length, colour, 2) | {"opacity": 0.7})
+        traces.append(_marker(name, points[row], colour))
+    traces.append(_centre(leg, reach_km, length))
+    camera = {"eye": {"x": 0.0, "y": -0.95, "z": 1.05}, "center": {"x": 0, "y": 0, "z": -0.12}}
+    scene = _equal_axes(traces, unit) | {"camera": camera}
+    return figure(traces, {"scene": scene, "margin": {"l": 0, "r": 0, "t": 30, "b": 0}}, height=640)
+
+
+def _line(name: str, points: Array, colour: str, width: float) -> Trace:
+    # One NaN marks a gap as well as many.
+    gap = np.isnan(points[:, 0])
+    x, y, z = points[~(gap & np.append(True, gap[:-1]))].T
+    return {
+        "type": "scatter3d",
+        "mode": "lines",
+        "name": name,
+        "x": x,
+        "y": y,
+        "z": z,
+        "line": {"color": colour, "width": width},
+    }
+
+
+def _marker(name: str, point: Array, colour: str) -> Trace:
+    style = {"marker": {"color": colour, "size": 6}, "textposition": "top center", "showlegend": False}
+    return _line(name, point[None], colour, 0) | style | {"mode": "markers+text", "text": [name]}
+
+
+def _centre(leg: Problem, reach_km: float, length: float) -> Trace:
+    """A sphere to scale where that would be seen, and otherwise a dot."""
+    name, radius = label((leg.central_body or "centre").title()), leg.environment.radius * leg.scale.length_km
+    if radius < 0.02 * reach_km:
+        return _marker(name, np.zeros(3), GOLD)
+    longitude, colatitude = np.meshgrid(np.linspace(0, 2 * np.pi, 37), np.linspace(0, np.pi, 19))
+    ring, height = radius / length * np.sin(colatitude), radius / length * np.cos(colatitude)
+    style = {"colorscale": [[0, GREY], [1, "#cbd5e0"]], "showscale": False, "hoverinfo": "name"}
+    return {
+        "type": "surface",
+        "name": name,
+        "x": ring * np.cos(longitude),
+        "y": ring * np.sin(longitude),
+        "z": height,
+    } | style
+
+
+def _arrows(path: Trajectory, longest_km: float) -> Array:
+    """Shafts and heads as one broken line, evenly spread along the distance flown under thrust."""
+    if not path.throttle.any():
+        return np.empty((0, 3))
+    steps = np.linalg.norm(np.diff(path.position_km, axis=0), axis=1) * (path.throttle[1:] > 0)
+    count = int(np.clip(1.5 * steps.sum() / longest_km, 6, _ARROWS))
+    rows = np.unique(1 + np.searchsorted(np.cumsum(steps), (np.arange(count) + 0.5) / count * steps.sum()))
+    base, strength = path.position_km[rows], path.accel_km_s2[rows, None] / path.accel_km_s2.max()
+    shaft = path.direction[rows] * longest_km * (0.3 + 0.7 * strength)
+    barb = 0.1 * np.cross(shaft, rtn_axes(np.hstack([base, path.velocity_km_s[rows]]))[:, 2])
+    tip, neck = base + shaft, base + 0.75 * shaft
+    return np.stack([base, tip, neck + barb, tip, neck - barb, base * np.nan], axis=1).reshape(-1, 3)
+
+
+def _conic(state: Array, mu: float, farthest_km: float) -> Array:
+    """The two-body orbit through a state, as far out as `farthest_km`."""
+    radial, transverse, _ = rtn_axes(state)
+    momentum, radius = np.linalg.norm(np.cross(state[:3], state[3:])), np.linalg.norm(state[:3])
+    p, angle = momentum**2 / mu, np.linspace(-np.pi, np.pi, 481)[:, None]
+    nearness = 1 + (p / radius - 1) * np.cos(angle) - momentum / mu * (state[3:] @ radial) * np.sin(angle)
+    return (
+        p
+        / np.where(nearness * farthest_km > p, nearness, np.nan)
+        * (np.cos(angle) * radial + np.sin(angle) * transverse)
+    )
+
+
+def _equal_axes(traces: list[Trace], unit: str) -> dict[str, object]:
+    """One scale on all three axes, with some depth even for a flat transfer."""
+    values = [np.concatenate([trace[axis].ravel() for trace in traces]) for axis in "xyz"]
+    low, high = np.array([np.nanmin(v) for v in values]), np.array([np.nanmax(v) for v in values])
+    middle, half = (low + high) / 2, 0.53 * np.maximum(high - low, 0.2 * np.max(high - low))
+    scene: dict[str, object] = {
+        "aspectmode": "manual",
+        "aspectratio": dict(zip("xyz", 1.25 * half / half.max(), strict=True)),
+    }
+    for axis, centre, extent in zip("xyz", middle, half, strict=True):
+        style = {
+            "gridcolor": "#e2e8f0",
+            "zeroline": False,
+            "showspikes": False,
+            "nticks": max(3, int(8 * extent / half.max())),
+        }
+        scene[f"{axis}axis"] = {
+            "title": {"text": f"{axis} ({unit})"},
+            "range": [centre - extent, centre + extent],
+        } | style
+    return scene

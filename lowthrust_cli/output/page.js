@@ -1,0 +1,17 @@
+const axis = { gridcolor: "#edf2f7", zerolinecolor: "#a0aec0", linecolor: "#cbd5e0", automargin: true, exponentformat: "e" };
+const template = {
+  layout: {
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#2d3748" },
+    colorway: PALETTE,
+    margin: { l: 64, r: 24, t: 30, b: 44 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    xaxis: axis,
+    yaxis: axis,
+  },
+};
+
+for (const holder of document.querySelectorAll(".figure")) {
+  const { data, layout } = JSON.parse(holder.firstChild.textContent);
+  const config = { responsive: true, displaylogo: false, showSendToCloud: false, scrollZoom: false };
+  Plotly.newPlot(holder, data, { template, ...layout }, config);
+}

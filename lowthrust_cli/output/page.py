@@ -1,0 +1,104 @@
+"""One HTML file that works offline, from sections of figures and tables. Figures are plotly.js's plain dicts.
+
+Every function here escapes the text that it is given, unless that text is already `Html`.
+"""
+
+import base64
+import html
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import resources, util
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lowthrust_cli import __version__
+
+Trace = dict[str, Any]
+
+BLUE, ORANGE, GREEN, RED, PURPLE, GOLD, TEAL, GREY = PALETTE = (
+    "#2b6cb0", "#dd6b20", "#2f855a", "#c53030", "#805ad5", "#b7791f", "#319795", "#718096",
+)  # fmt: skip
+
+_FULL_PRECISION_POINTS = 500
+
+
+class Html(str):
+    """Markup, which is not escaped again."""
+
+
+def escaped(content: object) -> Html:
+    return content if isinstance(content, Html) else Html(html.escape(str(content)))
+
+
+def label(text: str) -> str:
+    """A user's text for use inside a figure, where plotly.js would otherwise act on tags and templates."""
+    return html.escape(text, quote=False).replace("%{", "%&#123;")
+
+
+def element(tag: str, *children: object, kind: str = "") -> Html:
+    """`kind` is the CSS class."""
+    opening = f'{tag} class="{escaped(kind)}"' if kind else tag
+    return Html(f"<{opening}>{''.join(map(escaped, children))}</{tag}>")
+
+
+def badge(text: str, good: bool | None) -> Html:
+    """Green, red, or amber for None."""
+    return element("span", text, kind={True: "badge good", False: "badge bad", None: "badge fair"}[good])
+
+
+def section(heading: str, *parts: Html, caption: str = "", wide: bool = True) -> Html:
+    """A card. Two that are not `wide` sit side by side."""
+    lead = [element("p", caption, kind="caption")] if caption else []
+    return element("section", element("h2", heading), *lead, *parts, kind="wide" if wide else "")
+
+
+def facts(pairs: Iterable[tuple[str, object]]) -> Html:
+    """Headline figures, each under its name."""
+    return element("dl", *(element("div", element("dt", name), element("dd", value)) for name, value in pairs))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
+    head = element("thead", element("tr", *(element("th", name) for name in header)))
+    lines = (element("tr", *(element("td", "" if value is None else value) for value in row)) for row in rows)
+    return element("div", element("table", head, element("tbody", *lines)), kind="scroll")
+
+
+def figure(traces: Sequence[Trace], layout: Mapping[str, Any], height: int = 320) -> Html:
+    """NumPy arrays may stand anywhere in the traces, and NaN in one leaves a gap. Axes take the page's style."""
+    content = json.dumps({"data": traces, "layout": layout}, default=_packed, separators=(",", ":"))
+    data = content.replace("<", "\\u003c")
+    return Html(f'<div class="figure" style="height:{height}px"><script type="application/json">{data}</script></div>')
+
+
+def page(title: str, *sections: Html, subtitle: object = "") -> str:
+    assets = resources.files(__package__)
+    style, script = ((assets / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
+    header = element("header", element("h1", title), element("p", subtitle))
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"{element('title', title)}<style>{style}</style></head>\n"
+        f"<body>{header}{element('main', *sections)}{element('footer', f'lt {__version__}')}\n"
+        f"<script>{_plotly_js()}</script>\n<script>const PALETTE = {json.dumps(PALETTE)};\n{script}</script>"
+        "</body></html>\n"
+    )
+
+
+def _plotly_js() -> str:
+    """Read from the plotly package's data, since importing the package itself is slow."""
+    found = util.find_spec("plotly")
+    if found is None or found.origin is None:
+        raise ModuleNotFoundError("reports need the plotly package")
+    return (Path(found.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def _packed(value: np.ndarray | np.generic) -> Any:
+    """Arrays of floats go as plotly.js's base64 typed arrays, which are small and quick to write."""
+    if not (isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.size):
+        return value.tolist()
+    kind = "f8" if value.size <= _FULL_PRECISION_POINTS else "f4"
+    finite = np.where(np.isfinite(value), value, np.nan).astype(f"<{kind}")
+    packed = {"dtype": kind, "bdata": base64.b64encode(finite.tobytes()).decode()}
+    return packed | ({"shape": ",".join(map(str, value.shape))} if value.ndim > 1 else {})

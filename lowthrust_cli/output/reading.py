@@ -1,0 +1,96 @@
+"""A result folder, read back."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lowthrust_cli.errors import InputError
+from lowthrust_cli.files import read_text
+from lowthrust_cli.interpolation import piece_bounds
+from lowthrust_cli.output.csv_reading import DamagedResult, Sheet, read_sheet
+from lowthrust_cli.output.folder import locked
+from lowthrust_cli.output.summary import FORMAT, Summary
+from lowthrust_cli.output.tables import SWITCHING_FIELDS, TRAJECTORY_FIELDS
+from lowthrust_cli.solution import CAUSES, Status, Trajectory
+from lowthrust_cli.track import Array
+
+_MAX_SUMMARY_BYTES = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult:
+    """`epochs` is the column of dates in trajectory.csv, and `arcs` the content of arcs.csv."""
+
+    summary: Summary
+    trajectory: Trajectory
+    epochs: list[str]
+    arcs: Sheet
+
+
+def read_summary(folder: Path) -> Summary:
+    path = folder / "summary.json"
+    if not folder.is_dir():
+        fault = "this is a file" if folder.exists() else "no such folder"
+        raise InputError(f"{folder}: {fault}. Give the folder that `lt solve` wrote, such as results/NAME.")
+    if not path.exists():
+        raise InputError(f"{folder}: there is no summary.json. Give a folder that `lt solve` wrote.")
+    try:
+        summary = json.loads(read_text(path, _MAX_SUMMARY_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: this is not valid JSON: {error}. Solve the mission again to restore it.") from None
+    version = summary.get("format") if isinstance(summary, dict) else None
+    if type(version) is not int or version < 1 or (version == FORMAT and summary.get("status") not in get_args(Status)):
+        raise InputError(f"{path}: this is not a summary from `lt solve`: it needs a `format` and a `status`.")
+    if version > FORMAT:
+        raise InputError(
+            f"{path}: this result has format {version}, but this lt reads up to format {FORMAT}. Upgrade lt."
+        )
+    return summary
+
+
+def read_result(folder: Path) -> StoredResult:
+    """Raises InputError for a folder that holds no trajectory, and DamagedResult for tables that make no sense."""
+    with locked(folder):
+        summary = read_summary(folder)
+        if summary["status"] in ("failed", "infeasible") and not (folder / "trajectory.csv").exists():
+            raise NoTrajectory(f"{folder}: this result has no trajectory, since its status is {summary['status']}.")
+        states, switching = (
+            read_sheet(folder / "trajectory.csv", "time_s"),
+            read_sheet(folder / "switching.csv", "time_s"),
+        )
+        arcs = read_sheet(folder / "arcs.csv", "start_s")
+    time = states.numbers("time_s")
+    if (disorder := np.flatnonzero(~(np.diff(time, prepend=0.0) >= 0) | np.isinf(time))).size:
+        raise DamagedResult(f"{states.path}:{states.lines[disorder[0]]}", "time_s is missing or out of order")
+    if len(switching.lines) != len(time) or not np.allclose(switching.numbers("time_s"), time, rtol=1e-13, atol=0):
+        raise DamagedResult(folder, "trajectory.csv and switching.csv do not have the same times")
+    fields = _gather(states, TRAJECTORY_FIELDS) | _gather(switching, SWITCHING_FIELDS)
+    trajectory = Trajectory(time_s=time, cause=_causes(time, arcs), **fields)
+    return StoredResult(summary, trajectory, states.texts("epoch_tdb"), arcs)
+
+
+class NoTrajectory(InputError):
+    """The solve that wrote this result found nothing."""
+
+
+def _gather(sheet: Sheet, fields: Mapping[str, Sequence[str]]) -> dict[str, Array]:
+    return {
+        field: np.column_stack([sheet.numbers(name) for name in names]) if len(names) > 1 else sheet.numbers(names[0])
+        for field, names in fields.items()
+    }
+
+
+def _causes(time: Array, arcs: Sheet) -> NDArray[np.int64]:
+    """Each row takes the cause of the arc that holds the middle of its piece."""
+    names = [name.lower() for name in arcs.texts("cause")]
+    for line, name in zip(arcs.lines, names, strict=True):
+        if name not in CAUSES:
+            raise DamagedResult(f"{arcs.path}:{line}", f"the cause {name[:40]!r} is none of {', '.join(CAUSES)}")
+    first, last = piece_bounds(time)
+    arc = np.searchsorted(arcs.numbers("start_s")[1:], (time[first] + time[last]) / 2, side="right")
+    return np.array([CAUSES.index(name) for name in names], dtype=np.int64)[arc]

@@ -1,0 +1,87 @@
+"""report.html: one trajectory, with the evidence that it is optimal."""
+
+import numpy as np
+
+from lowthrust_cli.output.headline import attempt_text, headline_figures, time_unit
+from lowthrust_cli.output.histories import history_sections
+from lowthrust_cli.output.orbit_view import orbit_figure
+from lowthrust_cli.output.page import Html, badge, element, facts, page, section, table
+from lowthrust_cli.output.summary import Summary
+from lowthrust_cli.output.tables import epoch_cells
+from lowthrust_cli.problem import Problem
+from lowthrust_cli.solution import Trajectory
+
+_MOST_ARCS = 400
+
+
+def report_html(summary: Summary, leg: Problem, trajectory: Trajectory) -> str:
+    """`leg` is the problem as flown, departing at time zero."""
+    status = badge(summary["status"], {"optimal": True, "feasible": None}.get(summary["status"], False))
+    method = f"Method: {summary['method']}" + (f" ({summary['path']})" if summary["path"] else "")
+    notes = [f"{method}, in {summary['solve_time_s']:.2f} s. Objective: {summary['objective']}.", *summary["notes"]]
+    centre = (summary["central_body"] or "central body").title()
+    return page(
+        summary["name"],
+        section("Summary", facts(headline_figures(summary)), element("ul", *(element("li", note) for note in notes))),
+        section(
+            "Trajectory",
+            orbit_figure(leg, trajectory),
+            caption=f"Centre: {centre}. Frame: {summary['frame']}. Arrows show the thrust. Drag to turn the view.",
+        ),
+        *history_sections(leg, trajectory),
+        _arcs(leg, trajectory),
+        _verification(summary),
+        _attempts(summary),
+        subtitle=element("span", status, summary["message"]),
+    )
+
+
+def _arcs(leg: Problem, trajectory: Trajectory) -> Html:
+    arcs, (unit, length) = trajectory.arcs(), time_unit(trajectory.time_s[-1])
+    shown = arcs[:_MOST_ARCS]
+    dates = epoch_cells(np.array([arc.start_s for arc in shown]), leg.epoch_tdb_s)
+    columns: dict[str, list[str]] = {
+        "Arc": [str(number + 1) for number in range(len(shown))],
+        "Kind": [arc.kind for arc in shown],
+        "Cause": [arc.cause for arc in shown],
+        "Start (TDB)": [date[:19].replace("T", " ") for date in dates],
+        f"Start ({unit})": [f"{arc.start_s / length:.4f}" for arc in shown],
+        f"End ({unit})": [f"{arc.end_s / length:.4f}" for arc in shown],
+        f"Duration ({unit})": [f"{(arc.end_s - arc.start_s) / length:.6g}" for arc in shown],
+        "Propellant (kg)": [f"{arc.propellant_kg:.6g}" if np.isfinite(arc.propellant_kg) else "" for arc in shown],
+        "Delta-v (km/s)": [f"{arc.delta_v_km_s:.6g}" for arc in shown],
+    }
+    filled = {name: cells for name, cells in columns.items() if any(cells)}
+    caption = f"The first {len(shown)} of {len(arcs)}. All are in arcs.csv." if len(shown) < len(arcs) else ""
+    return section("Arcs", table(list(filled), zip(*filled.values(), strict=True)), caption=caption)
+
+
+def _verification(summary: Summary) -> Html:
+    rows = [
+        (
+            check["name"],
+            check["kind"],
+            "none" if check["value"] is None else f"{check['value']:.1e}",
+            f"{check['limit']:.1e}",
+            badge("pass" if check["passed"] else "fail", check["passed"]),
+        )
+        for check in sorted(summary["checks"], key=lambda check: check["passed"])
+    ]
+    caption = "The controls were flown again by separate Cartesian dynamics. Errors are relative."
+    return section(
+        "Verification", table(["Check", "Kind", "Error", "Limit", "Result"], rows), caption=caption, wide=False
+    )
+
+
+def _attempts(summary: Summary) -> Html:
+    rows = [
+        (
+            attempt["revolutions"],
+            attempt_text(attempt, summary["objective"]),
+            badge("chosen", True) if attempt["revolutions"] == summary["revolutions"] else "",
+        )
+        for attempt in sorted(summary["attempts"], key=lambda attempt: attempt["revolutions"])
+    ]
+    used = [*summary["kernels"], *(f"{name} {version}" for name, version in summary["versions"].items())]
+    provenance = element("ul", element("li", f"Made with {', '.join(used)}."))
+    return section("Revolution counts tried", table(["Revolutions", "Outcome", ""], rows), provenance, wide=False)

@@ -1,0 +1,65 @@
+"""A trajectory's states resampled for other tools: smooth segments, at epochs that are whole microseconds."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from lowthrust_cli.interpolation import POINTS, local_fit
+from lowthrust_cli.solution import Trajectory
+from lowthrust_cli.track import Array
+
+HERMITE_DEGREE = 7
+
+_SHORTEST_SEGMENT_S = 0.01
+_LEAST_ROWS = 10
+_CUBIC_ERROR_KM = 0.05
+_LONGEST_STEP_RAD = 0.1
+_GREATEST_CROWDING = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    epochs_tdb_s: Array
+    states: Array
+    thrusting: bool
+
+
+def segments(trajectory: Trajectory, departure_epoch_tdb_s: float, mu_km3_s2: float) -> list[Segment]:
+    """One for each smooth piece; a piece too short to print joins the next. Neighbours share their common epoch."""
+    time, steps = trajectory.time_s, _step_counts(trajectory, mu_km3_s2)
+    edges = [0.0]
+    for edge in time[1:][np.diff(time) == 0]:
+        if min(edge - edges[-1], time[-1] - edge) > _SHORTEST_SEGMENT_S:
+            edges.append(edge)
+    marks = np.interp([*edges, time[-1]], time, steps)
+    epochs = []
+    for first, last in pairwise(marks):
+        places = np.linspace(first, last, max(_LEAST_ROWS, 2 + int(last - first)))
+        epochs.append(np.unique(np.round(departure_epoch_tdb_s + np.interp(places, steps, time), 6)))
+    states = _states_at(trajectory, np.concatenate(epochs) - departure_epoch_tdb_s)
+    shares = np.split(states, np.cumsum([len(part) for part in epochs])[:-1])
+    throttles = np.interp([part.mean() - departure_epoch_tdb_s for part in epochs], time, trajectory.throttle)
+    return [Segment(part, share, bool(on > 0)) for part, share, on in zip(epochs, shares, throttles, strict=True)]
+
+
+def _step_counts(trajectory: Trajectory, mu_km3_s2: float) -> Array:
+    """The output steps needed up to each row, for even cubic Hermite interpolation to be good."""
+    radius = np.linalg.norm(trajectory.position_km, axis=1)
+    rate = np.maximum(np.linalg.norm(trajectory.velocity_km_s, axis=1), np.sqrt(mu_km3_s2 / radius)) / radius
+    density = rate / np.minimum((384 * _CUBIC_ERROR_KM / radius) ** 0.25, _LONGEST_STEP_RAD)
+    needed = np.diff(trajectory.time_s) * np.maximum(density[:-1], density[1:])
+    # The solver's rows crowd where thrust turns quickly. Follow them, but keep the steps fairly even.
+    return np.append(0.0, np.cumsum(np.clip(1.0, needed, _GREATEST_CROWDING * needed)))
+
+
+def _states_at(trajectory: Trajectory, time_s: Array) -> Array:
+    """Position is the integral of the fitted velocity, corrected to meet the next row."""
+    rows, spans = trajectory.time_s, np.diff(trajectory.time_s)
+    lasting = np.flatnonzero(spans > 0)
+    row = lasting[np.maximum(np.searchsorted(rows[lasting], time_s, side="right") - 1, 0)]
+    u, orders = ((time_s - rows[row]) / spans[row])[:, None], np.arange(POINTS)
+    velocity = local_fit(rows).coefficients(trajectory.velocity_km_s)[row]
+    travel = np.einsum("np,npa->na", (u ** (orders + 1) - u) / (orders + 1), velocity) * spans[row, None]
+    position = (1 - u) * trajectory.position_km[row] + u * trajectory.position_km[row + 1] + travel
+    return np.hstack([position, np.einsum("np,npa->na", u**orders, velocity)])

@@ -1,0 +1,127 @@
+"""The content of summary.json."""
+
+import json
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from lowthrust_cli import __version__
+from lowthrust_cli.bodies.frames import rotate
+from lowthrust_cli.constants import DAY_S
+from lowthrust_cli.problem import Problem
+from lowthrust_cli.solution import Solution, Trajectory, Verification
+from lowthrust_cli.timescales import format_tdb
+from lowthrust_cli.track import Array
+from lowthrust_cli.verify.ends import meet
+
+FORMAT = 1
+
+Summary = dict[str, Any]
+
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "casadi", "spiceypy")
+
+
+def summarise(name: str, problem: Problem, solution: Solution) -> Summary:
+    """Plain JSON values only, with None for what does not apply. The scalar fields come first."""
+    epoch, duration, verification = solution.departure_epoch_tdb_s, solution.time_of_flight_s, solution.verification
+    summary = {
+        "format": FORMAT,
+        "name": name,
+        "status": solution.status,
+        "message": solution.message,
+        "method": solution.method,
+        "path": solution.path or None,
+        "objective": problem.objective,
+        "final_mass_kg": solution.final_mass_kg,
+        "propellant_kg": solution.propellant_kg,
+        "delta_v_km_s": solution.delta_v_km_s,
+        "time_of_flight_d": None if duration is None else duration / DAY_S,
+        "departure_epoch_tdb": None if epoch is None else format_tdb(epoch),
+        "arrival_epoch_tdb": None if epoch is None or duration is None else format_tdb(epoch + duration),
+        "revolutions": solution.revolutions,
+        "thrust_arcs": solution.thrust_arcs,
+        **_excess_velocities(leg_flown(problem, epoch), solution.trajectory),
+        "miss_position_km": verification and verification.miss_position_km,
+        "miss_velocity_km_s": verification and verification.miss_velocity_km_s,
+        "smoothing": solution.smoothing,
+        "central_body": problem.central_body,
+        "mu_km3_s2": float(f"{problem.scale.mu_km3_s2:.15g}"),
+        "frame": problem.frame,
+        "solve_time_s": solution.solve_time_s,
+    }
+    lists = {
+        "attempts": [asdict(attempt) for attempt in solution.attempts],
+        "checks": check_records(verification),
+        "notes": list(dict.fromkeys(problem.notes + solution.notes)),
+        "kernels": problem.kernels,
+        "versions": _versions(),
+    }
+    details = {key: value for key, value in solution.details.items() if key not in summary}
+    return _plain(summary | details | lists)
+
+
+def check_records(verification: Verification | None) -> list[dict[str, Any]]:
+    return [asdict(check) | {"passed": check.passed} for check in verification.checks] if verification else []
+
+
+def json_text(content: Any) -> str:
+    """Strict JSON: NaN and infinity become null."""
+    return json.dumps(_plain(content), indent=2, allow_nan=False) + "\n"
+
+
+def leg_flown(problem: Problem, departure_epoch_tdb_s: float | None) -> Problem:
+    """The problem with its departure fixed at this epoch, or as near to it as the mission allows."""
+    delay = 0.0
+    if departure_epoch_tdb_s is not None and problem.epoch_tdb_s is not None:
+        delay = (departure_epoch_tdb_s - problem.epoch_tdb_s) / problem.scale.time_s
+    return problem.departing(min(max(delay, problem.delay.low), problem.delay.high))
+
+
+def end_state(leg: Problem, trajectory: Trajectory, row: int) -> Array:
+    """The state, in km and km/s in the mission's frame, of what is left at row 0 or met at row -1."""
+    units = np.concatenate([leg.axis_signs * leg.scale.length_km, leg.axis_signs * leg.scale.speed_km_s])
+    state = np.concatenate([trajectory.position_km[row], trajectory.velocity_km_s[row]]) / units
+    with np.errstate(all="ignore"):
+        return (
+            meet(leg.arrival if row else leg.departure, trajectory.time_s[row] / leg.scale.time_s, state).target * units
+        )
+
+
+def _excess_velocities(leg: Problem, trajectory: Trajectory | None) -> Summary:
+    found: Summary = dict.fromkeys(
+        ["c3_km2_s2", "declination_deg", "departure_v_infinity_km_s", "arrival_v_infinity_km_s"]
+    )
+    if trajectory is None:
+        return found
+    if leg.departure.v_infinity:
+        x, y, z = rotate(trajectory.velocity_km_s[0] - end_state(leg, trajectory, 0)[3:], leg.frame, "equatorial")
+        speed = math.hypot(x, y, z)
+        found |= {"c3_km2_s2": speed**2, "departure_v_infinity_km_s": speed}
+        found["declination_deg"] = math.degrees(math.atan2(z, math.hypot(x, y)))
+    if leg.arrival.v_infinity:
+        found["arrival_v_infinity_km_s"] = math.hypot(
+            *trajectory.velocity_km_s[-1] - end_state(leg, trajectory, -1)[3:]
+        )
+    return found
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    return {"lowthrust_cli": __version__, "python": platform.python_version(), **libraries}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

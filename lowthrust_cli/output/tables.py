@@ -1,0 +1,104 @@
+"""The CSV files of a result. Numbers have full precision, and a cell that does not apply is empty."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lowthrust_cli.solution import COSTATE_NAMES, Trajectory
+from lowthrust_cli.timescales import format_tdb_many
+from lowthrust_cli.track import Array
+
+Columns = dict[str, Array | list[str]]
+
+# Each field of a Trajectory, with the columns that hold it. Its causes are those of arcs.csv.
+TRAJECTORY_FIELDS = {
+    "position_km": ("x_km", "y_km", "z_km"),
+    "velocity_km_s": ("vx_km_s", "vy_km_s", "vz_km_s"),
+    "mass_kg": ("mass_kg",),
+    "thrust_n": ("thrust_n",),
+    "accel_km_s2": ("accel_km_s2",),
+    "direction": ("ux", "uy", "uz"),
+    "isp_s": ("isp_s",),
+    "power_w": ("power_w",),
+    "engines": ("engines",),
+    "delta_v_km_s": ("delta_v_km_s",),
+    "true_longitude_rad": ("true_longitude_rad",),
+}
+SWITCHING_FIELDS = {
+    "switching_function": ("switching_function",),
+    "throttle": ("throttle",),
+    "hamiltonian": ("hamiltonian",),
+    "costates": COSTATE_NAMES,
+}
+
+# Text that starts like this is run by a spreadsheet, unless it is just a signed number with its unit.
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_SIGNED_QUANTITY = re.compile(r"[+-](\d+\.?\d*|\.\d+)(e[+-]?\d+)? ?[a-z%/^\d]*", re.IGNORECASE)
+
+
+def cell(value: Any) -> str:
+    """A value as a CSV cell. Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    if isinstance(value, str):
+        return f"'{value}" if _FORMULA.match(value) and not _SIGNED_QUANTITY.fullmatch(value) else value
+    return "" if value is None or (isinstance(value, float) and not math.isfinite(value)) else str(value)
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Rows of any values, the header among them, as CSV."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
+    return text.getvalue()
+
+
+def trajectory_csv(trajectory: Trajectory, departure_epoch_tdb_s: float | None) -> str:
+    epochs = epoch_cells(trajectory.time_s, departure_epoch_tdb_s)
+    return _text({"time_s": trajectory.time_s, "epoch_tdb": epochs, **_spread(trajectory, TRAJECTORY_FIELDS)})
+
+
+def switching_csv(trajectory: Trajectory) -> str:
+    return _text({"time_s": trajectory.time_s, **_spread(trajectory, SWITCHING_FIELDS)})
+
+
+def arcs_csv(trajectory: Trajectory, departure_epoch_tdb_s: float | None) -> str:
+    return _text(arc_columns(trajectory, departure_epoch_tdb_s))
+
+
+def arc_columns(trajectory: Trajectory, departure_epoch_tdb_s: float | None) -> Columns:
+    arcs = trajectory.arcs()
+    start, end = np.array([arc.start_s for arc in arcs]), np.array([arc.end_s for arc in arcs])
+    return {
+        "start_s": start,
+        "end_s": end,
+        "kind": [arc.kind for arc in arcs],
+        "cause": [arc.cause for arc in arcs],
+        "propellant_kg": np.array([arc.propellant_kg for arc in arcs]),
+        "delta_v_km_s": np.array([arc.delta_v_km_s for arc in arcs]),
+        "start_epoch_tdb": epoch_cells(start, departure_epoch_tdb_s),
+        "end_epoch_tdb": epoch_cells(end, departure_epoch_tdb_s),
+    }
+
+
+def epoch_cells(time_s: Array, departure_epoch_tdb_s: float | None) -> list[str]:
+    return [""] * len(time_s) if departure_epoch_tdb_s is None else format_tdb_many(departure_epoch_tdb_s + time_s)
+
+
+def _spread(trajectory: Trajectory, fields: Mapping[str, Sequence[str]]) -> Columns:
+    columns: Columns = {}
+    for field, names in fields.items():
+        values = np.asarray(getattr(trajectory, field), dtype=float).reshape(len(trajectory.time_s), -1)
+        columns.update(zip(names, values.T, strict=True))
+    return columns
+
+
+def _text(columns: Columns) -> str:
+    """No cell here is a user's text, so none needs quoting, and plain joins are several times quicker."""
+    cells = [
+        column if isinstance(column, list) else ["" if value != value else repr(value) for value in column.tolist()]
+        for column in columns.values()
+    ]
+    return "\n".join([",".join(columns), *map(",".join, zip(*cells, strict=True))]) + "\n"
