@@ -57,10 +57,14 @@ class Bounds:
 
 @dataclass(frozen=True, eq=False)
 class PointEnd:
-    """A given position and velocity. The spacecraft's velocity may differ from it by up to `v_infinity`."""
+    """A given position and velocity. The spacecraft's velocity may differ from it by up to `v_infinity`.
+
+    The state `of_body` would be another at another time, which matters for advice on the flight time.
+    """
 
     state: Array
     v_infinity: float = 0.0
+    of_body: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,7 +259,7 @@ class Problem:
         shortest = max(self.time_of_flight.low, self.arrival_time.low - delay)
         longest = min(self.time_of_flight.high, self.arrival_time.high - delay)
         if isinstance(departure, MovingEnd):
-            departure = PointEnd(departure.track.state(delay), departure.v_infinity)
+            departure = PointEnd(departure.track.state(delay), departure.v_infinity, of_body=True)
         if isinstance(arrival, MovingEnd):
             arrival = replace(arrival, track=arrival.track.seen_from(delay))
         return replace(

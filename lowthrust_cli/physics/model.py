@@ -4,6 +4,7 @@ Compiled code takes the numbers at run time, so problems with the same `Layout` 
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from lowthrust_cli.track import DEGREE, Array, Track
 
 Numbers = dict[str, tuple[float, ...]]
 Layout = tuple[tuple[str, int], ...]
+Law = Literal["sharp", "tanh", "quadratic"]
 
 TRACK_WIDTH = 3 * (DEGREE + 1)
 

@@ -1,0 +1,63 @@
+"""What the stages of one indirect solve share."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lowthrust_cli.indirect.shooting import AVERAGED_CYCLES, Shooter
+from lowthrust_cli.indirect.variables import Unknowns, unknowns_of
+from lowthrust_cli.physics.model import Law
+from lowthrust_cli.problem import Problem, Settings
+from lowthrust_cli.solution import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """A problem that departs at time zero, and its shooters. `deadline` is on the clock of `time.monotonic`."""
+
+    problem: Problem
+    settings: Settings
+    deadline: float
+    progress: Progress
+    _shooters: dict[tuple[Law, float, bool], Shooter] = field(default_factory=dict)
+
+    def shooter(self, sharp: bool = False, price: float = 1.0, eased: bool = False) -> Shooter:
+        key = ("sharp" if sharp else self.settings.smoothing, price, eased and self.can_ease)
+        if key not in self._shooters:
+            self._shooters[key] = Shooter(self.problem, *key, self.deadline)
+        return self._shooters[key]
+
+    @cached_property
+    def can_ease(self) -> bool:
+        world, duty = self.problem.environment, self.problem.duty_cycle
+        return bool(world.third_bodies or world.eclipses or (duty and duty.period * AVERAGED_CYCLES < 1))
+
+    @cached_property
+    def unknowns(self) -> Unknowns:
+        """The costates and any excess velocities: what is free in every stage."""
+        shooter = self.shooter(eased=True)
+        free = [0, 1, 2, 5, 6] if self.problem.planar else list(range(7))
+        for end, place in ((shooter.departure, shooter.first), (shooter.arrival, shooter.last)):
+            free += range(place.stop - 3 * end.shape.excess, place.stop)
+        return unknowns_of(shooter.last.stop, tuple(free))
+
+    @cached_property
+    def orbit_coordinates(self) -> list[int]:
+        """The variables that place the ends on their orbits."""
+        shooter = self.shooter(eased=True)
+        ends = ((shooter.departure, shooter.first), (shooter.arrival, shooter.last))
+        return [place.start + n for end, place in ends for n in range(len(end.shape.coordinates))]
+
+    @cached_property
+    def span_coordinate(self) -> tuple[int, float] | None:
+        """The free longitude that sets the span, and the span's change with it; None where counts are whole."""
+        shooter = self.shooter(eased=True)
+        if shooter.arrival.shape.coordinates:
+            return shooter.last.start, 1.0
+        return (shooter.first.start, -1.0) if shooter.departure.shape.coordinates else None
+
+    @cached_property
+    def span_limits(self) -> tuple[float, float]:
+        counts = self.problem.revolutions
+        return 2 * np.pi * counts.low + 1e-6, 2 * np.pi * (counts.high + 1) - 1e-6

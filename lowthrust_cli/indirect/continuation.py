@@ -1,0 +1,90 @@
+"""Following a root while the held variables move along a straight line."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lowthrust_cli.indirect.newton import Effort, Root, newton
+from lowthrust_cli.indirect.shooting import Shooter
+from lowthrust_cli.indirect.variables import COSTATES, LOG_BOOST, LOG_WIDTH, SHORTFALL, Unknowns, with_values
+from lowthrust_cli.track import Array
+
+TRACKING = Effort()
+MAX_STEPS = 60
+
+
+def tangent_of(root: Root, direction: Array) -> Array:
+    column = root.shot.shooter.jacobian(root.shot, direction[:, None])
+    return -root.inverse @ column[root.unknowns.rows, 0]
+
+
+def predict(root: Root, direction: Array, tangent: Array, length: float) -> Array:
+    """The root at `length` along `direction`, to first order in whatever makes the path straightest."""
+    variables, change = root.variables, np.zeros(len(direction))
+    change[root.unknowns.free] = tangent
+    correction = -root.inverse @ root.shot.residuals[root.unknowns.rows]
+    reach = length
+    if direction[LOG_WIDTH] < 0:
+        reach = math.expm1(length * direction[LOG_WIDTH]) / direction[LOG_WIDTH]
+    predicted = variables + length * direction + reach * change
+    if direction[LOG_BOOST] and root.shot.shooter.price:
+        # The costates grow by factors as the thrust falls.
+        costates = variables[COSTATES]
+        growth = costates @ change[COSTATES] / (costates @ costates + 1e-300)
+        turned = costates + length * (change[COSTATES] - growth * costates)
+        predicted[COSTATES] = turned * math.exp(min(max(growth * length, -10), 10))
+    predicted[root.unknowns.free] += correction
+    return predicted
+
+
+def path(
+    root: Root,
+    goal: dict[int, float],
+    first_step: float = 1.0,
+    longest: float = 1.0,
+    shortest: float = 0.01,
+    effort: Effort = TRACKING,
+) -> Iterator[Root]:
+    """The roots on the way to the `goal` values. Steps are shares of the whole way. It ends early where it is lost."""
+    direction = with_values(root.variables, goal) - root.variables
+    tangent, left, step = tangent_of(root, direction), 1.0, first_step
+    for _ in range(MAX_STEPS):
+        length = left if step > 0.8 * left else step
+        guess = predict(root, direction, tangent, length)
+        guess = with_values(guess, goal) if length == left else guess
+        found = newton(root.shot.shooter, guess, root.unknowns, effort, direction)
+        if found is None or found.tangent is None:
+            step = length / 3
+            if step < shortest:
+                return
+            continue
+        root, tangent, left = found, found.tangent, left - length
+        yield root
+        if left == 0:
+            return
+        step = min(longest, length * (2.0 if root.iterations <= 2 else 1.3 if root.iterations <= 4 else 0.8))
+
+
+def follow(root: Root, goal: dict[int, float], first_step: float = 1.0, shortest: float = 0.01) -> Root | None:
+    """The root at the `goal` values, or None."""
+    if all(root.variables[index] == value for index, value in goal.items()):
+        return root
+    for found in path(root, goal, first_step, shortest=shortest):
+        if all(found.variables[index] == value for index, value in goal.items()):
+            return found
+    return None
+
+
+def converge(shooter: Shooter, variables: Array, unknowns: Unknowns, iterations: int = 25) -> Root | None:
+    """A root from a rough guess: by damped Newton, or else by forgiving the first miss and then less and less of it."""
+    root = newton(shooter, variables, unknowns, replace(TRACKING, iterations=iterations, least_damping=0.01))
+    if root is not None:
+        return root
+    first = shooter.shoot(variables, TRACKING.tolerance)
+    if first is None:
+        return None
+    shooter.shortfall[:] = first.residuals
+    root = newton(shooter, with_values(variables, {SHORTFALL: 1.0}), unknowns, TRACKING)
+    return root and follow(root, {SHORTFALL: 0.0}, first_step=0.1, shortest=0.003)

@@ -1,0 +1,111 @@
+"""The best whole number of revolutions, by branch and bound."""
+
+import math
+from dataclasses import dataclass, field
+
+from lowthrust_cli.indirect.boundary import TURN
+from lowthrust_cli.indirect.context import Context
+from lowthrust_cli.indirect.continuation import follow
+from lowthrust_cli.indirect.descent import BEATEN, LOST, Outcome, cost_of, descend
+from lowthrust_cli.indirect.estimates import Outline
+from lowthrust_cli.indirect.screening import Screening, first_root, propellant_for, screen
+from lowthrust_cli.indirect.variables import TURNS, with_values
+
+# The screening's bounds are exact only for a linear system, so they are trusted this far.
+COST_TRUST = 0.93
+THRUST_TRUST = 0.8
+MAX_COUNTS = 60
+
+
+@dataclass
+class CountSearch:
+    """The screenings and outcomes by the whole turns that are added to the arrival's longitude."""
+
+    context: Context
+    sketch: Outline
+    screenings: dict[int, Screening | None] = field(default_factory=dict)
+    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    best: float = math.inf
+
+    def count(self, turns: int) -> int:
+        return math.floor(self.sketch.span(turns) / TURN)
+
+    def allowed(self, turns: int) -> bool:
+        limits = self.context.problem.revolutions
+        return limits.low <= self.count(turns) <= limits.high and self.sketch.span(turns) > 1e-9
+
+    def natural(self) -> int:
+        limits, turns = self.context.problem.revolutions, round(self.sketch.natural_turns)
+        turns += int(min(max(self.count(turns), limits.low), limits.high)) - self.count(turns)
+        return turns + (self.sketch.span(turns) <= 1e-9)
+
+    def screen(self, turns: int) -> None:
+        self.context.progress(f"screening {self.count(turns)} revolutions")
+        root = first_root(self.context, with_values(self.sketch.variables, {TURNS: turns}))
+        for neighbour in (self.screenings.get(turns - 1), self.screenings.get(turns + 1)):
+            if root is None and neighbour and not self.outcomes:
+                root = follow(neighbour.root, {TURNS: turns}, first_step=0.2, shortest=0.02)
+        self.screenings[turns] = root and screen(self.context, root)
+
+    def promise(self, turns: int, side: int) -> float:
+        """A low estimate of the cost of an unscreened count, next to the screened ones on the given side."""
+        if not self.allowed(turns):
+            return math.inf
+        problem = self.context.problem
+        excess = problem.departure.v_infinity + problem.arrival.v_infinity
+        least = max(0.0, self.sketch.least_delta_v(turns) - excess)
+        inner, further = self.screenings.get(turns - side), self.screenings.get(turns - 2 * side)
+        known = [s for s in self.screenings.values() if s]
+        if known and least > max(s.delta_v / min(1.0, s.thrust_factor) for s in known) * 1.5:
+            return math.inf
+        if inner is None:
+            lost_twice = turns - 2 * side in self.screenings and further is None
+            return math.inf if lost_twice and (known or len(self.screenings) > 5) else self._cost(least)
+        if further and inner.delta_v > further.delta_v and inner.thrust_factor > further.thrust_factor:
+            if inner.thrust_factor * THRUST_TRUST > 1:
+                return math.inf
+            least = max(least, inner.delta_v * COST_TRUST)
+        return self._cost(least)
+
+    def _cost(self, delta_v: float) -> float:
+        problem = self.context.problem
+        return 0.0 if problem.objective == "energy" else propellant_for(problem, delta_v)
+
+    def record(self, turns: int, outcome: Outcome) -> None:
+        self.outcomes[turns] = outcome
+        if outcome.root:
+            self.best = min(self.best, cost_of(outcome.root.shot))
+
+    def run(self, screen_only: bool = False) -> None:
+        """Always do next whatever promises the lowest cost, until nothing promises less than the best."""
+        if not self.screenings and self.allowed(self.natural()):
+            self.screen(self.natural())
+        for _ in range(2 * MAX_COUNTS if self.screenings else 0):
+            edges = ((min(self.screenings) - 1, -1), (max(self.screenings) + 1, 1))
+            tasks = [(self.promise(turns, side), turns) for turns, side in edges]
+            tasks += [
+                (s.cost * COST_TRUST + 1e-9 * s.delta_v, turns)
+                for turns, s in self.screenings.items()
+                if s and turns not in self.outcomes and s.thrust_factor * THRUST_TRUST < 1
+            ]
+            promise, turns = min(tasks)
+            if promise >= self.best:
+                return
+            if screening := self.screenings.get(turns):
+                if screen_only:
+                    return
+                self.context.progress(f"solving {self.count(turns)} revolutions")
+                self.record(turns, descend(self.context, screening, self.best))
+            else:
+                self.screen(turns)
+
+    def results(self) -> dict[int, Outcome]:
+        """What came of each count that was screened."""
+
+        def unsolved(screening: Screening | None) -> Outcome:
+            if screening is None:
+                return LOST
+            return Outcome(None, "needs more thrust") if screening.thrust_factor * THRUST_TRUST >= 1 else BEATEN
+
+        outcomes = {turns: unsolved(screening) for turns, screening in self.screenings.items()} | self.outcomes
+        return {self.count(turns): outcomes[turns] for turns in sorted(outcomes)}

@@ -1,0 +1,149 @@
+"""From a screened root down to bang-bang control: the true engine, the true surroundings, then a narrower throttle."""
+
+import math
+from dataclasses import dataclass, replace
+
+from lowthrust_cli.indirect import indices as ix
+from lowthrust_cli.indirect.context import Context
+from lowthrust_cli.indirect.continuation import TRACKING, converge, follow, path
+from lowthrust_cli.indirect.newton import Effort, Root, newton
+from lowthrust_cli.indirect.screening import Screening, scaled_start
+from lowthrust_cli.indirect.shooting import Shot
+from lowthrust_cli.indirect.variables import BURN, LOG_BOOST, LOG_WIDTH, REALITY, TIME_OF_FLIGHT, with_values
+
+# The share of the engine's capacity that the first root with a bounded throttle may need.
+COMFORTABLE = 0.7
+LEAST_WIDTH = 1e-7
+SHARPENING = Effort(tolerance=1e-9, correction=1e-3, miss=1e-7, iterations=10, least_damping=0.1)
+POLISHING = Effort(tolerance=1e-13, correction=1e-3, miss=2e-11, iterations=6, least_damping=0.1)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A final `root`, or the reason that there is none and any multiple of the thrust that would be enough."""
+
+    root: Root | None
+    reason: str = "solved"
+    thrust_factor: float | None = None
+
+
+LOST = Outcome(None, "did not converge")
+BEATEN = Outcome(None, "cannot beat the best")
+
+
+def cost_of(shot: Shot) -> float:
+    """The objective, corrected to first order for the shot's miss."""
+    variables, final = shot.variables, shot.final
+    if not shot.shooter.price:
+        return float(variables[TIME_OF_FLIGHT] * math.exp(variables[LOG_BOOST]))
+    hamiltonian = shot.sample([len(shot.tape) - 1])[2][0, ix.OUTPUT["hamiltonian"]]
+    miss = final[7:12] @ (final[:5] - shot.finish[:5, 0]) + hamiltonian * (variables[TIME_OF_FLIGHT] - final[ix.TIME])
+    return float(final[ix.COST] + miss)
+
+
+def saturation(root: Root) -> float:
+    """The share of the most work possible that the thrust does. At 1 the target is at the edge of reach."""
+    return float(root.shot.final[ix.WORK] / (root.shot.final[ix.FULL_WORK] + 1e-300))
+
+
+def bound_engine(context: Context, screening: Screening) -> Root | None:
+    """A root with loss of mass and a throttle that saturates, boosted just enough to be easy."""
+    source = screening.root
+    boost = max(1.0, screening.thrust_factor / COMFORTABLE)
+    start = scaled_start(context, screening, boost, 1.0)
+    effort = replace(TRACKING, iterations=12, least_damping=0.03)
+    if root := newton(source.shot.shooter, start, source.unknowns, effort):
+        return root
+    burning = follow(source, {BURN: 1.0}, first_step=0.5)
+    return burning or converge(source.shot.shooter, start, source.unknowns)
+
+
+def make_real(context: Context, root: Root) -> Root | None:
+    """Bring in the third bodies, the eclipses and the duty cycle's coasts."""
+    eased = root.shot.shooter
+    if not eased.eased:
+        return root
+    shooter = context.shooter(price=eased.price)
+    effort = replace(TRACKING, iterations=12)
+    if real := newton(shooter, with_values(root.variables, {REALITY: 1.0}), root.unknowns, effort):
+        return real
+    unreal = newton(shooter, root.variables, root.unknowns, effort)
+    return unreal and follow(unreal, {REALITY: 1.0}, first_step=0.25, shortest=1e-3)
+
+
+def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
+    """Come down to the true engine, or bracket the boost at which the target passes out of reach."""
+    share = 0.75
+    for _ in range(60):
+        boost = math.exp(root.variables[LOG_BOOST])
+        if root.variables[LOG_BOOST] == 0:
+            return Outcome(root)
+        least = boost * saturation(root)
+        if least - 1 > (boost - least) + 1e-6 and boost - least < precision * least and root.variables[LOG_WIDTH] < 0:
+            return Outcome(None, "needs more thrust", boost)
+        target = boost - share * (boost - least)
+        goal = {LOG_BOOST: math.log(target) if target > 1 and 1 - least < 0.6 * (target - least) else 0.0}
+        if saturation(root) > COMFORTABLE * 0.9:
+            # Smooth gates waste some of the engine, which matters only near the edge of reach.
+            goal[LOG_WIDTH] = max(root.variables[LOG_WIDTH] - 0.7, min(root.variables[LOG_WIDTH], -4))
+        reached = [root, *path(root, goal, shortest=0.03)][-1]
+        if reached is root:
+            break
+        root = reached
+    boost = math.exp(root.variables[LOG_BOOST])
+    return (
+        Outcome(None, "needs more thrust", boost)
+        if boost * saturation(root) > 1
+        else replace(LOST, thrust_factor=boost)
+    )
+
+
+def sharpen(context: Context, smooth: Root) -> Root | None:
+    """The bang-bang root next to a smooth one. A smooth throttle can be flown, so a dearer root is the wrong one."""
+    shooter = context.shooter(sharp=True, price=smooth.shot.shooter.price)
+    root = newton(shooter, smooth.variables, smooth.unknowns, SHARPENING)
+    return (
+        root if root and cost_of(root.shot) < cost_of(smooth.shot) * (1 + 1e-3 * (not shooter.price)) + 1e-5 else None
+    )
+
+
+def narrow(context: Context, root: Root, beat: float = math.inf, down_to: float = LEAST_WIDTH) -> Outcome:
+    """Narrow the throttle until a sharp root is found, or until the duality gap shows that `beat` is out of reach.
+
+    Above LEAST_WIDTH, `down_to` asks for the smooth root at that width.
+    """
+    way = root.variables[LOG_WIDTH] - math.log(down_to)
+    if way <= 0:
+        return Outcome(root)
+    price, goal = root.shot.shooter.price, {LOG_WIDTH: math.log(down_to)}
+    tried = math.inf
+    for root in path(root, goal, first_step=1.2 / way, longest=2.0 / way, shortest=0.03 / way):  # noqa: B020
+        cost, gap = cost_of(root.shot), root.shot.final[ix.GAP]
+        if price and cost - 1.5 * gap > beat * (1 + 0.05 * math.exp(root.variables[LOG_WIDTH])):
+            return BEATEN
+        ready = gap < 0.02 * cost if price else root.variables[LOG_WIDTH] < -2
+        if down_to == LEAST_WIDTH and ready and root.variables[LOG_WIDTH] < tried - 0.6:
+            tried = root.variables[LOG_WIDTH]
+            if sharp := sharpen(context, root):
+                return Outcome(sharp)
+    return Outcome(root)
+
+
+def polish(root: Root) -> Root | None:
+    for miss in (POLISHING.miss, 1e-9):
+        effort = replace(POLISHING, miss=miss, correction=1e9)
+        if polished := newton(root.shot.shooter, root.variables, root.unknowns, effort):
+            return polished
+    return None
+
+
+def true_engine(context: Context, screening: Screening, precision: float = 0.3) -> Outcome:
+    """The smooth root of the true problem."""
+    root = bound_engine(context, screening)
+    root = root and make_real(context, root)
+    return LOST if root is None else lower_boost(root, precision)
+
+
+def descend(context: Context, screening: Screening, beat: float = math.inf) -> Outcome:
+    outcome = true_engine(context, screening)
+    return outcome if outcome.root is None else narrow(context, outcome.root, beat)

@@ -1,0 +1,40 @@
+"""What a search has found so far. It outlives a search that runs out of time."""
+
+import math
+from dataclasses import dataclass, field
+
+from lowthrust_cli.indirect.boundary import TURN
+from lowthrust_cli.indirect.descent import Outcome, cost_of
+from lowthrust_cli.indirect.newton import Root
+from lowthrust_cli.indirect.screening import Screening
+
+
+@dataclass
+class Findings:
+    """Every root with its cost, the best first, and why each count of revolutions without one was given up."""
+
+    solved: list[tuple[float, Root]] = field(default_factory=list)
+    unsolved: dict[int, Outcome] = field(default_factory=dict)
+    screenings: list[Screening] = field(default_factory=list)
+
+    def add(self, root: Root) -> None:
+        if all(root is not known for known in self.roots()):
+            self.solved.append((cost_of(root.shot), root))
+            self.solved.sort(key=lambda item: item[0])
+
+    def record(self, count: int, outcome: Outcome) -> None:
+        if outcome.root:
+            self.add(outcome.root)
+        else:
+            self.unsolved.setdefault(count, outcome)
+
+    def roots(self) -> list[Root]:
+        return [root for _, root in self.solved]
+
+    @property
+    def best_cost(self) -> float:
+        return self.solved[0][0] if self.solved else math.inf
+
+
+def count_of(root: Root) -> int:
+    return int(root.shot.span / TURN)

@@ -1,0 +1,92 @@
+"""The best trajectory of a given flight time."""
+
+from collections.abc import Iterable
+
+from lowthrust_cli.indirect import indices as ix
+from lowthrust_cli.indirect.boundary import TURN
+from lowthrust_cli.indirect.context import Context
+from lowthrust_cli.indirect.counts import THRUST_TRUST, CountSearch
+from lowthrust_cli.indirect.descent import Outcome, cost_of, narrow, true_engine
+from lowthrust_cli.indirect.estimates import outline
+from lowthrust_cli.indirect.findings import Findings
+from lowthrust_cli.indirect.newton import Root
+from lowthrust_cli.indirect.orbits import local_minima, relax
+from lowthrust_cli.indirect.screening import Screening, first_root, screen
+from lowthrust_cli.indirect.variables import TURNS
+
+# At this width the ripples of the cost are those of the sharp problem, and the path is still easy to follow.
+SCAN_WIDTH = 0.03
+
+
+def departure_phases(context: Context) -> list[float]:
+    """Between two orbits both longitudes are free, and the scan covers only the arrival's."""
+    shooter = context.shooter(eased=True)
+    both = shooter.departure.shape.coordinates and shooter.arrival.shape.coordinates
+    return [0.0, TURN / 3, 2 * TURN / 3] if both else [0.0]
+
+
+def relaxed_root(context: Context, duration: float, phase: float = 0.0) -> Root | None:
+    root = first_root(context, outline(context, duration, phase).variables)
+    return root and relax(context, root, context.orbit_coordinates)
+
+
+def survey(context: Context, duration: float) -> list[Screening]:
+    """The screenings that a solve would start from, and no more."""
+    if context.span_coordinate:
+        root = relaxed_root(context, duration)
+        return [screen(context, root)] if root else []
+    search = CountSearch(context, outline(context, duration))
+    search.run(screen_only=True)
+    return [screening for screening in search.screenings.values() if screening]
+
+
+def _distinct(roots: Iterable[Root]) -> list[Root]:
+    kept: list[Root] = []
+    for root in roots:
+        work = root.shot.final[ix.WORK]
+        if all(abs(root.shot.span - k.shot.span) > 0.05 or abs(work / k.shot.final[ix.WORK] - 1) > 0.02 for k in kept):
+            kept.append(root)
+    return kept
+
+
+def _solve_free_span(context: Context, duration: float, findings: Findings) -> None:
+    def energy(root: Root) -> float:
+        return float(root.shot.final[ix.WORK])
+
+    starts = _distinct(filter(None, (relaxed_root(context, duration, phase) for phase in departure_phases(context))))
+    minima = _distinct(sorted((m for root in starts for m in local_minima(context, root, energy)), key=energy))
+    smooth: list[Root] = []
+    for screening in (screen(context, root) for root in minima[:3]):
+        findings.screenings.append(screening)
+        count = int(screening.root.shot.span / TURN)
+        if screening.thrust_factor * THRUST_TRUST > 1:
+            findings.record(count, Outcome(None, "needs more thrust"))
+            continue
+        outcome = true_engine(context, screening)
+        if outcome.root is None:
+            findings.record(count, outcome)
+        elif narrowed := narrow(context, outcome.root, down_to=SCAN_WIDTH).root:
+            smooth.append(narrowed)
+
+    def cost(root: Root) -> float:
+        return cost_of(root.shot)
+
+    smooth.sort(key=cost)
+    for root in _distinct([*local_minima(context, smooth[0], cost), *smooth]) if smooth else []:
+        findings.record(int(root.shot.span / TURN), narrow(context, root, findings.best_cost))
+
+
+def solve_fixed_time(context: Context, duration: float, findings: Findings) -> None:
+    """Add to the findings, which may hold a root from a warm start."""
+    if context.span_coordinate:
+        _solve_free_span(context, duration, findings)
+        return
+    search = CountSearch(context, outline(context, duration))
+    for root in findings.roots():
+        search.record(round(root.variables[TURNS]), Outcome(root))
+    try:
+        search.run()
+    finally:
+        findings.screenings += [screening for screening in search.screenings.values() if screening]
+        for count, outcome in search.results().items():
+            findings.record(count, outcome)

@@ -1,0 +1,174 @@
+"""Minimum time, as the shortest flight whose least thrust is the engine's.
+
+With a zero price the engine runs whenever it may. At a held flight time the free boost is then the least thrust that
+will do; the flight time moves until that boost is 1, and the two change places. The costates' scale is fixed by a norm,
+so the transversality condition on H only sets that scale, and its sign says that no shorter flight will do.
+"""
+
+import math
+
+import numpy as np
+
+from lowthrust_cli.indirect.boundary import TURN, mean_motion
+from lowthrust_cli.indirect.context import Context
+from lowthrust_cli.indirect.continuation import TRACKING, converge, follow, tangent_of
+from lowthrust_cli.indirect.descent import LOST, make_real, narrow
+from lowthrust_cli.indirect.estimates import Outline, outline
+from lowthrust_cli.indirect.findings import Findings, count_of
+from lowthrust_cli.indirect.fixed_time import departure_phases, relaxed_root
+from lowthrust_cli.indirect.newton import Root, newton
+from lowthrust_cli.indirect.orbits import local_minima, relax
+from lowthrust_cli.indirect.screening import Screening, first_root, screen
+from lowthrust_cli.indirect.variables import BURN, COSTATES, LOG_BOOST, LOG_WIDTH, TIME_OF_FLIGHT, TURNS, with_values
+from lowthrust_cli.physics.model import rating
+from lowthrust_cli.problem import Acceleration, MovingEnd, Problem
+
+# The width of the throttle while the flight time is sought, as a share of the typical drive.
+WALKING_WIDTH = 0.05
+MAX_TRIAL_TIMES = 400
+
+
+def burn_time(problem: Problem, delta_v: float) -> float:
+    rated = rating(problem)
+    if isinstance(problem.engine, Acceleration):
+        return delta_v / rated.thrust
+    return -math.expm1(-delta_v / rated.exhaust_speed) * rated.exhaust_speed / rated.thrust
+
+
+def least_thrust(context: Context, screening: Screening) -> Root | None:
+    """The eased root of least boost, at the screening's flight time."""
+    source, shooter = screening.root, context.shooter(price=0.0, eased=True)
+    scale = 1 / (shooter.exhaust_speed * math.hypot(*source.variables[:6]))
+    typical = scale * float(np.average(screening.drive, weights=screening.possible + 1e-300))
+    dials = {LOG_WIDTH: math.log(typical), LOG_BOOST: math.log(1.3 * screening.thrust_factor), BURN: 1.0}
+    variables = with_values(source.variables, dials | {6: screening.mass_costate})
+    variables[COSTATES] *= scale
+    root = converge(shooter, variables, source.unknowns.minus(*context.orbit_coordinates).plus(LOG_BOOST))
+    return root and narrow(context, root, down_to=WALKING_WIDTH * typical).root
+
+
+def _free_the_time(root: Root) -> Root | None:
+    timed = newton(root.shot.shooter, root.variables, root.unknowns.minus(LOG_BOOST).plus(TIME_OF_FLIGHT), TRACKING)
+    return timed and follow(timed, {LOG_BOOST: 0.0})
+
+
+def _shorten(context: Context, root: Root) -> Root | None:
+    """Move the flight time to where the least boost falls through 1."""
+    reach, last = min(0.25, 2 / root.shot.span), 0.0
+    place = root.unknowns.free.tolist().index(LOG_BOOST)
+    for _ in range(60):
+        excess, duration = root.variables[LOG_BOOST], root.variables[TIME_OF_FLIGHT]
+        slope = tangent_of(root, duration * np.eye(len(root.variables))[TIME_OF_FLIGHT])[place]
+        if slope < 0 and abs(excess / slope) < 0.03 * reach and (timed := _free_the_time(root)):
+            return timed
+        change = min(max(-excess / slope, -reach), reach) if slope < 0 else -reach
+        if change * last < 0 and excess > 0:
+            reach /= 2
+        longer = min(duration * math.exp(change), context.problem.time_of_flight.high)
+        if reach < 1e-4 or longer == duration or (moved := follow(root, {TIME_OF_FLIGHT: longer})) is None:
+            return None
+        root, last = moved, change
+    return None
+
+
+def _record(context: Context, root: Root, findings: Findings) -> None:
+    final = narrow(context, root).root or root
+    bounds, (low, high) = context.problem.time_of_flight, context.span_limits
+    if bounds.low <= final.variables[TIME_OF_FLIGHT] <= bounds.high and low - 1e-6 <= final.shot.span <= high + 1e-6:
+        findings.add(final)
+
+
+def _turns_to_try(context: Context, sketch: Outline) -> set[int]:
+    counts, base = context.problem.revolutions, math.floor(sketch.span(0) / TURN)
+    nearest = (math.floor(sketch.natural_turns), math.ceil(sketch.natural_turns))
+    return {int(min(max(turns + base, counts.low), counts.high)) - base for turns in nearest}
+
+
+def _to_a_point(context: Context, findings: Findings) -> None:
+    """Try ever longer flights, each with the counts that suit it, until one is no shorter than the best found."""
+    problem, bounds = context.problem, context.problem.time_of_flight
+    excess = problem.departure.v_infinity + problem.arrival.v_infinity
+    duration = max(bounds.low, 0.3 * burn_time(problem, max(outline(context, 0.0).spiral_delta_v - excess, 0.0)), 0.02)
+    tried: dict[int, float] = {}
+    for _ in range(MAX_TRIAL_TIMES):
+        last_try = duration >= min(findings.best_cost, bounds.high)
+        duration = min(duration, findings.best_cost, bounds.high)
+        context.progress(f"trying {duration * problem.scale.time_s / 86400:.4g} days")
+        sketch, factor = outline(context, duration), 10.0
+        for turns in sorted(_turns_to_try(context, sketch)):
+            if burn_time(problem, sketch.least_delta_v(turns) - excess) > 2 * duration or tried.get(turns) == 0:
+                continue
+            if (first := first_root(context, with_values(sketch.variables, {TURNS: turns}))) is None:
+                continue
+            screening = screen(context, first)
+            findings.screenings.append(screening)
+            factor = min(factor, screening.thrust_factor)
+            if screening.thrust_factor < 0.85 * tried.get(turns, 1.4):
+                root = least_thrust(context, screening)
+                root = root and make_real(context, root)
+                root = root and _shorten(context, root)
+                tried[turns] = 0 if root else screening.thrust_factor
+                if root:
+                    _record(context, root, findings)
+        if last_try:
+            return
+        drift = sketch.natural_rate - isinstance(problem.arrival, MovingEnd) * mean_motion(sketch.finish)
+        duration += min(
+            duration * min(max(0.3 * math.log(factor), 0.12), 0.6), max(1.2 / (abs(drift) + 1e-9), duration / 80)
+        )
+
+
+def _stretch(context: Context, root: Root | None) -> Root | None:
+    """Lengthen the flight and its span together until the least boost is near 1."""
+    assert context.span_coordinate
+    index, sign = context.span_coordinate
+    low, high = context.span_limits
+    for _ in range(20):
+        if root is None:
+            break
+        root = relax(context, root, context.orbit_coordinates)
+        excess, span = root.variables[LOG_BOOST], root.shot.span
+        if abs(excess) * max(span, 3.0) < 0.3 and (timed := _free_the_time(root)):
+            return timed
+        ratio = math.exp(min(max(excess * (0.9 if span > TURN else 0.6), -0.4), 0.4))
+        # Whole turns keep the end at the same place in the ripple.
+        change = span * (ratio - 1)
+        change = TURN * round(change / TURN) if abs(change) > TURN else change
+        goal = {TIME_OF_FLIGHT: root.variables[TIME_OF_FLIGHT] * ratio}
+        goal[index] = root.variables[index] + sign * (min(max(span + change, low), high) - span)
+        leap = with_values(root.variables, goal)
+        held = root.unknowns.minus(*context.orbit_coordinates)
+        start = newton(root.shot.shooter, root.variables, held, TRACKING)
+        root = newton(root.shot.shooter, leap, held, TRACKING) or (start and follow(start, goal, first_step=0.3))
+    return None
+
+
+def _to_an_orbit(context: Context, phase: float, findings: Findings) -> None:
+    problem = context.problem
+    duration, screening = burn_time(problem, max(outline(context, 1.0, phase).spiral_delta_v, 1e-6)), None
+    for _ in range(12):
+        root = relaxed_root(context, duration, phase)
+        screening = root and screen(context, root)
+        if screening and 0.7 < screening.thrust_factor < 1.15:
+            break
+        duration *= min(max(screening.thrust_factor / 0.9, 0.1), 10) ** 0.7 if screening else 1.7
+    if screening is None:
+        return
+    findings.screenings.append(screening)
+    root = least_thrust(context, screening)
+    root = _stretch(context, root and make_real(context, root))
+    if root is None:
+        findings.record(count_of(screening.root), LOST)
+        return
+    minima = local_minima(context, root, lambda point: float(point.variables[TIME_OF_FLIGHT]))
+    for minimum in minima:
+        if minimum.variables[TIME_OF_FLIGHT] < 1.02 * minima[0].variables[TIME_OF_FLIGHT]:
+            _record(context, minimum, findings)
+
+
+def solve_minimum_time(context: Context, findings: Findings) -> None:
+    if context.span_coordinate is None:
+        _to_a_point(context, findings)
+    else:
+        for phase in departure_phases(context):
+            _to_an_orbit(context, phase, findings)

@@ -1,0 +1,118 @@
+"""Damped Newton iteration on a shot, judged by the natural monotonicity test (Deuflhard)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowthrust_cli.indirect.shooting import Shooter, Shot
+from lowthrust_cli.indirect.variables import COSTATES, LOG_WIDTH, TIME_OF_FLIGHT, Unknowns
+from lowthrust_cli.track import Array
+
+STATS = {"shots": 0, "jacobians": 0}
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The integrator's `tolerance`; the relative `correction` and the `miss` that count as converged; and the caps."""
+
+    tolerance: float = 1e-6
+    correction: float = 1e-2
+    miss: float = 1e-3
+    iterations: int = 8
+    least_damping: float = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    """A converged shot. `tangent` is the change of the unknowns along the direction that Newton was given."""
+
+    shot: Shot
+    unknowns: Unknowns
+    iterations: int
+    inverse: Array
+    tangent: Array | None = None
+
+    @property
+    def variables(self) -> Array:
+        return self.shot.variables
+
+
+def invert(matrix: Array) -> Array:
+    """The inverse, or where the matrix is singular the pseudo-inverse: a symmetry leaves some unknowns arbitrary."""
+    try:
+        inverse = np.linalg.inv(matrix)
+        if abs(inverse * matrix.T).max() < 1e9:
+            return inverse
+    except np.linalg.LinAlgError:
+        pass
+    if not np.isfinite(matrix).all():
+        return np.full_like(matrix, np.nan)
+    columns = np.sqrt((matrix * matrix).sum(axis=0))
+    columns = np.where(columns > 1e-13 * columns.max(), columns, np.inf)
+    return np.linalg.pinv(matrix / columns, rcond=1e-11) / columns[:, None]
+
+
+def _weights(shot: Shot, unknowns: Unknowns, step: Array) -> Array:
+    """Weights that make a change of 1 in any unknown a large one."""
+    weights = np.ones(len(shot.variables))
+    # lambda_L feeds the other costates all along the flight, so it counts for more.
+    weights[5] = 1 + shot.span / 2
+    weights[6] = 1 / shot.shooter.exhaust_speed
+    moved = shot.variables.copy()
+    moved[unknowns.free] += step
+    size = max(
+        math.hypot(*(shot.variables * weights)[COSTATES].tolist()),
+        0.1 * math.hypot(*(moved * weights)[COSTATES].tolist()),
+    )
+    weights[COSTATES] /= size + 1e-300
+    weights[TIME_OF_FLIGHT] = 1 / shot.variables[TIME_OF_FLIGHT]
+    return weights[unknowns.free]
+
+
+def newton(
+    shooter: Shooter, variables: Array, unknowns: Unknowns, effort: Effort, direction: Array | None = None
+) -> Root | None:
+    shot = shooter.shoot(variables, effort.tolerance)
+    STATS["shots"] += 1
+    if shot is None:
+        return None
+    directions = unknowns.directions if direction is None else np.column_stack([unknowns.directions, direction])
+    count, damping = len(unknowns.free), 1.0
+    enough = effort.correction * (1.0 if shooter.law == "sharp" else math.exp(min(variables[LOG_WIDTH], 0.0)))
+    for iteration in range(1, effort.iterations + 1):
+        jacobian = shooter.jacobian(shot, directions)[unknowns.rows]
+        STATS["jacobians"] += 1
+        inverse = invert(jacobian[:, :count])
+        residuals = shot.residuals[unknowns.rows]
+        step = -inverse @ residuals
+        weights = _weights(shot, unknowns, step)
+        size = math.hypot(*(step * weights).tolist())
+        if not size < 1e100:
+            return None
+        converged = size < enough and abs(residuals).max() < effort.miss
+        damping = min(1.0, 3 * damping, 10.01 / (size + 1e-300))
+        while not converged:
+            moved = shot.variables.copy()
+            moved[unknowns.free] += damping * step
+            trial = shooter.shoot(moved, effort.tolerance)
+            STATS["shots"] += 1
+            shrink = 0.3
+            if trial is not None:
+                residuals = trial.residuals[unknowns.rows]
+                simplified = -inverse @ residuals
+                left = math.hypot(*(simplified * weights).tolist())
+                converged = left < enough and abs(residuals).max() < effort.miss
+                if converged or left < (1 - damping / 4) * size:
+                    shot = trial
+                    break
+                curvature = math.hypot(*((simplified - (1 - damping) * step) * weights).tolist())
+                shrink = min(0.5, max(0.15, 0.5 * damping * size / (curvature + 1e-300)))
+            damping *= shrink
+            if damping < effort.least_damping:
+                return None
+        if converged:
+            return Root(
+                shot, unknowns, iteration, inverse, None if direction is None else -inverse @ jacobian[:, count]
+            )
+    return None

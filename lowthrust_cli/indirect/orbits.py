@@ -1,0 +1,123 @@
+"""Ends that lie anywhere on an orbit. The cost ripples with a free longitude, with a local minimum about every turn."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from lowthrust_cli.indirect.boundary import TURN
+from lowthrust_cli.indirect.context import Context
+from lowthrust_cli.indirect.continuation import TRACKING, follow
+from lowthrust_cli.indirect.newton import Root, newton
+from lowthrust_cli.indirect.variables import row_of
+from lowthrust_cli.track import Array
+
+SCAN_STEP = TURN / 12
+# The scan goes on this far beyond the lowest cost that it has met.
+SCAN_PATIENCE = 1.3 * TURN
+MAX_SCAN_STEPS = 400
+
+
+def _reissue(root: Root, free: list[int], held: list[int]) -> Root | None:
+    return newton(root.shot.shooter, root.variables, root.unknowns.plus(*free).minus(*held), TRACKING)
+
+
+def _slope_and_curvature(root: Root, coordinates: list[int]) -> tuple[Array, Array]:
+    """Of the cost by held coordinates, with the other conditions kept: their residuals, and a Schur complement."""
+    rows, count = [row_of(index) for index in coordinates], len(root.unknowns.free)
+    directions = np.column_stack([root.unknowns.directions, np.eye(len(root.variables))[:, coordinates]])
+    jacobian = root.shot.shooter.jacobian(root.shot, directions)
+    through = jacobian[rows, :count] @ root.inverse
+    curvature = jacobian[rows, count:] - through @ jacobian[root.unknowns.rows, count:]
+    return root.shot.residuals[rows] - through @ root.shot.residuals[root.unknowns.rows], (curvature + curvature.T) / 2
+
+
+def _within_span(context: Context, root: Root, coordinates: list[int], step: Array) -> Array:
+    """The step, with the span kept to the revolutions allowed."""
+    if context.span_coordinate and context.span_coordinate[0] in coordinates:
+        index, sign = context.span_coordinate
+        place, (low, high) = coordinates.index(index), context.span_limits
+        change = (
+            step[coordinates.index(root.shot.shooter.first.start)]
+            if place and root.shot.shooter.departure.shape.coordinates
+            else 0
+        )
+        span = root.shot.span - change
+        step[place] = sign * (min(max(span + sign * step[place], low), high) - span)
+    return step
+
+
+def relax(context: Context, root: Root, coordinates: list[int]) -> Root:
+    """Move the coordinates downhill to a minimum and free them. Newton alone would stop at a maximum as readily.
+
+    Where no minimum is reached, as at the limit of the revolutions, they stay held at the lowest point met.
+    """
+    if not coordinates or (held := _reissue(root, [], coordinates)) is None:
+        return root
+    root, reach = held, 0.6
+    slope, curvature = _slope_and_curvature(root, coordinates)
+    for _ in range(40):
+        if not np.isfinite(curvature).all():
+            break
+        bends, axes = np.linalg.eigh(curvature)
+        along, flat = axes.T @ slope, 1e-5 * max(abs(bends).max(), 1e-3)
+        moves = np.where(bends < -10 * flat, np.copysign(reach, -along), -along / np.maximum(bends, flat))
+        moves[(abs(bends) < 10 * flat) & (abs(along) < flat)] = 0.0
+        step = _within_span(context, root, coordinates, axes @ np.clip(moves, -reach, reach))
+        if abs(moves).max() < min(0.05, reach) and (freed := _reissue(root, coordinates, [])):
+            if context.span_limits[0] <= freed.shot.span <= context.span_limits[1]:
+                return freed
+        if abs(step).max() < 1e-4:
+            break
+        moved = follow(root, dict(zip(coordinates, root.variables[coordinates] + step, strict=True)), shortest=0.2)
+        there = moved and _slope_and_curvature(moved, coordinates)
+        if moved and there and (slope + there[0]) @ step < 0:
+            root, (slope, curvature) = moved, there
+        else:
+            reach = min(reach, abs(step).max()) / 2.5
+    index = context.span_coordinate[0] if context.span_coordinate else -1
+    return relax(context, root, [n for n in coordinates if n != index]) if index in coordinates else root
+
+
+def _walk(context: Context, root: Root, index: int, sign: float, way: float) -> Iterator[Root]:
+    low, high = context.span_limits
+    for _ in range(MAX_SCAN_STEPS):
+        change = (
+            min(max(root.shot.span + way * min(SCAN_STEP, root.shot.span / 4), max(low, 0.02)), high) - root.shot.span
+        )
+        goal = {index: root.variables[index] + sign * change}
+        moved = follow(root, goal, shortest=0.05) if change * way > 1e-4 else None
+        if moved is None:
+            return
+        yield (root := moved)
+
+
+def local_minima(context: Context, root: Root, measure: Callable[[Root], float], keep: int = 3) -> list[Root]:
+    """The best minima of `measure` along the span, on both sides of a root."""
+    assert context.span_coordinate
+    index, sign = context.span_coordinate
+    start = _reissue(root, [], [index])
+    if start is None:
+        return [root]
+    points = [(measure(start), start)]
+    for way in (1.0, -1.0):
+        lowest, since = points[0][0] if way > 0 else min(cost for cost, _ in points), start.shot.span
+        for point in _walk(context, start, index, sign, way):
+            cost = measure(point)
+            points.append((cost, point))
+            context.progress(f"scanning {point.shot.span / TURN:.1f} revolutions")
+            if cost < lowest * (1 - 1e-5):
+                lowest, since = cost, point.shot.span
+            if abs(point.shot.span - since) > SCAN_PATIENCE or cost > 3 * lowest:
+                break
+    points.sort(key=lambda item: item[1].shot.span)
+    slopes = [-1.0, *(sign * point.shot.residuals[row_of(index)] for _, point in points), 1.0]
+    dips = [
+        min(points[max(n - 1, 0) : n + 1], key=lambda item: item[0])
+        for n, (before, after) in enumerate(itertools.pairwise(slopes))
+        if before <= 0 < after
+    ]
+    dips.sort(key=lambda item: item[0])
+    return sorted((relax(context, point, context.orbit_coordinates) for _, point in dips[: keep + 1]), key=measure)[
+        :keep
+    ]

@@ -1,0 +1,103 @@
+"""The first root, which needs no guess, and what it tells of the true problem.
+
+With the engine boosted a thousandfold and no loss of mass, thrust is proportional to the primer vector: this is the
+minimum-energy problem. It is nearly linear, so Newton's method solves it from zero costates.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowthrust_cli.indirect import indices as ix
+from lowthrust_cli.indirect.context import Context
+from lowthrust_cli.indirect.continuation import converge
+from lowthrust_cli.indirect.newton import Root
+from lowthrust_cli.indirect.variables import BURN, COSTATES, LOG_BOOST, LOG_WIDTH, REALITY, TIME_OF_FLIGHT, with_values
+from lowthrust_cli.physics.model import rating
+from lowthrust_cli.problem import Acceleration, Problem, VariableIsp
+from lowthrust_cli.track import Array
+
+BOOST = 1e3
+_PLACES = np.array([1 / 6, 1 / 2, 5 / 6])
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """By duality, about the least `delta_v` and `cost` that this root's span allows, and the least `thrust_factor`.
+
+    The profiles along the flight give each sample's possible delta-v, the primer's size, and the drive's shape.
+    """
+
+    root: Root
+    delta_v: float
+    cost: float
+    thrust_factor: float
+    possible: Array
+    pull: Array
+    drive: Array
+    mass_costate: float
+
+
+def first_root(context: Context, variables: Array) -> Root | None:
+    shooter, unknowns = context.shooter(eased=True), context.unknowns
+    reach = rating(context.problem).thrust * variables[TIME_OF_FLIGHT]
+    log_boost = math.log(BOOST * max(1.0, 1 / reach))
+    variables = with_values(variables, {LOG_WIDTH: 0.0, LOG_BOOST: log_boost, BURN: 0.0, REALITY: 0.0})
+    # Not quite zero, so that thrust has a direction.
+    variables[COSTATES] = 0.0
+    variables[:3] = np.array([1.0, 0.3, 0.2]) * 1e-7 / (shooter.exhaust_speed * reach * math.exp(log_boost))
+    held = unknowns.minus(*unknowns.free[unknowns.free > 6].tolist())
+    root = converge(shooter, variables, held)
+    return root if root is None or held is unknowns else converge(shooter, root.variables, unknowns)
+
+
+def propellant_for(problem: Problem, delta_v: float) -> float:
+    """The least that the rocket equation allows."""
+    if isinstance(problem.engine, Acceleration):
+        return delta_v
+    speed = (
+        problem.engine.max_exhaust_speed if isinstance(problem.engine, VariableIsp) else rating(problem).exhaust_speed
+    )
+    return -math.expm1(-delta_v / speed)
+
+
+def screen(context: Context, root: Root) -> Screening:
+    """Spend full thrust where the primer vector is largest, until it does the work that the root's thrust does."""
+    shot, problem = root.shot, context.problem
+    speed, boost = shot.shooter.exhaust_speed, math.exp(root.variables[LOG_BOOST])
+    steps = shot.shooter.flow.steps(shot.tape)
+    states, rates, outputs = shot.sample(np.arange(3 * len(steps)) // 3, np.outer(steps, _PLACES).ravel())
+    durations = rates[:, ix.TIME] * np.repeat(steps / 3, 3)
+    thrust = outputs[:, ix.OUTPUT["full_thrust"]]
+    impulse, pull = thrust * durations / boost, outputs[:, ix.OUTPUT["full_work"]] / (thrust + 1e-300)
+    work = float(rates[:, ix.WORK] @ np.repeat(steps / 3, 3)) + 1e-300
+    massless = isinstance(problem.engine, Acceleration)
+    mass = np.ones(len(pull)) if massless else np.exp(-states[:, ix.DELTA_V] / speed)
+    possible = impulse / np.maximum(mass, 1e-3)
+
+    order = np.argsort(-pull)
+    done = np.cumsum((possible * pull)[order])
+    factor = work / (done[-1] + 1e-300)
+    delta_v = float(np.interp(work, done, np.cumsum(possible[order]), left=work / pull[order[0]])) * max(1.0, factor)
+    remaining = 0.0 * pull if massless else (shot.final[ix.WORK] - states[:, ix.WORK]) / np.sqrt(mass * mass[-1])
+    cost = 0.0 if problem.objective == "energy" else propellant_for(problem, delta_v)
+    drive = pull * outputs[:, ix.OUTPUT["exhaust_speed"]] / mass + remaining
+    return Screening(root, delta_v, cost, factor, possible, pull, drive, float(remaining[0]))
+
+
+def scaled_start(context: Context, screening: Screening, boost: float, width: float) -> Array:
+    """Variables for the true engine times `boost`, with the costates scaled so that thrust does the same work."""
+    useful = screening.possible * screening.pull
+    scales = np.geomspace(1e-4, 1e2, 49) / (screening.drive @ useful / useful.sum())
+    drives = np.outer(scales, screening.drive)
+    if context.problem.objective == "energy" or context.settings.smoothing == "quadratic":
+        shares = np.clip((drives - 1 + width) / (2 * width), 0, 1)
+    else:
+        idle = math.tanh(1 / width)
+        shares = (np.tanh((drives - 1) / width) + idle) / (1 + idle)
+    scale = math.exp(np.interp(screening.thrust_factor / boost, shares @ useful / useful.sum(), np.log(scales)))
+    variables = with_values(screening.root.variables, {LOG_WIDTH: math.log(width), LOG_BOOST: math.log(boost), BURN: 1})
+    variables[6] = screening.mass_costate
+    variables[COSTATES] *= scale
+    return variables

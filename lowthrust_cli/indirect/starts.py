@@ -1,0 +1,93 @@
+"""Starts other than zero costates: an earlier trajectory, or random steering."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lowthrust_cli.elements import rtn_axes, to_cartesian
+from lowthrust_cli.indirect.boundary import TURN
+from lowthrust_cli.indirect.context import Context
+from lowthrust_cli.indirect.continuation import TRACKING
+from lowthrust_cli.indirect.descent import SHARPENING, narrow
+from lowthrust_cli.indirect.newton import Root, newton
+from lowthrust_cli.indirect.variables import (
+    BURN,
+    COSTATES,
+    LOG_BOOST,
+    LOG_WIDTH,
+    REALITY,
+    TIME_OF_FLIGHT,
+    TURNS,
+    Unknowns,
+    with_values,
+)
+from lowthrust_cli.physics.ends import nearest_coordinates
+from lowthrust_cli.problem import OrbitEnd
+from lowthrust_cli.sampling import scaled_states
+from lowthrust_cli.solution import Trajectory
+from lowthrust_cli.track import Array
+
+WARM_WIDTH = 0.03
+
+
+def price_of(context: Context) -> float:
+    return 0.0 if context.problem.objective == "time" else 1.0
+
+
+def final_unknowns(context: Context) -> Unknowns:
+    return context.unknowns.plus(*context.orbit_coordinates, *([] if price_of(context) else [TIME_OF_FLIGHT]))
+
+
+def with_span(context: Context, variables: Array, span: float) -> Array:
+    """The variables with the whole turns that come nearest to a span."""
+    shooter = context.shooter(sharp=True, price=price_of(context))
+    missing = span - shooter.final_longitude(variables) + shooter.launch(variables)[1][5, 0]
+    return with_values(variables, {TURNS: variables[TURNS] + round(missing / TURN)})
+
+
+def variables_from(context: Context, guess: Trajectory) -> Array:
+    """The variables nearest to a trajectory, which may be of another mission."""
+    problem, shooter = context.problem, context.shooter(sharp=True, price=price_of(context))
+    times, states = scaled_states(problem, guess.rows([0, -1]))
+    duration = min(max(times[-1], problem.time_of_flight.low), problem.time_of_flight.high)
+    variables = with_values(np.zeros(shooter.last.stop), {BURN: 1, REALITY: 1, TIME_OF_FLIGHT: duration})
+    variables[COSTATES] = np.nan_to_num(guess.costates[0])
+    if not shooter.price:
+        variables[COSTATES] /= shooter.exhaust_speed * math.hypot(*variables[:6]) + 1e-300
+    for boundary, place, row, time in (
+        (shooter.departure, shooter.first, 0, 0),
+        (shooter.arrival, shooter.last, 1, duration),
+    ):
+        variables[place] = nearest_coordinates(boundary.end, states[row, :6])
+        if boundary.shape.excess and not isinstance(boundary.end, OrbitEnd):
+            excess = (to_cartesian(states[row, :6]) - to_cartesian(boundary.base(time)))[3:] / boundary.end.v_infinity
+            variables[place.stop - 3 : place.stop] = excess * (1 + (np.linalg.norm(excess) > 0.999))
+    return with_span(context, variables, states[1, 5] - states[0, 5])
+
+
+def warm_root(context: Context, variables: Array) -> Root | None:
+    """The root next to the solution of a problem much like this one."""
+    price, unknowns = price_of(context), final_unknowns(context)
+    variables = with_values(variables, {LOG_WIDTH: math.log(WARM_WIDTH), LOG_BOOST: 0.0})
+    root = newton(context.shooter(sharp=True, price=price), variables, unknowns, SHARPENING)
+    if root is None:
+        smooth = newton(context.shooter(price=price), variables, unknowns, replace(TRACKING, iterations=12))
+        root = smooth and narrow(context, smooth).root
+    low, high = context.span_limits
+    return root if root and low - 1e-6 <= root.shot.span <= high + 1e-6 else None
+
+
+def steering_costates(elements: Array, random: np.random.Generator, count: int) -> Iterator[Array]:
+    """Costates of a unit primer vector with random steering angles and rates: the adjoint-control transformation."""
+    state = to_cartesian(elements)
+    axes, turning = rtn_axes(state), np.cross(state[:3], state[3:]) / (state[:3] @ state[:3])
+    by_elements = to_cartesian(elements + 1e-30j * np.eye(6)).imag / 1e-30
+    for _ in range(count):
+        azimuth, elevation = random.uniform(-math.pi, math.pi), random.normal(0, 0.4)
+        level = math.cos(elevation)
+        primer = np.array([level * math.sin(azimuth), level * math.cos(azimuth), math.sin(elevation)]) @ axes
+        rate = np.cross(turning, primer) + np.linalg.norm(turning) * random.normal(0, 0.4, 3)
+        # lambda_v is minus the primer vector, and lambda_r is its rate.
+        yield by_elements @ np.concatenate([rate, -primer])

@@ -1,0 +1,3 @@
+"""Expression graphs to machine code, and the integrator that calls it."""
+
+LANES = 8

@@ -1,0 +1,79 @@
+"""Machine code in memory, and its cache on disk. With a warm cache, neither CasADi nor Numba is imported."""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from lowthrust_cli.errors import InputError
+from lowthrust_cli.files import write_atomic
+
+_PACKAGE = Path(__file__).parent.parent
+_DIGEST_SIZE = hashlib.sha256().digest_size
+
+
+class Library:
+    """Loaded object code. Its addresses hold for as long as it lives."""
+
+    def __init__(self, code: bytes) -> None:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+
+    def address(self, name: str) -> int:
+        return int(self._engine.get_function_address(name))
+
+
+@cache
+def _host() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def _target_machine() -> llvm.TargetMachine:
+    cpu, features = _host()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=cpu, features=features, opt=2, jit=True)
+
+
+def _compile(ir: str) -> bytes:
+    machine, module = _target_machine(), llvm.parse_assembly(ir)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    return bytes(machine.emit_object(module))
+
+
+@cache
+def _source_digest(folders: tuple[str, ...]) -> str:
+    files = sorted(path for folder in folders for path in _PACKAGE.glob(folder))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("LT_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "lowthrust-cli"
+
+
+def load_library(key: object, sources: tuple[str, ...], make_ir: Callable[[], str]) -> Library:
+    """The code for `key`, from the cache or else from `make_ir`.
+
+    `sources` are glob patterns for the files of the package that decide the code, so that an edit takes effect.
+    """
+    identity = repr((key, _source_digest(sources), _host(), llvmlite.__version__))
+    path = cache_folder() / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.bin"
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[_DIGEST_SIZE:]).digest() == stored[:_DIGEST_SIZE]:
+            return Library(stored[_DIGEST_SIZE:])
+    code = _compile(make_ir())
+    with contextlib.suppress(OSError, InputError):  # With no writable cache, each run compiles.
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomic(path, hashlib.sha256(code).digest() + code)
+    return Library(code)
