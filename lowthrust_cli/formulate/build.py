@@ -6,19 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cli.bodies import Body
+from lowthrust_cli.constants import AU_KM
 from lowthrust_cli.formulate.axes import choose_axes
 from lowthrust_cli.formulate.centre import central_body
 from lowthrust_cli.formulate.dates import Dates, resolve_dates, shown_time
 from lowthrust_cli.formulate.ends import build_end
 from lowthrust_cli.formulate.environment import build_environment, force_bodies
-from lowthrust_cli.formulate.horizon import longest_flight_s, spiral_time_s
+from lowthrust_cli.formulate.horizon import longest_flight_s, outer_period_s, spiral_time_s
 from lowthrust_cli.formulate.planar import check_planar
 from lowthrust_cli.formulate.propulsion import build_engine, build_power, check_power
 from lowthrust_cli.formulate.schedule import build_duty_cycle, build_windows
 from lowthrust_cli.formulate.sites import Site, locate
 from lowthrust_cli.formulate.sky import Sky
 from lowthrust_cli.mission import Mission
-from lowthrust_cli.problem import Bounds, Problem, Settings
+from lowthrust_cli.problem import Bounds, Problem, Scale, Settings
+
+_MOST_REVOLUTIONS = 100_000
 
 
 def _from_first_known_arrival(sky: Sky, dates: Dates) -> Dates:
@@ -41,6 +44,21 @@ def _locate_ends(sky: Sky, dates: Dates) -> tuple[Site, Site]:
     arrival_tdb_s = None if dates.epoch_tdb_s is None else dates.tdb(dates.arrival.low)
     departure = locate(sky, "departure", sky.mission.departure, dates.epoch_tdb_s)
     return departure, locate(sky, "arrival", sky.mission.arrival, arrival_tdb_s)
+
+
+def _check_length(mission: Mission, sites: tuple[Site, Site], dates: Dates, scale: Scale) -> None:
+    """A slip in a unit would otherwise keep a solver busy until its time limit."""
+    turns = dates.flight.low / outer_period_s(sites, scale)
+    if turns > _MOST_REVOLUTIONS:
+        text = f"is over {turns:.3g} revolutions, and the limit is {_MOST_REVOLUTIONS:,}."
+        raise mission.error("time_of_flight", f"{text} Check its unit, those of the ends, and `central_body`.")
+
+
+def _sun_distance_km(sky: Sky, dates: Dates) -> float:
+    """Of a central planet, at departure. It matters only to solar power."""
+    if not (sky.mission.power and sky.mission.power.source == "solar"):
+        return AU_KM
+    return float(np.linalg.norm(sky.state("power.source", sky.body("power.source", "sun"), dates.tdb(0.0))[:3]))
 
 
 def _date_notes(mission: Mission, sites: tuple[Site, Site], dates: Dates, has_tracks: bool) -> list[str]:
@@ -66,16 +84,15 @@ def build_problem(mission: Mission) -> Problem:
     """Raises InputError for a mission that cannot be posed."""
     centre = central_body(mission)
     sky = Sky(mission, centre)
-    sky.check_own_bodies()
+    sky.open_files()
     dates = _from_first_known_arrival(sky, resolve_dates(mission))
     sites = _locate_ends(sky, dates)
     axes = choose_axes(mission, sites, centre.mu_km3_s2, dates.epoch_tdb_s)
     scale = axes.scale
+    _check_length(mission, sites, dates, scale)
     bodies = force_bodies(sky, dates)
 
-    sun = bodies.get("power.source") or next((body for body in bodies.values() if body.name == "sun"), None)
-    sun_km = float(np.linalg.norm(sky.state("power", sun, dates.tdb(0.0))[:3])) if sun and mission.power else None
-    check_power(mission, sites, centre.is_sun, sun_km)
+    check_power(mission, sites, None if centre.is_sun else _sun_distance_km(sky, dates))
     engine = build_engine(mission, scale)
 
     notes = [*centre.notes, *_date_notes(mission, sites, dates, bool(bodies)), *_frame_notes(sky, sites, bool(bodies))]
@@ -110,6 +127,13 @@ def build_problem(mission: Mission) -> Problem:
     if mission.planar:
         check_planar(mission, sites, problem)
     return replace(problem, notes=(*notes, *sky.notes), kernels=sky.kernel_names)
+
+
+def check_fully(mission: Mission) -> tuple[str, ...]:
+    """The problem's notes. This also reads the bodies that no end uses, which a sweep's cells have no time for."""
+    problem = build_problem(mission)
+    Sky(mission, central_body(mission)).read_own_bodies()
+    return problem.notes
 
 
 def build_settings(mission: Mission) -> Settings:

@@ -33,4 +33,4 @@ def build_end(sky: Sky, site: Site, when: Bounds, dates: Dates, axes: Axes) -> E
         (track,) = sky.tracks(site.key, [site.body], dates.tdb(when.low), dates.tdb(when.high))
         return MovingEnd(axes.track(track), v_infinity)
     assert site.state is not None
-    return PointEnd(axes.state(site.state), v_infinity)
+    return PointEnd(axes.state(site.state), v_infinity, of_body=site.body is not None)

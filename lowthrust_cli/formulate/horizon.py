@@ -23,10 +23,15 @@ def spiral_time_s(mission: Mission, sites: tuple[Site, Site], engine: Engine, sc
     return impulse / (thrust * share) * scale.time_s
 
 
+def outer_period_s(sites: tuple[Site, Site], scale: Scale) -> float:
+    """The period of a circular orbit through the outer end."""
+    outer = max(site.distance_km for site in sites if site.distance_km) / scale.length_km
+    return 2 * math.pi * outer**1.5 * scale.time_s
+
+
 def longest_flight_s(mission: Mission, sites: tuple[Site, Site], engine: Engine, scale: Scale) -> float:
     """Four spirals to escape, two periods at the outer end for phasing, and the timed coasts; at most a century."""
-    outer = max(site.distance_km for site in sites if site.distance_km) / scale.length_km
-    period_s = 2 * math.pi * outer**1.5 * scale.time_s
+    period_s = outer_period_s(sites, scale)
     timed = [coast for coast in mission.coasts if coast.start.calendar == coast.end.calendar]
     coasting_s = sum(abs(coast.end.seconds - coast.start.seconds) for coast in timed)
     return min(_BURNS * spiral_time_s(mission, sites, engine, scale) + _PERIODS * period_s + coasting_s, _LONGEST_S)

@@ -30,7 +30,7 @@ def _tilt(first: Site, second: Site) -> float:
 
 
 def _leaves_plane(direction: Array, normal: Array | None) -> bool:
-    return normal is None or abs(direction @ normal) > _TOLERANCE
+    return normal is None or abs(float(direction @ normal)) > _TOLERANCE
 
 
 def check_planar(mission: Mission, sites: tuple[Site, Site], problem: Problem) -> None:

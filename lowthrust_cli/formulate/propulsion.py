@@ -59,16 +59,16 @@ def _check_engine_can_start(mission: Mission, power: PowerSystem, start_au: floa
         raise mission.error("power.max", f"is below the {least:.6g} W on which one thruster runs. Raise it.")
 
 
-def check_power(mission: Mission, sites: tuple[Site, Site], about_sun: bool, sun_distance_km: float | None) -> None:
-    """Refuses a supply on which the engine could never start. `sun_distance_km` is a central planet's, if known."""
+def check_power(mission: Mission, sites: tuple[Site, Site], sun_distance_km: float | None) -> None:
+    """Refuses a supply on which the engine could never start. `sun_distance_km` is a central planet's, if any."""
     power = mission.power
     if power is None:
         return
-    if about_sun:
+    if sun_distance_km is None:
         distances = [(site.distance_km or AU_KM) / AU_KM for site in sites]
         nearest = (sites[0].periapsis_km or distances[0] * AU_KM) / AU_KM
     else:
-        distances = [(sun_distance_km or AU_KM) / AU_KM]
+        distances = [sun_distance_km / AU_KM]
         nearest = distances[0]
     _check_array_model(mission, power, distances)
     _check_engine_can_start(mission, power, distances[0], nearest)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from itertools import combinations
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from lowthrust_cli.problem import DutyCycle, Instant, Scale, Window
 
 MAX_DUTY_CYCLES = 100_000
 
-# An epoch in UTC and a flight time in days name the same end of the flight only to within leap seconds.
-_RELATIVE_SLACK = 1e-6
+# An epoch in UTC and a flight counted from one in TDB name the same day's start over a minute apart.
+_SLACK_S = 100.0
+# Stands for an open flight time, where infinity would give NaN.
+_FOR_EVER_S = 1e12
 
 
 def build_duty_cycle(mission: Mission, flight_s: float, scale: Scale) -> DutyCycle | None:
@@ -37,7 +39,7 @@ def _instant(mission: Mission, key: str, moment: Moment, dates: Dates, closes: b
         time, limit = moment.seconds - dates.tdb(0.0), dates.arrival.high
     else:
         time, limit = abs(moment.seconds), dates.flight.high
-    slack = _RELATIVE_SLACK * limit if math.isfinite(limit) else 0.0
+    slack = min(_SLACK_S, 1e-4 * limit) if moment.calendar else 1e-9 * limit
     if not -slack <= time <= limit + slack:
         early = time < 0 or (moment.seconds < 0 and not moment.calendar)
         place = f"{shown_time(max(-time, time - limit))} {'before departure' if early else 'after arrival'}"
@@ -50,7 +52,7 @@ def _instant(mission: Mission, key: str, moment: Moment, dates: Dates, closes: b
 
 def _always_by(first: Instant, second: Instant, dates: Dates, strictly: bool = False) -> bool:
     """Whether `first` comes no later than `second`, however the free dates are chosen."""
-    longest = min(dates.flight.high, 1e30)
+    longest = min(dates.flight.high, _FOR_EVER_S)
     gaps = [
         second.time - first.time
         if first.origin == second.origin
@@ -75,7 +77,9 @@ def _window(mission: Mission, key: str, given: Coast, dates: Dates, axes: Axes) 
 
 
 def _check_pointing_apart(mission: Mission, windows: list[Window], dates: Dates) -> None:
-    for (n, first), (m, second) in combinations(enumerate(windows), 2):
+    longest = min(dates.flight.high, _FOR_EVER_S)
+    in_order = sorted(enumerate(windows), key=lambda item: item[1].start.since_departure(longest))
+    for (n, first), (m, second) in pairwise(in_order):
         if _always_by(first.start, second.end, dates, True) and _always_by(second.start, first.end, dates, True):
             raise mission.error(f"pointing.{m}", f"overlaps pointing.{n}; thrust has one direction. Shorten one.")
 

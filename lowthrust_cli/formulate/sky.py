@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 
 import numpy as np
@@ -104,10 +104,19 @@ class Sky:
         with self._blaming(key):
             return self.ephemeris.pole(origin, time_tdb_s, self.frame)
 
-    def check_own_bodies(self) -> None:
-        """Opens the mission's files even if no end uses them, so that a bad one is never passed over."""
+    def open_files(self) -> None:
+        """Even if no end uses them, so that a missing file or a bad kernel is never passed over."""
         if any(self.mission.typed_paths()):
             _ = self.ephemeris
+
+    def read_own_bodies(self) -> None:
+        """All of `bodies`, used or not. A catalogue with no `name` need not hold a body called as its key is."""
+        from lowthrust_cli.bodies.formats.entry import UnknownBodyError
+
+        for name, given in self.mission.bodies.items():
+            ephemeris = self.ephemeris
+            with self._blaming(f"bodies.{name}"), suppress(*([] if given.name else [UnknownBodyError])):
+                ephemeris.body(name)
 
     @property
     def notes(self) -> tuple[str, ...]:

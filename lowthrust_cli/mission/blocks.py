@@ -22,11 +22,16 @@ def optional(description: str, default: Any = None) -> Any:
 
 
 class Block(BaseModel):
-    """A block of keys. `hints` answers keys that people expect but that are no slip for a real one."""
+    """A block of keys.
+
+    `hints` answers keys that people expect, but that are no slip for a real one. `from_one_value` is the block that
+    is probably meant by a single value, which stands at its `?`.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     hints: ClassVar[dict[str, str]] = {}
+    from_one_value: ClassVar[str] = ""
 
     @model_validator(mode="before")
     @classmethod
@@ -34,7 +39,9 @@ class Block(BaseModel):
         if isinstance(block, cls):
             return block
         if not isinstance(block, dict):
-            raise Fault(f"expected a block with the keys {listed(cls.model_fields, 'and')}, not {shown(block)}.")
+            simple = cls.from_one_value and isinstance(block, str) and block.isprintable()
+            text = f"expected a block of keys ({', '.join(cls.model_fields)}), not {shown(block)}."
+            raise Fault(text, mend=cls.from_one_value.replace("?", block[:60]) if simple else None)
         for key, value in block.items():
             if key not in cls.model_fields:
                 raise Fault(cls._explain_unknown(key, value), key)
@@ -69,7 +76,9 @@ class Block(BaseModel):
         if not present:
             raise Fault(f"needs one of {listed(f'`{key}`' for key in keys)}.")
         if len(present) > 1:
-            raise Fault(f"cannot be given together with `{present[0]}`. Keep one of the two.", present[1])
+            raise Fault(
+                f"cannot be given together with `{present[0]}`. Keep one of the two.", present[1], rival=present[0]
+            )
         return present[0]
 
     def forbid(self, reason: str, *keys: str) -> None:

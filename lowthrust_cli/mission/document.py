@@ -4,6 +4,7 @@ Every scalar stays text, so that the schema alone decides what it means. That ke
 which `1e-3` is a string, `010` is eight, `12:30` is 750 and `no` is false.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -96,13 +97,14 @@ class _Builder:
     def mapping(self, key: str, depth: int) -> dict[str, Any]:
         block: dict[str, Any] = {}
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent) or not 0 < len(event.value) <= 200:
                 raise self.error(event, key, "a key must be a short name. Check the braces and colons on this line.")
             inner = join_keys(key, event.value)
             if event.value in block:
                 text = f"this key is repeated: it is also on line {self.places[inner]}. Keep one of the two."
                 raise self.error(event, inner, text)
-            self.places[inner] = event.start_mark.line + 1
+            self.places[inner] = line
             block[event.value] = self.value(next(self.events), inner, depth + 1)
         merged = block.pop("<<", [])
         for source in merged if isinstance(merged, list) else [merged]:
@@ -119,9 +121,9 @@ def _syntax_error(error: yaml.YAMLError, text: str, label: str) -> InputError:
         return InputError(f"{label}:{line}: there is a control character here. Save the mission as plain text.")
     # An unclosed bracket or quote is noticed late; its context is where it opened.
     opened = error.context_mark if error.context and "block" not in error.context else None
-    index = min((opened or error.problem_mark).line, len(lines) - 1)
-    if "\t" in lines[min(error.problem_mark.line, len(lines) - 1)]:
-        index, mend = error.problem_mark.line, "Indent with spaces, not tabs."
+    index, noticed = (min(mark.line, len(lines) - 1) for mark in (opened or error.problem_mark, error.problem_mark))
+    if re.match(r" *\t", lines[noticed]):
+        index, mend = noticed, "Indent with spaces, not tabs."
     else:
         mend = "Check the indentation, that brackets and quotes are closed, and that a space follows each colon."
     return InputError(f"{label}:{index + 1}: not valid YAML ({error.problem}) in {shown(lines[index].strip())}. {mend}")

@@ -1,6 +1,6 @@
 """The `expect` block, in kg, km/s and s. Only `lt check` reads it."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import model_validator
 
@@ -18,6 +18,8 @@ _Time = Annotated[float, quantity(units.TIME, "not negative")]
 
 class Expected(Range):
     """A `value` with a `tolerance`, or limits."""
+
+    from_one_value: ClassVar = "{value: ?, tolerance: ...}"
 
     value: Any = None
     tolerance: Any = None

@@ -7,13 +7,15 @@ from difflib import get_close_matches
 class Fault(ValueError):
     """A value that cannot be used.
 
-    `key` is the dotted path from the block being checked to the culprit, and `mend` a value that would do instead.
+    `key` is the dotted path from the block being checked to the culprit, `mend` a value that would do instead, and
+    `rival` a key of the same block that the culprit clashes with.
     """
 
-    def __init__(self, text: str, key: str = "", mend: str | None = None) -> None:
+    def __init__(self, text: str, key: str = "", mend: str | None = None, rival: str = "") -> None:
         super().__init__(text)
         self.key = key
         self.mend = mend
+        self.rival = rival
 
 
 def shown(value: object) -> str:

@@ -39,7 +39,7 @@ def _check_sign(number: float, value: object, sign: str) -> float:
 
 def quantity_schema(dimension: Dimension) -> dict[str, Any]:
     examples = [f"1 {unit}" for unit in dimension.units]
-    return {"type": "string", "pattern": rf"^{units.NUMBER_PATTERN}\s*[^\s0-9.]", "examples": examples}
+    return {"type": "string", "pattern": rf"^{units.NUMBER_PATTERN}\s*[^\s0-9.eE]", "examples": examples}
 
 
 def _list_schema(least: int, most: int) -> dict[str, Any]:

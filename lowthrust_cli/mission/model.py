@@ -83,6 +83,12 @@ def _describe(detail: Any, document: Document) -> str:
         text = f"expected a block of names, each with its own keys, not {shown(detail['input'])}."
     if isinstance(cause, Fault) and cause.mend:
         text += f" For example, `{key.rpartition('.')[2]}: {cause.mend}`."
+    if isinstance(cause, Fault) and cause.rival:
+        # Of two keys that clash, one that was just set is the one that is wanted.
+        pair = key, join_keys(*detail["loc"], cause.rival)
+        for new, old in (pair, pair[::-1]):
+            if isinstance(document.places.get(new), str) and isinstance(document.places.get(old), int):
+                return str(document.error(new, f"cannot be given together with `{old}`. Add --set {old}=null."))
     return str(document.error(key, text))
 
 
@@ -106,7 +112,8 @@ def parse_mission(text: str, path: Path | None = None, overrides: Sequence[str] 
     document = reduce(apply_override, overrides, document)
     if document.data.get("name") is None:
         stem = "".join(c if c.isprintable() else "_" for c in path.stem).strip() if path else ""
-        document = replace(document, data={"name": stem or "mission"} | _without_nulls(document.data))
+        others = {key: value for key, value in document.data.items() if key != "name"}
+        document = replace(document, data={"name": stem or "mission"} | others)
     return _validate(document, Path.cwd() if path is None else path.absolute().parent)
 
 

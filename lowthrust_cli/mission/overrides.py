@@ -19,17 +19,18 @@ def with_value(data: Any, path: list[str], value: Any) -> Any:
         index = int(step)
         item = with_value(data[index] if index < len(data) else None, rest, value)
         return [*data[:index], *([] if item is None else [item]), *data[index + 1 :]]
-    if isinstance(data, str):
+    if isinstance(data, str) and step not in ("min", "max"):
         raise Fault(f"{shown(data)} is a single value, with no `{step}` in it. Set it whole, as {{{step}: ...}}.")
-    if data is None and value is None:
-        return None
-    if data is None and step == "0":
+    if not isinstance(data, dict) and value is None:
+        return data
+    if data is None and step.isdigit() and len(step) < 3:
         return with_value([], path, value)
-    block = dict(data or {})
-    block[step] = with_value(block.get(step), rest, value)
-    if block[step] is None:
-        del block[step]
-    return block
+    block = data if isinstance(data, dict) else {}
+    inner = with_value(block.get(step), rest, value)
+    if inner is None and step in block:
+        return {key: item for key, item in block.items() if key != step}
+    # A null under a key that was not there is kept, so that validation still notices a misspelt key.
+    return block | {step: inner}
 
 
 def apply_override(document: Document, override: str) -> Document:

@@ -151,10 +151,13 @@ class Orbit(Block):
 
 
 class VInfinity(Block):
+    from_one_value: ClassVar = "{max: ?}"
+
     max: Annotated[float, quantity(units.SPEED, "not negative")] = required("The greatest size, such as 2 km/s.")
 
 
 class End(Block):
+    from_one_value: ClassVar = "{body: ?}"
     hints: ClassVar = {"date": "Write `epoch`.", "c3": "Give its square root, as in v_infinity: {max: 2 km/s}."}
 
     body: Text | None = optional("A name, a NAIF id, sun-earth-l1, sun-earth-l2 or one of `bodies`.")

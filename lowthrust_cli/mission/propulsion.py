@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, model_validator
 
 from lowthrust_cli.mission import units
 from lowthrust_cli.mission.blocks import Block, Range, optional, required
-from lowthrust_cli.mission.faults import Fault, listed
+from lowthrust_cli.mission.faults import Fault, listed, nearest
 from lowthrust_cli.mission.fields import (
     Efficiency,
     Isp,
@@ -27,6 +27,8 @@ MAX_CLUSTER = 8
 
 
 class Spacecraft(Block):
+    from_one_value: ClassVar = "{mass: ?}"
+
     mass: Mass = required("The mass at departure, such as 1000 kg.")
     dry_mass: Annotated[float, quantity(units.MASS, "not negative")] = optional("The least final mass allowed.", 0.0)
 
@@ -122,11 +124,11 @@ _ENGINES: dict[str, type[Block]] = {
 def _engine_of_its_type(block: Any) -> Block:
     if not isinstance(block, dict):
         raise Fault("expected a block, such as {type: csi, thrust: 0.3 N, isp: 3000 s} or {model: nstar}.")
-    kind = block.get("type", "polynomial" if "model" in block else None)
+    kind = block.get("type") or ("polynomial" if block.get("model") else None)
     if kind is None:
-        slip = next((key for key in block if key.lower() == "type"), None)
-        if slip and slip != "type":
-            raise Fault("letter case matters in keys. Write `type`.", slip)
+        for slip in block:
+            if slip != "type" and nearest(slip, ["type"]):
+                raise Fault("is not a known key. Write `type`.", slip)
         raise Fault(f"is missing. Add it: {listed(_ENGINES)}.", "type")
     try:
         engine = _ENGINES[parse_choice(kind, tuple(_ENGINES))]

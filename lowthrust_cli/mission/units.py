@@ -99,10 +99,6 @@ def _symbol(unit: str, dimension: Dimension) -> str | None:
     return None
 
 
-def is_unit_of(unit: str, dimension: Dimension) -> bool:
-    return _symbol(unit, dimension) is not None
-
-
 def _within_reason(number: float, value: object) -> float:
     if abs(number) > LARGEST:
         raise Fault(f"{shown(value)} is too large for any mission. Check its exponent.")
@@ -125,14 +121,13 @@ def parse_quantity(value: object, dimension: Dimension) -> float:
     symbol = _symbol(unit, dimension)
     if symbol is not None:
         return _within_reason(float(number) * dimension.units[symbol], value)
-    other = next((other.name for other in DIMENSIONS if is_unit_of(unit, other)), None)
+    choices, mend = f"{dimension.name}: {listed(dimension.units)}.", f"{number[:60]} {dimension.usual}"
     if not unit:
-        cause = f"{number[:60]} needs a unit"
-    elif other:
-        cause = f"{shown(unit)} is a unit of {other}, but this needs a unit"
-    else:
-        cause = f"{shown(unit)} is not a known unit"
-    raise Fault(f"{cause} of {dimension.name}: {listed(dimension.units)}.", mend=f"{number[:60]} {dimension.usual}")
+        raise Fault(f"{number[:60]} needs a unit of {choices}", mend=mend)
+    for other in DIMENSIONS:
+        if _symbol(unit, other):
+            raise Fault(f"{shown(unit)} is a unit of {other.name}, but this needs a unit of {choices}", mend=mend)
+    raise Fault(f"{shown(unit)} is not a known unit here. Convert it to a unit of {choices}")
 
 
 def parse_quantities(value: object, dimension: Dimension, length: int | None = None) -> tuple[float, ...]:

@@ -1,0 +1,1 @@
+"""Regression checks: solve missions and compare them with their `expect` blocks."""

@@ -1,0 +1,25 @@
+"""What came of checking one mission."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from lowthrust_cli.check.compare import Comparison
+
+# "missed" is a solution that is not the expected one, "failed" is no solution, and "invalid" is bad input.
+Verdict = Literal["passed", "updated", "unchecked", "missed", "failed", "invalid"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    path: Path
+    name: str
+    verdict: Verdict
+    message: str = ""
+    comparisons: tuple[Comparison, ...] = ()
+    time_s: float = 0.0
+
+
+def exit_status(outcomes: Iterable[Outcome]) -> int:
+    return max(({"missed": 1, "failed": 1, "invalid": 2}.get(outcome.verdict, 0) for outcome in outcomes), default=0)

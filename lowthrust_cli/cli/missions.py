@@ -1,0 +1,59 @@
+"""`lt new`, `lt validate` and `lt schema`."""
+
+import json
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lowthrust_cli.cli.terminal import printable
+from lowthrust_cli.errors import InputError
+
+
+def new(name: Annotated[str, typer.Argument(help="The mission's name; the file is NAME.yaml.")]) -> None:
+    """Write a commented mission to start from."""
+    from lowthrust_cli.files import write_atomic
+    from lowthrust_cli.mission.starter import starter_mission
+
+    if not name.isprintable() or os.path.basename(name).strip(" .") in ("", "-"):
+        raise InputError(f"{name!r} cannot name a file. Try `lt new earth-mars`.")
+    path = Path(name if name.lower().endswith((".yaml", ".yml")) else f"{name}.yaml")
+    if os.path.lexists(path):
+        raise InputError(f"{path}: this file exists already, and was left alone. Choose another name.")
+    write_atomic(path, starter_mission(path.stem))
+    typer.echo(f"Wrote {path}. Solve it with: lt solve {shlex.quote(str(path))}")
+
+
+def validate(
+    missions: Annotated[list[Path], typer.Argument(help="Mission files, folders of them, or - for standard input.")],
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key in each mission first.")
+    ] = None,
+) -> None:
+    """Check mission files without solving them: keys, units, files, bodies and dates."""
+    from lowthrust_cli.formulate import check_fully
+    from lowthrust_cli.mission import load_mission
+    from lowthrust_cli.mission.discovery import find_missions
+
+    all_valid = True
+    for path in find_missions(missions):
+        try:
+            notes = check_fully(load_mission(path, overrides or ()))
+        except InputError as error:
+            typer.echo(printable(f"error: {error}"), err=True)
+            all_valid = False
+            continue
+        typer.echo(printable(f"{path}: valid"))
+        for note in notes:
+            typer.echo(printable(f"{path}: note: {note}"), err=True)
+    if not all_valid:
+        raise typer.Exit(2)
+
+
+def schema() -> None:
+    """Print the JSON Schema of mission files, for editors."""
+    from lowthrust_cli.mission.schema import json_schema
+
+    typer.echo(json.dumps(json_schema(), indent=2))
