@@ -21,7 +21,7 @@ from lowthrust_cli.verify.propulsion import (
     power_margins,
     spare_power,
 )
-from lowthrust_cli.verify.table import Table, size, table_of
+from lowthrust_cli.verify.table import Mask, Table, size, table_of
 
 _MOST_ROWS = 8_000
 
@@ -116,7 +116,9 @@ def _perturbations(leg: Problem, path: Trajectory, table: Table) -> Iterator[Car
 
 def _steering(path: Trajectory, table: Table) -> Card:
     radial, transverse, normal = np.where(thrusting_rows(path), table.direction_rtn.T, np.nan)
-    in_plane = _broken_at_wraps(np.degrees(np.arctan2(radial, transverse)))
+    # The cut is at -90 degrees, away from both prograde and retrograde thrust.
+    in_plane = (np.degrees(np.arctan2(radial, transverse)) + 90) % 360 - 90
+    in_plane[1:][np.abs(np.diff(in_plane)) > 180] = np.nan
     out_of_plane = np.degrees(np.arctan2(normal, np.hypot(radial, transverse)))
     curves = [Curve(in_plane, BLUE, "In plane, from transverse to radial"), Curve(out_of_plane, GREEN, "Out of plane")]
     return "Steering angles", time_chart(path, [Panel("Angle (deg)", curves, least_span=1.0)])
@@ -126,18 +128,15 @@ def _elements(leg: Problem, path: Trajectory, table: Table) -> Html:
     elements = to_equinoctial(table.state)
     a, e, i, raan, argp, _ = to_classical(elements).T
     if leg.flipped:
-        i, raan, argp = np.pi - i, (np.pi - raan) % (2 * np.pi), (argp + np.pi) % (2 * np.pi)
+        i, raan, argp = np.pi - i, np.pi - raan, argp + np.pi
     # The semi-major axis passes through infinity on the way to escape.
     name, extent = ("a", a) if e.max() < 0.99 else ("p", elements[:, 0])
     unit, length = ("au", AU_KM) if extent.max() * leg.scale.length_km > 0.1 * AU_KM else ("km", 1.0)
     has_node, has_apse = np.sin(i) > 1e-7, e > 1e-7
     angles = [("Node", raan, has_node, PURPLE), ("Argument of periapsis", argp, has_node & has_apse, GOLD)]
     if not has_node.any():
-        angles = [("Longitude of periapsis", (argp + raan * np.cos(i)) % (2 * np.pi), has_apse, GOLD)]
-    turning = [
-        Curve(_broken_at_wraps(np.degrees(np.where(defined, angle, np.nan))), colour, title)
-        for title, angle, defined, colour in angles
-    ]
+        angles = [("Longitude of periapsis", argp + raan * np.cos(i), has_apse, GOLD)]
+    turning = [Curve(_unwrapped_degrees(angle, defined), colour, title) for title, angle, defined, colour in angles]
     panels = [
         Panel(f"{name} ({unit})", [Curve(extent * leg.scale.length_km / length, BLUE)]),
         Panel("e", [Curve(e, GREEN)], least_span=1e-4),
@@ -147,5 +146,7 @@ def _elements(leg: Problem, path: Trajectory, table: Table) -> Html:
     return time_chart(path, panels, height=600)
 
 
-def _broken_at_wraps(degrees: Array) -> Array:
-    return np.where(np.abs(np.diff(degrees, prepend=degrees[0])) > 180, np.nan, degrees)
+def _unwrapped_degrees(angle: Array, defined: Mask) -> Array:
+    degrees = np.full(len(angle), np.nan)
+    degrees[defined] = np.degrees(np.unwrap((angle[defined] + 1e-9) % (2 * np.pi)))
+    return degrees

@@ -1,0 +1,61 @@
+"""A whole `lt solve` of Earth to Mars, against the time that Python takes to import numba and scipy.optimize."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+MISSION = Path(__file__).parent.parent / "missions" / "constant-thrust" / "csi-earth-mars-2028.yaml"
+REPEATS = 5
+
+
+class Cost(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+
+
+def measure(arguments: list[str], environment: dict[str, str]) -> Cost:
+    started = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, *arguments], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6)
+
+
+def median(costs: tuple[Cost, ...]) -> Cost:
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        environment = os.environ | {"LT_CACHE_DIR": f"{scratch}/cache"}
+        imports = ["-c", "import numba, scipy.optimize"]
+        solve = ["-m", "lowthrust_cli", "solve", str(MISSION), "-o", f"{scratch}/result"]
+        first = measure(solve, environment)
+        # Taking turns spreads any change in the machine's load over both.
+        pairs = [(measure(imports, environment), measure(solve, environment)) for _ in range(REPEATS)]
+    baseline, warm = map(median, zip(*pairs, strict=True))
+
+    print(f"{'':32}{'wall s':>8}{'CPU s':>8}{'peak MB':>9}")
+    for name, cost in (
+        ("import numba, scipy.optimize", baseline),
+        ("lt solve", warm),
+        ("lt solve, empty cache", first),
+    ):
+        print(f"{name:32}{cost.wall_s:8.2f}{cost.cpu_s:8.2f}{cost.peak_mb:9.0f}")
+    print(f"lt solve takes {warm.wall_s / baseline.wall_s:.2f} times as long as the imports (the goal: at most 2).")
+    print(f"The first run takes {first.wall_s - warm.wall_s:.1f} s more (the goal: at most 10).")
+
+
+if __name__ == "__main__":
+    main()
