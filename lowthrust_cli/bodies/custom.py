@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 
 from lowthrust_cli.bodies.body import SOLAR_SYSTEM_BARYCENTRE, Body, Motion
-from lowthrust_cli.bodies.formats import read_entries
+from lowthrust_cli.bodies.formats import Entries, read_entries
 from lowthrust_cli.bodies.formats.entry import UnknownBodyError, find_entry
 from lowthrust_cli.bodies.gravity import Gravity
 from lowthrust_cli.bodies.kernel_bodies import find_in_kernels, kernel_body, spk_names
@@ -34,10 +35,10 @@ def look_up(kernels: Kernels, name: str, source: FileSource) -> Body | list[str]
 @lru_cache(maxsize=64)
 def _cached_body(kernels: Kernels, name: str, source: ElementsSource | FileSource, stamp: object) -> Body:
     if isinstance(source, ElementsSource):
-        return Body(name, motion=_orbit_motion(kernels, name, Orbit(source), "the planets' ephemeris"))
+        return Body(name, motion=_orbit_motion(kernels, name, Orbit(source), "the mission"))
     if is_binary_kernel(source.path):
         return _spk_body(kernels, name, source)
-    entry = find_entry(read_entries(source.path), source.name or name, not source.name, str(source.path))
+    entry = find_entry(_entries(source.path, stamp), source.name or name, not source.name, str(source.path))
     content, notes = entry.read(), (f"{name} is {entry.names[0]}, from {source.path.name}",)
     if isinstance(content, Orbit):
         orbit = replace(content, elements=replace(content.elements, propagate=source.propagate))
@@ -45,6 +46,12 @@ def _cached_body(kernels: Kernels, name: str, source: ElementsSource | FileSourc
     planet = _major_body(entry.names[0])
     motion, centre_notes = _table_motion(kernels, content, planet, source)
     return replace(planet or Body(name), name=name, notes=notes + centre_notes, motion=motion)
+
+
+@lru_cache(maxsize=1)
+def _entries(path: Path, stamp: object) -> Entries:
+    """A list of targets comes from one catalogue, which is then read once."""
+    return read_entries(path)
 
 
 def _major_body(full_name: str) -> Body | None:

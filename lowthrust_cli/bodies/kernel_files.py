@@ -12,12 +12,18 @@ from lowthrust_cli.errors import InputError
 from lowthrust_cli.files import read_bytes, read_text
 
 _RECORD_BYTES = 1024
+_MAX_HEAD_BYTES = 100_000
 _MAX_TEXT_BYTES = 50_000_000
 _ASSIGNMENT = re.compile(r"([^\s=+(),']+)\s*(\+?=)\s*(\((?:'(?:[^'\n]|'')*'|[^()'])*\)|'(?:[^'\n]|'')*')")
 
 
 def is_binary_kernel(path: Path) -> bool:
     return read_bytes(path, 8).startswith((b"DAF/", b"NAIF/DAF", b"DAS/"))
+
+
+def is_kernel(path: Path) -> bool:
+    head = read_bytes(path, _MAX_HEAD_BYTES).replace(b"\0", b"")
+    return is_binary_kernel(path) or b"KPL/" in head[:8] or b"\\begindata" in head
 
 
 def expand_kernels(paths: Iterable[Path]) -> list[Path]:

@@ -42,7 +42,8 @@ class KeplerMotion:
     centre = SUN
 
     def __init__(self, orbit: Orbit, source: str) -> None:
-        self.orbit, self.source = orbit, source
+        self.orbit, self._origin = orbit, source
+        self.source = f"{source} ({orbit.elements.propagate})"
         self.spans: list[Span] = [(-math.inf, math.inf)]
 
     def states(self, times: Array) -> Array:
@@ -58,7 +59,7 @@ class KeplerMotion:
         if error < _TOO_ROUGH * np.linalg.norm(positions, axis=1).mean():
             return None
         return (
-            f"the elements in {self.source} are rounded too coarsely: at the mission's dates the position may be off "
+            f"the elements in {self._origin} are rounded too coarsely: at the mission's dates the position may be off "
             f"by {float(f'{error:.2g}'):,.0f} km, or more after a close approach. Download them at full precision"
         )
 

@@ -43,7 +43,8 @@ def _find_titles(text: str) -> tuple[int, str] | None:
     """The number of the line of column titles, and its separator."""
     for line_number, line in islice(numbered_lines(text), _MAX_LINES_ABOVE):
         separator = max(_SEPARATORS, key=line.count)
-        if len(_COLUMNS.intersection(_column(title.strip(" \"'")) for title in line.split(separator))) >= 3:
+        titles = {_column(title.strip(' "')) for title in line.split(separator)}
+        if len(titles & _COLUMNS) >= 3 and not line.startswith("#"):
             return line_number, separator
     return None
 

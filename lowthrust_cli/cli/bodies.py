@@ -1,0 +1,43 @@
+"""`lt bodies`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_TITLES = ("Body", "NAIF id", "Coverage", "Source")
+
+
+def bodies(
+    file: Annotated[
+        Path | None, typer.Argument(help="A mission (.yaml), a kernel, or a table or catalogue of small bodies.")
+    ] = None,
+    name: Annotated[str | None, typer.Argument(help="One body to look up, by name, number or designation.")] = None,
+) -> None:
+    """List the known bodies and the dates that they cover."""
+    from lowthrust_cli.bodies import Ephemeris
+    from lowthrust_cli.bodies.listing import list_bodies, list_file
+
+    if file is not None and file.suffix.lower() not in (".yaml", ".yml"):
+        listing = list_file(file, name)
+    else:
+        ephemeris = Ephemeris()
+        if file is not None:
+            from lowthrust_cli.formulate.centre import central_body
+            from lowthrust_cli.formulate.sky import Sky
+            from lowthrust_cli.mission import load_mission
+
+            mission = load_mission(file)
+            ephemeris = Sky(mission, central_body(mission)).ephemeris
+        listing = list_bodies(ephemeris, [name] if name else ephemeris.names())
+
+    if listing.rows:
+        widths = [max(map(len, column)) for column in zip(_TITLES, *listing.rows, strict=True)]
+        for row in (_TITLES, *listing.rows):
+            typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+    for note in listing.notes:
+        typer.echo(f"note: {note}", err=True)
+    for fault in listing.faults:
+        typer.echo(f"error: {fault}", err=True)
+    if listing.faults:
+        raise typer.Exit(2)
