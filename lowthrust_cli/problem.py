@@ -285,7 +285,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Settings:
-    """How to solve. With `advise` off, a failure skips the further solves that find the flight time needed."""
+    """How to solve. With `advise` off, there are no further solves for advice or for a duty cycle's cost."""
 
     method: Method = "auto"
     smoothing: Literal["tanh", "quadratic"] = "tanh"

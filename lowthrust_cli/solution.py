@@ -152,13 +152,14 @@ class Search:
     """What a method found: its candidates, the best first, and what came of each revolution count.
 
     With no candidate, `thrust_factor` is the least multiple of the engine's thrust found to be enough, and `message`
-    describes the closest attempt.
+    describes the closest attempt. `open_counts` of revolutions did not converge, and might beat the best.
     """
 
     candidates: tuple[Candidate, ...]
     attempts: tuple[Attempt, ...] = ()
     message: str = ""
     thrust_factor: float | None = None
+    open_counts: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowthrust_cli.indirect.newton import Effort, Root, newton
+from lowthrust_cli.indirect.newton import TRACKING, Effort, Root, newton
 from lowthrust_cli.indirect.shooting import Shooter
 from lowthrust_cli.indirect.variables import COSTATES, LOG_BOOST, LOG_WIDTH, SHORTFALL, Unknowns, with_values
 from lowthrust_cli.track import Array
 
-TRACKING = Effort()
 MAX_STEPS = 60
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import follow
-from lowthrust_cli.indirect.descent import BEATEN, LOST, Outcome, cost_of, descend
+from lowthrust_cli.indirect.descent import BEATEN, LOST, STRIKES, Outcome, cost_of, descend, strikes_centre
 from lowthrust_cli.indirect.estimates import Outline
 from lowthrust_cli.indirect.screening import Screening, first_root, propellant_for, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values
@@ -61,18 +61,17 @@ class CountSearch:
         if inner is None:
             lost_twice = turns - 2 * side in self.screenings and further is None
             return math.inf if lost_twice and (known or len(self.screenings) > 5) else self._cost(least)
-        if further and inner.delta_v > further.delta_v and inner.thrust_factor > further.thrust_factor:
-            if inner.thrust_factor * THRUST_TRUST > 1:
-                return math.inf
-            least = max(least, inner.delta_v * COST_TRUST)
-        return self._cost(least)
+        if further and inner.thrust_factor > max(further.thrust_factor, 1 / THRUST_TRUST):
+            return math.inf
+        rising = further and inner.delta_v > further.delta_v and inner.cost >= further.cost
+        return max(self._cost(least), inner.cost * COST_TRUST + 1e-9 * inner.delta_v if rising else 0.0)
 
     def _cost(self, delta_v: float) -> float:
         problem = self.context.problem
         return 0.0 if problem.objective == "energy" else propellant_for(problem, delta_v)
 
     def record(self, turns: int, outcome: Outcome) -> None:
-        self.outcomes[turns] = outcome
+        outcome = self.outcomes[turns] = STRIKES if outcome.root and strikes_centre(outcome.root) else outcome
         if outcome.root:
             self.best = min(self.best, cost_of(outcome.root.shot))
 
@@ -98,6 +97,16 @@ class CountSearch:
                 self.record(turns, descend(self.context, screening, self.best))
             else:
                 self.screen(turns)
+
+    def doubts(self) -> dict[int, float]:
+        """A low estimate of the cost of each count that was lost."""
+        doubts = {}
+        for turns, screening in self.screenings.items():
+            if screening is None and abs(turns - self.sketch.natural_turns) < 1:
+                doubts[self.count(turns)] = self._cost(self.sketch.least_delta_v(turns))
+            elif screening and turns in self.outcomes and self.outcomes[turns].reason == LOST.reason:
+                doubts[self.count(turns)] = screening.cost if screening.thrust_factor < 1 else math.inf
+        return doubts
 
     def results(self) -> dict[int, Outcome]:
         """What came of each count that was screened."""

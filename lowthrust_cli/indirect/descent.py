@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.continuation import TRACKING, converge, follow, path
-from lowthrust_cli.indirect.newton import Effort, Root, newton
+from lowthrust_cli.indirect.continuation import converge, follow, path
+from lowthrust_cli.indirect.newton import TRACKING, Effort, Root, newton
 from lowthrust_cli.indirect.screening import Screening, scaled_start
 from lowthrust_cli.indirect.shooting import Shot
 from lowthrust_cli.indirect.variables import BURN, LOG_BOOST, LOG_WIDTH, REALITY, TIME_OF_FLIGHT, with_values
@@ -15,7 +17,7 @@ from lowthrust_cli.indirect.variables import BURN, LOG_BOOST, LOG_WIDTH, REALITY
 COMFORTABLE = 0.7
 LEAST_WIDTH = 1e-7
 SHARPENING = Effort(tolerance=1e-9, correction=1e-3, miss=1e-7, iterations=10, least_damping=0.1)
-POLISHING = Effort(tolerance=1e-13, correction=1e-3, miss=2e-11, iterations=6, least_damping=0.1)
+POLISHING = Effort(tolerance=1e-13, correction=1e-3, miss=2e-11, iterations=6, past_deadline=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Outcome:
 
 LOST = Outcome(None, "did not converge")
 BEATEN = Outcome(None, "cannot beat the best")
+STRIKES = Outcome(None, "passes through the central body")
 
 
 def cost_of(shot: Shot) -> float:
@@ -39,6 +42,15 @@ def cost_of(shot: Shot) -> float:
     hamiltonian = shot.sample([len(shot.tape) - 1])[2][0, ix.OUTPUT["hamiltonian"]]
     miss = final[7:12] @ (final[:5] - shot.finish[:5, 0]) + hamiltonian * (variables[TIME_OF_FLIGHT] - final[ix.TIME])
     return float(final[ix.COST] + miss)
+
+
+def strikes_centre(root: Root) -> bool:
+    radius, (p, f, g) = root.shot.shooter.problem.environment.radius, root.shot.tape[:, :3].T
+    periapsis = p / (1 + np.hypot(f, g))
+    if periapsis.min() >= radius:
+        return False
+    passes = np.diff((root.shot.tape[:, ix.LONGITUDE] - np.unwrap(np.arctan2(g, f))) // (2 * math.pi)) > 0
+    return bool((np.maximum(periapsis[1:], periapsis[:-1])[passes] < radius * (1 - 1e-6)).any())
 
 
 def saturation(root: Root) -> float:

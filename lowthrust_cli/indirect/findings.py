@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from lowthrust_cli.indirect.boundary import TURN
-from lowthrust_cli.indirect.descent import Outcome, cost_of
+from lowthrust_cli.indirect.descent import STRIKES, Outcome, cost_of, strikes_centre
 from lowthrust_cli.indirect.newton import Root
 from lowthrust_cli.indirect.screening import Screening
 
@@ -16,9 +16,12 @@ class Findings:
     solved: list[tuple[float, Root]] = field(default_factory=list)
     unsolved: dict[int, Outcome] = field(default_factory=dict)
     screenings: list[Screening] = field(default_factory=list)
+    _doubts: dict[int, float] = field(default_factory=dict)
 
     def add(self, root: Root) -> None:
-        if all(root is not known for known in self.roots()):
+        if strikes_centre(root):
+            self.unsolved[count_of(root)] = STRIKES
+        elif all(root is not known for known in self.roots()):
             self.solved.append((cost_of(root.shot), root))
             self.solved.sort(key=lambda item: item[0])
 
@@ -27,6 +30,13 @@ class Findings:
             self.add(outcome.root)
         else:
             self.unsolved.setdefault(count, outcome)
+
+    def doubt(self, count: int, least_cost: float) -> None:
+        """Note a count that was lost, and a low estimate of its cost."""
+        self._doubts[count] = least_cost
+
+    def open_counts(self) -> tuple[int, ...]:
+        return tuple(sorted(count for count, least in self._doubts.items() if least < self.best_cost))
 
     def roots(self) -> list[Root]:
         return [root for _, root in self.solved]

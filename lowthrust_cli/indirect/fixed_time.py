@@ -90,3 +90,5 @@ def solve_fixed_time(context: Context, duration: float, findings: Findings) -> N
         findings.screenings += [screening for screening in search.screenings.values() if screening]
         for count, outcome in search.results().items():
             findings.record(count, outcome)
+        for count, least_cost in search.doubts().items():
+            findings.doubt(count, least_cost)

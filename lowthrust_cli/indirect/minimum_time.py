@@ -11,12 +11,12 @@ import numpy as np
 
 from lowthrust_cli.indirect.boundary import TURN, mean_motion
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.continuation import TRACKING, converge, follow, tangent_of
+from lowthrust_cli.indirect.continuation import converge, follow, tangent_of
 from lowthrust_cli.indirect.descent import LOST, make_real, narrow
 from lowthrust_cli.indirect.estimates import Outline, outline
 from lowthrust_cli.indirect.findings import Findings, count_of
 from lowthrust_cli.indirect.fixed_time import departure_phases, relaxed_root
-from lowthrust_cli.indirect.newton import Root, newton
+from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.orbits import local_minima, relax
 from lowthrust_cli.indirect.screening import Screening, first_root, screen
 from lowthrust_cli.indirect.variables import BURN, COSTATES, LOG_BOOST, LOG_WIDTH, TIME_OF_FLIGHT, TURNS, with_values
@@ -30,9 +30,10 @@ MAX_TRIAL_TIMES = 400
 
 def burn_time(problem: Problem, delta_v: float) -> float:
     rated = rating(problem)
+    thrust = rated.thrust * (problem.duty_cycle.thrust / problem.duty_cycle.period if problem.duty_cycle else 1.0)
     if isinstance(problem.engine, Acceleration):
-        return delta_v / rated.thrust
-    return -math.expm1(-delta_v / rated.exhaust_speed) * rated.exhaust_speed / rated.thrust
+        return delta_v / thrust
+    return -math.expm1(-delta_v / rated.exhaust_speed) * rated.exhaust_speed / thrust
 
 
 def least_thrust(context: Context, screening: Screening) -> Root | None:

@@ -1,6 +1,7 @@
 """Damped Newton iteration on a shot, judged by the natural monotonicity test (Deuflhard)."""
 
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,10 @@ from lowthrust_cli.track import Array
 STATS = {"shots": 0, "jacobians": 0}
 
 
+class OutOfTimeError(Exception):
+    """The solve has used up its time limit."""
+
+
 @dataclass(frozen=True)
 class Effort:
     """The integrator's `tolerance`; the relative `correction` and the `miss` that count as converged; and the caps."""
@@ -21,6 +26,7 @@ class Effort:
     miss: float = 1e-3
     iterations: int = 8
     least_damping: float = 0.1
+    past_deadline: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,14 @@ class Root:
     @property
     def variables(self) -> Array:
         return self.shot.variables
+
+
+TRACKING = Effort()
+
+
+def keep_time(shooter: Shooter) -> None:
+    if time.monotonic() > shooter.deadline:
+        raise OutOfTimeError
 
 
 def invert(matrix: Array) -> Array:
@@ -81,6 +95,8 @@ def newton(
     count, damping = len(unknowns.free), 1.0
     enough = effort.correction * (1.0 if shooter.law == "sharp" else math.exp(min(variables[LOG_WIDTH], 0.0)))
     for iteration in range(1, effort.iterations + 1):
+        if not effort.past_deadline:
+            keep_time(shooter)
         jacobian = shooter.jacobian(shot, directions)[unknowns.rows]
         STATS["jacobians"] += 1
         inverse = invert(jacobian[:, :count])

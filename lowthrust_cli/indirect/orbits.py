@@ -7,8 +7,8 @@ import numpy as np
 
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.continuation import TRACKING, follow
-from lowthrust_cli.indirect.newton import Root, newton
+from lowthrust_cli.indirect.continuation import follow
+from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.variables import row_of
 from lowthrust_cli.track import Array
 

@@ -10,7 +10,6 @@ from lowthrust_cli.sampling import Samples, to_trajectory
 from lowthrust_cli.solution import Trajectory
 from lowthrust_cli.track import Array
 
-ROWS_PER_STEP = 3
 LEAST_INTERVALS = 8
 # Two switches closer than this in longitude are one.
 SHORTEST_PIECE = 1e-10
@@ -35,7 +34,7 @@ def _places(shot: Shot, rows_per_step: int) -> tuple[Array, Array]:
     return np.concatenate(rows), np.concatenate(offsets)
 
 
-def trajectory_of(shot: Shot, rows_per_step: int = ROWS_PER_STEP) -> Trajectory:
+def trajectory_of(shot: Shot, rows_per_step: int) -> Trajectory:
     shooter = shot.shooter
     states, _, outputs = shot.sample(*_places(shot, rows_per_step))
     column = dict(zip(ix.OUTPUT_NAMES, outputs.T, strict=True))

@@ -29,6 +29,7 @@ class Screening:
     The profiles along the flight give each sample's possible delta-v, the primer's size, and the drive's shape.
     """
 
+    context: Context
     root: Root
     delta_v: float
     cost: float
@@ -62,6 +63,14 @@ def propellant_for(problem: Problem, delta_v: float) -> float:
     return -math.expm1(-delta_v / speed)
 
 
+def _variable_isp_propellant(engine: VariableIsp, possible: Array, pull: Array, work: float) -> float:
+    """The propellant that does the work when each sample runs at its best exhaust speed, over scales of the primer."""
+    pulls = np.outer(np.geomspace(0.9, 300, 60) / (engine.max_exhaust_speed * pull.max()), pull + 1e-300)
+    speeds = np.clip(2 / pulls, engine.min_exhaust_speed, engine.max_exhaust_speed)
+    spent = possible * engine.min_exhaust_speed / speeds * (pulls * speeds > 1)
+    return -math.expm1(-float(np.interp(work, spent @ pull, (spent / speeds).sum(axis=1))))
+
+
 def screen(context: Context, root: Root) -> Screening:
     """Spend full thrust where the primer vector is largest, until it does the work that the root's thrust does."""
     shot, problem = root.shot, context.problem
@@ -82,8 +91,10 @@ def screen(context: Context, root: Root) -> Screening:
     delta_v = float(np.interp(work, done, np.cumsum(possible[order]), left=work / pull[order[0]])) * max(1.0, factor)
     remaining = 0.0 * pull if massless else (shot.final[ix.WORK] - states[:, ix.WORK]) / np.sqrt(mass * mass[-1])
     cost = 0.0 if problem.objective == "energy" else propellant_for(problem, delta_v)
+    if isinstance(problem.engine, VariableIsp) and cost and factor < 1:
+        cost = _variable_isp_propellant(problem.engine, possible, pull, work)
     drive = pull * outputs[:, ix.OUTPUT["exhaust_speed"]] / mass + remaining
-    return Screening(root, delta_v, cost, factor, possible, pull, drive, float(remaining[0]))
+    return Screening(context, root, delta_v, cost, factor, possible, pull, drive, float(remaining[0]))
 
 
 def scaled_start(context: Context, screening: Screening, boost: float, width: float) -> Array:

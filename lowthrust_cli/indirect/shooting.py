@@ -1,7 +1,6 @@
 """One shot: from the variables of the boundary-value problem to its residuals and their exact Jacobian."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,10 +27,6 @@ from lowthrust_cli.track import Array
 LONGEST_STEP = 0.9
 # A duty cycle quicker than this, in cycles to a radian of the orbit, starts out as an averaged thrust.
 AVERAGED_CYCLES = 1.0
-
-
-class OutOfTimeError(Exception):
-    """The solve has used up its time limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +75,7 @@ class Shooter:
         self.shortfall = np.zeros(NORM_ROW + 1 + self.last.stop - COORDINATES)
         self._state = np.zeros(ix.STATE_SIZE)
         self._state[ix.MASS] = 1.0
-        self._scheduled_for, self._follows_arrival, self._phase_count = math.nan, False, 1
+        self._scheduled_for, self._follows_arrival, self._phase_rows = math.nan, False, np.empty(0)
 
     def tune(self, variables: Array) -> None:
         """Set the dials and the schedule."""
@@ -88,7 +83,8 @@ class Shooter:
         self.flow.constants[: ix.DELAY] = math.exp(min(log_width, 50)), math.exp(min(log_boost, 50)), burn, reality
         if duration != self._scheduled_for:
             self._scheduled_for = duration
-            self.flow.use_phases(self._phases(duration))
+            self._phase_rows = self._phases(duration)
+            self.flow.use_phases(self._phase_rows)
             self.flow.highest[ix.TIME] = 30 * duration + 30
 
     def _phases(self, duration: float) -> Array:
@@ -100,7 +96,7 @@ class Shooter:
         allowed = plan.cause == 0
         eased = (plan.cause <= 1) * duty.thrust / duty.period if duty and averaged else allowed
         inertial = plan.inertial[:, None]
-        self._follows_arrival, self._phase_count = bool(plan.follows_arrival.any()), len(allowed)
+        self._follows_arrival = bool(plan.follows_arrival.any())
         columns = [plan.until, plan.follows_arrival, eased, eased if self.eased else allowed, plan.cause]
         return np.column_stack([*columns, plan.direction * ~inertial, plan.direction * inertial])
 
@@ -118,14 +114,14 @@ class Shooter:
         return state, start
 
     def fly(self, variables: Array, state: Array, end: float, tolerance: float) -> Array | None:
-        if time.monotonic() > self.deadline:
-            raise OutOfTimeError
         span = end - state[ix.LONGITUDE]
         if not (0 < span < 1e5 and 0 < variables[TIME_OF_FLIGHT] < 1e9):
             return None
         self.tune(variables)
         self.flow.scales[ix.COSTATES] = math.hypot(*variables[COSTATES].tolist()) + 1e-30
-        steps = (60 + 10 * span) * (1 + self.flow.switches / 4) * tolerance ** (-1 / 8) / 2 + 12 * self._phase_count
+        if len(phases := self._phase_rows) > 1:
+            self.flow.use_phases(phases[np.searchsorted(phases[:, 0], state[ix.TIME], side="right") :])
+        steps = (60 + 10 * span) * (1 + self.flow.switches / 4) * tolerance ** (-1 / 8) / 2 + 12 * len(phases)
         return self.flow.fly(state, end, tolerance, LONGEST_STEP, int(steps))
 
     def final_longitude(self, variables: Array) -> float:

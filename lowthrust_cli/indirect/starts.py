@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cli.elements import rtn_axes, to_cartesian
+from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.continuation import TRACKING
 from lowthrust_cli.indirect.descent import SHARPENING, narrow
-from lowthrust_cli.indirect.newton import Root, newton
+from lowthrust_cli.indirect.multiple import multiple_shooting
+from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.variables import (
     BURN,
     COSTATES,
@@ -30,6 +31,7 @@ from lowthrust_cli.solution import Trajectory
 from lowthrust_cli.track import Array
 
 WARM_WIDTH = 0.03
+BRIDGE_WIDTHS = (0.1, 0.01)
 
 
 def price_of(context: Context) -> float:
@@ -65,6 +67,24 @@ def variables_from(context: Context, guess: Trajectory) -> Array:
             excess = (to_cartesian(states[row, :6]) - to_cartesian(boundary.base(time)))[3:] / boundary.end.v_infinity
             variables[place.stop - 3 : place.stop] = excess * (1 + (np.linalg.norm(excess) > 0.999))
     return with_span(context, variables, states[1, 5] - states[0, 5])
+
+
+def bridged_root(context: Context, guess: Trajectory) -> Root | None:
+    """The root next to a rough solution of this very problem, by single shooting or else by multiple."""
+    variables = variables_from(context, guess)
+    if root := warm_root(context, variables):
+        return root
+    shooter = context.shooter(price=price_of(context))
+    times, states = scaled_states(context.problem, guess)
+    rows = np.zeros((len(times), ix.STATE_SIZE))
+    rows[:, ix.ELEMENTS], rows[:, ix.TIME], rows[:, ix.MASS] = states[:, :5], times, states[:, 6]
+    rows[:, ix.LONGITUDE] = states[:, 5] - states[0, 5] + shooter.launch(variables)[1][5, 0]
+    rows[:, ix.COSTATES] = guess.costates * np.linalg.norm(variables[COSTATES]) / np.linalg.norm(guess.costates[0])
+    for width in BRIDGE_WIDTHS:
+        start = with_values(variables, {LOG_WIDTH: math.log(width)})
+        if smooth := multiple_shooting(shooter, start, final_unknowns(context), rows):
+            return narrow(context, smooth).root
+    return None
 
 
 def warm_root(context: Context, variables: Array) -> Root | None:

@@ -24,7 +24,9 @@ class _Kernel:
 
 
 @cache
-def _kernel() -> _Kernel:
+def load_integrator() -> _Kernel:
+    """Compiles on a cold cache, which takes a few seconds."""
+
     def make_ir() -> str:
         from lowthrust_cli.native.kernel import kernel_ir
 
@@ -53,7 +55,7 @@ class Flow:
     """
 
     def __init__(self, library: Library, sky: Array) -> None:
-        self._library, self._kernel = library, _kernel()
+        self._library, self._kernel = library, load_integrator()
         sizes = np.zeros(7)
         ctypes.CFUNCTYPE(None, _POINTER)(library.address("sizes"))(sizes.ctypes.data)
         self.varied, self.size, self.switches, phase_width, self._outputs, time_index, count = map(int, sizes)

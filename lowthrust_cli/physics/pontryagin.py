@@ -132,7 +132,7 @@ def _preferences(
     return weights
 
 
-def _box_ways(model: Model, pointed: Expr, imposed: Expr) -> list[tuple[Setting, Expr, Expr]]:
+def box_ways(model: Model, pointed: Expr, imposed: Expr) -> list[tuple[Setting, Expr, Expr]]:
     """The setting, direction and weight of each way along each axis, and of the imposed direction."""
     limit, axes = model["acceleration"], ca.DM.eye(3)[:, : 2 if "planar" in model else 3]
     ways = [(Setting(limit, 1, float("nan")), s * axis, 1 - pointed) for axis in ca.horzsplit(axes) for s in (1, -1)]
@@ -155,7 +155,7 @@ def _throttle(model: Model, law: Law, channel: _Channel, dials: Dials, board: Sw
     return laws.hyperbolic_tangent(drive, dials.price, dials.width)
 
 
-def _imposed_direction(model: Model, orbit: Orbit, phase: Phase) -> tuple[Expr, Expr]:
+def imposed_direction(model: Model, orbit: Orbit, phase: Phase) -> tuple[Expr, Expr]:
     """1 in a pointing window, and the direction there along the RTN axes."""
     if "pointing" not in model:
         return 0, ca.SX.zeros(3)
@@ -182,13 +182,13 @@ def extremal(
     if "planar" in model:
         primer[2] = 0
     size = ca.sqrt(ca.sumsqr(primer) + 1e-60)
-    pointed, imposed = _imposed_direction(model, orbit, phase)
+    pointed, imposed = imposed_direction(model, orbit, phase)
     direction = composite([(held.hold(primer * (1 / size)), [1 - pointed]), (imposed, [pointed])])
     pull = composite([(size, [1 - pointed]), (ca.dot(primer, imposed), [pointed])]) / mass
 
     supply, lit = power_supply(model, orbit, sky, time, board), sunlight(model, orbit, sky, board)
     if "box" in model:
-        ways = _box_ways(model, pointed, imposed)
+        ways = box_ways(model, pointed, imposed)
         channels = [_Channel(s, d, ca.dot(primer, d) * s.exhaust_speed, w) for s, d, w in ways]
         throttles = [_throttle(model, law, channel, dials, board) for channel in channels]
         strongest = model["acceleration"]
