@@ -9,6 +9,8 @@ from lowthrust_cli.track import Array
 
 POINTS = 8
 
+_BLOCK = 512
+
 
 @dataclass(frozen=True, eq=False)
 class LocalFit:
@@ -21,20 +23,26 @@ class LocalFit:
     rows: NDArray[np.int64]
     weights: Array
 
-    def coefficients(self, values: Array) -> Array:
+    def coefficients(self, values: Array, intervals: slice = slice(None)) -> Array:
         """[interval, power, column], from values[row, column]."""
         # Fitting the change from the interval's first row keeps a constant exactly constant.
-        coefficients = self.weights @ (values[self.rows] - values[:-1, None])
-        coefficients[:, 0] = values[:-1]
+        first = values[:-1][intervals]
+        coefficients = self.weights[intervals] @ (values[self.rows[intervals]] - first[:, None])
+        coefficients[:, 0] = first
         return coefficients
 
-    def within(self, values: Array, fractions: Array) -> Array:
-        """[interval, fraction, column]: the values at the same fractions of every interval."""
-        return (fractions[:, None] ** np.arange(POINTS)) @ self.coefficients(values)
+    def within(self, values: Array, fractions: Array, intervals: slice = slice(None)) -> Array:
+        """[interval, fraction, column]: the values at the same fractions of each interval."""
+        return (fractions[:, None] ** np.arange(POINTS)) @ self.coefficients(values, intervals)
 
     def integrals(self, values: Array) -> Array:
         """[interval, column]: the integral over time."""
         return (1 / np.arange(1, POINTS + 1)) @ self.coefficients(values) * np.diff(self.time)[:, None]
+
+
+def blocks(count: int) -> list[slice]:
+    """Runs that cover `count` rows, each short enough that work on it stays in the processor's cache."""
+    return [slice(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK)]
 
 
 def piece_bounds(time: Array) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -52,9 +60,10 @@ def local_fit(time: Array) -> LocalFit:
     rows = np.minimum(start[:, None] + np.arange(POINTS), last[:, None])
     weights = np.zeros((len(steps), POINTS, POINTS))
     for count in set(counts[steps > 0].tolist()):
-        chosen = np.flatnonzero((counts == count) & (steps > 0))
-        nodes = (time[rows[chosen, :count]] - time[chosen, None]) / steps[chosen, None]
-        weights[chosen, :count, :count] = _lagrange_coefficients(nodes)
+        alike = np.flatnonzero((counts == count) & (steps > 0))
+        for chosen in (alike[block] for block in blocks(len(alike))):
+            nodes = (time[rows[chosen, :count]] - time[chosen, None]) / steps[chosen, None]
+            weights[chosen, :count, :count] = _lagrange_coefficients(nodes)
     return LocalFit(time, rows, weights)
 
 

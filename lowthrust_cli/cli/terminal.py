@@ -1,8 +1,9 @@
 """What the commands share in talking to a terminal."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 
 import typer
 
@@ -29,6 +30,16 @@ def live_progress(first: str) -> Iterator[Callable[[str], None]]:
 
 def echo_pairs(pairs: Sequence[tuple[str, str]]) -> None:
     """Indented names, with their values in one column."""
-    width = max((len(name) for name, _ in pairs), default=0)
-    for name, value in pairs:
-        typer.echo(f"  {name:<{width}}  {printable(value)}")
+    echo_table([("", *pair) for pair in pairs])
+
+
+def echo_table(rows: Sequence[Sequence[str]], colours: Mapping[str, str] | None = None) -> None:
+    """Cells are never wrapped or cut, so that logs can be searched. `colours` go by a cell's text."""
+    texts = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip_longest(*texts, fillvalue="")]
+    for row in texts:
+        cells = (
+            (typer.style(cell, fg=colours[cell]) if colours and cell in colours else cell) + " " * (width - len(cell))
+            for cell, width in zip(row, widths, strict=False)
+        )
+        typer.echo("  ".join(cells).rstrip())

@@ -57,26 +57,45 @@ def locked(folder: Path) -> Iterator[None]:
 def replace_files(
     folder: Path, contents: Mapping[str, str | bytes], find_stale: Callable[[], Iterable[str]] = tuple
 ) -> None:
-    """Write every file aside first; only then move them into place, in order, and remove those that are stale."""
+    """Write every file aside first; only then move them into place, in order, and remove those that are stale.
+
+    A name may have folders in it, with `/` between them.
+    """
     staging = None
     try:
         folder.mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(prefix=".lt-", dir=folder))
+        drafts = {name: staging / str(number) for number, name in enumerate(contents)}
         for name, content in contents.items():
-            if (folder / name).is_dir():
-                raise InputError(f"{folder / name}: a folder is in the way of this file. Move it, or use another -o.")
-            (staging / name).write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+            drafts[name].write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
         with locked(folder), _uninterrupted():
             stale = set(find_stale()) - set(contents)
             for name in contents:
-                (staging / name).replace(folder / name)
+                _make_way(folder / name)
+            for name, draft in drafts.items():
+                draft.replace(folder / name)
             for name in stale:
-                (folder / name).unlink(missing_ok=True)
+                _remove(folder, name)
     except OSError as error:
         raise write_error(folder, error) from None
     finally:
         if staging:
             shutil.rmtree(staging, ignore_errors=True)
+
+
+def _make_way(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: a folder is in the way of this file. Move it, or use another -o.")
+    require_writable(path.parent)
+    path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _remove(folder: Path, name: str) -> None:
+    """A file, and the folders that it leaves empty. The new result is whole even if this fails."""
+    with suppress(OSError):
+        (folder / name).unlink()
+        for parent in Path(name).parents[:-1]:
+            (folder / parent).rmdir()
 
 
 @contextmanager

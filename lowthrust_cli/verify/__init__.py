@@ -32,7 +32,7 @@ def verify(problem: Problem, trajectory: Trajectory, optimality: bool = True) ->
         start = meet(problem.departure, 0.0, table.state[0])
         flown = fly(problem, table, start.allowed_state)
         if flown is None:
-            return Verification(np.inf, np.inf, (Check("flight reaches its end", "flight", np.inf, 0),))
+            return Verification(np.inf, np.inf, (Check("flight follows the rows to the end", "flight", np.inf, 0),))
         finish = meet(problem.arrival, table.time[-1], flown[-1, :6])
         checks = [
             Check("departure state", "flight", float(np.max(start.relative_miss)), START_LIMIT),

@@ -6,7 +6,7 @@ from lowthrust_cli.problem import Problem
 from lowthrust_cli.solution import Check
 from lowthrust_cli.track import Array
 from lowthrust_cli.verify.hamiltonian import MASS, POSITION, TIME, VELOCITY, Extremal
-from lowthrust_cli.verify.schedule import on_schedule_edge
+from lowthrust_cli.verify.schedule import rows_on_edges
 from lowthrust_cli.verify.table import Mask, Table, size, worst
 
 COSTATE_LIMIT = 3e-3
@@ -20,7 +20,7 @@ def adjoint_checks(problem: Problem, table: Table, extremal: Extremal, stated_ha
     extended = np.column_stack([extremal.costates, -extremal.hamiltonian])
     defects = np.diff(extended, axis=0) + table.fit.integrals(extremal.gradient)
     instant = np.diff(table.time) == 0
-    scheduled = instant & on_schedule_edge(problem, table.time)[1:]
+    scheduled = instant & np.logical_or(*rows_on_edges(problem, table.time))[1:]
     defects -= _gate_jumps(table, extremal, instant & ~scheduled)
     defects[scheduled, TIME] = 0.0
 
@@ -29,13 +29,13 @@ def adjoint_checks(problem: Problem, table: Table, extremal: Extremal, stated_ha
     in_elements = np.einsum("nea,na->ne", extremal.jacobian, extremal.costates[:, :6])
     mass_drift = np.abs(np.cumsum(defects[:, MASS])) / extremal.costate_size
     costate_error = worst(np.column_stack([size(drift) / np.max(size(in_elements)), mass_drift]))
-    hamiltonian_error = worst(np.abs(np.cumsum(defects[:, TIME]))) / np.float64(extremal.hamiltonian_size)
+    hamiltonian_error = worst(np.abs(np.cumsum(defects[:, TIME]))) / extremal.hamiltonian_size
     stated_error = worst(np.abs(stated_hamiltonian - float(problem.objective == "time") - extremal.hamiltonian))
     constant = not extremal.gradient[:, TIME].any() and not scheduled.any() and not problem.environment.eclipses
     measures = [
         ("costate equations", costate_error, COSTATE_LIMIT),
         ("Hamiltonian is constant" if constant else "Hamiltonian follows dH/dt", hamiltonian_error, HAMILTONIAN_LIMIT),
-        ("tabulated Hamiltonian", stated_error / np.float64(extremal.hamiltonian_size), HAMILTONIAN_LIMIT),
+        ("tabulated Hamiltonian", stated_error / extremal.hamiltonian_size, HAMILTONIAN_LIMIT),
     ]
     return [Check(name, "optimality", float(value), limit) for name, value, limit in measures]
 

@@ -1,98 +1,100 @@
-"""The flight itself: SciPy's DOP853 on Cartesian states, steered by the table's controls against time."""
+"""The flight itself: SciPy's DOP853 on Cartesian states, steered by the table's controls against time.
 
-import math
-import threading
-import warnings
-from functools import cache
-from typing import Any
+Flying one interval between rows after another would take minutes for a long spiral. So a block of intervals is flown
+at once, each from a guessed start, and Newton's method moves the starts until each is the end of the interval before.
+That is one unbroken flight, whatever the guess was; the table's own states serve as the guess.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from lowthrust_cli.interpolation import POINTS, blocks
 from lowthrust_cli.problem import Acceleration, Problem
 from lowthrust_cli.track import Array
-from lowthrust_cli.verify.forces import natural_acceleration, sky_reader
+from lowthrust_cli.verify.forces import natural_acceleration, sky_at
 from lowthrust_cli.verify.propulsion import full_throttle, spare_power
-from lowthrust_cli.verify.table import Table
+from lowthrust_cli.verify.table import Table, size
 
-_STEPS_PER_ROW = 2_000
-_SPARE_EVALUATIONS = 300_000
-_EVALUATIONS_PER_ROW = 150
+_TOLERANCE = 1e-13
+_MOST_STEPS = 200
+_MOST_CORRECTIONS = 12
+# A correction this small leaves an error of about its square.
+_SETTLED = 1e-7
+_NUDGE = 1e-7
+_MASS, _DELTA_V = 6, 7
+# Each interval is flown as it is, and with each of (r, v, m) nudged. Axes: variable, copy, interval.
+_NUDGES = _NUDGE * np.eye(8, k=1)[..., None]
 
-
-class _Pilot:
-    """The equations of motion in one interval between rows.
-
-    They run against the fraction `u` of the interval, which keeps full precision in the shortest of them. `controls`
-    are polynomials in `u`, highest power first, or None on a coast.
-    """
-
-    def board(self, problem: Problem, evaluations: int) -> None:
-        self.problem, self.read_sky = problem, sky_reader(problem.environment)
-        self.has_mass = not isinstance(problem.engine, Acceleration)
-        self.start = self.span = self.engines = 0.0
-        self.controls: list[list[float]] | None = None
-        self.evaluations_left = evaluations
-
-    def rates(self, u: float, state: Array) -> list[float]:
-        self.evaluations_left -= 1
-        x, y, z, vx, vy, vz, mass, _ = state.tolist()
-        problem, span, position = self.problem, self.span, (x, y, z)
-        time = self.start + u * span
-        flow = gain = 0.0
-        try:
-            sky = self.read_sky(time) if self.read_sky else ()
-            ax, ay, az = natural_acceleration(problem.environment, position, mass, sky)
-            if self.controls:
-                dx = dy = dz = level = speed = usage = 0.0
-                for cx, cy, cz, c_level, c_speed, c_usage in self.controls:
-                    dx, dy, dz = dx * u + cx, dy * u + cy, dz * u + cz
-                    level, speed, usage = level * u + c_level, speed * u + c_speed, usage * u + c_usage
-                thrust, flow, _ = full_throttle(problem, spare_power(problem, time, position, sky), speed, self.engines)
-                push = level * thrust / mass
-                flow, gain = level * flow * self.has_mass, push * usage
-                push /= (dx * dx + dy * dy + dz * dz) ** 0.5
-                ax, ay, az = ax + push * dx, ay + push * dy, az + push * dz
-        except ArithmeticError:
-            self.evaluations_left = -1
-            return [0.0] * 8
-        return [span * vx, span * vy, span * vz, span * ax, span * ay, span * az, -span * flow, span * gain]
-
-
-@cache
-def _integrator(digits: int, thread: int) -> tuple[Any, _Pilot]:
-    """One is kept for each tolerance and thread: SciPy never frees them, so a long sweep's memory would grow."""
-    from scipy.integrate import ode
-
-    pilot, tolerance = _Pilot(), 10.0**-digits
-    settings = {"rtol": tolerance, "atol": tolerance / 10, "first_step": 1.0, "nsteps": _STEPS_PER_ROW}
-    return ode(pilot.rates).set_integrator("dop853", **settings), pilot
+Rates = Callable[[float, Array], Array]
 
 
 def fly(problem: Problem, table: Table, start: Array) -> Array | None:
-    """Position, velocity, mass and delta-v at every row, or None if the flight breaks down.
-
-    Only the controls are read from the table. The integrator stops at each row, so no step straddles a switch.
-    """
+    """Position, velocity, mass and delta-v at every row. None if the flight breaks down or strays far from the rows."""
+    flown = np.column_stack([table.state, np.where(table.mass > 0, table.mass, 1.0), np.zeros(len(table.time))])
+    flown[0] = [*start, 1.0, 0.0]
     controls = np.column_stack([table.direction, table.level, table.exhaust_speed, table.usage])
-    coefficients = table.fit.coefficients(controls)[:, ::-1]
-    # Errors in the orbital period add up along a spiral, so a longer flight needs a tighter tolerance.
-    half_turns = abs(table.longitude[-1] - table.longitude[0]) / np.pi
-    solver, pilot = _integrator(min(11 + round(math.log10(1 + half_turns)), 14), threading.get_ident())
-    pilot.board(problem, _SPARE_EVALUATIONS + _EVALUATIONS_PER_ROW * len(table.time))
-    solver.set_initial_value([*start, 1.0, 0.0])
+    for block in blocks(len(table.time) - 1):
+        if not _join(_equations(problem, table, controls, block), flown[block.start : block.stop + 1]):
+            return None
+    return flown if flown[-1, _MASS] > 0 else None
 
-    flown = np.empty((len(table.time), 8))
-    flown[0] = solver.y
-    times, burning = table.time.tolist(), table.burning.tolist()
-    engines = np.maximum(table.engines[:-1], table.engines[1:]).tolist()
-    with warnings.catch_warnings(action="ignore"):
-        for row in range(len(times) - 1):
-            pilot.start, pilot.span, pilot.engines = times[row], times[row + 1] - times[row], engines[row]
-            if pilot.span > 0:
-                pilot.controls = coefficients[row].tolist() if burning[row] else None
-                solver.t = 0.0
-                solver.integrate(1.0)
-                if not solver.successful() or pilot.evaluations_left < 0:
-                    return None
-            flown[row + 1] = solver.y
-    return flown if np.isfinite(flown).all() and flown[-1, 6] > 0 else None
+
+def _equations(problem: Problem, table: Table, controls: Array, block: slice) -> Rates:
+    """The rates against the fraction `u` of each interval, which keeps full precision in the shortest of them."""
+    ends = slice(block.start + 1, block.stop + 1)
+    start, span = table.time[block], table.time[ends] - table.time[block]
+    burning, engines = table.burning[block], np.maximum(table.engines[block], table.engines[ends])
+    coefficients = table.fit.coefficients(controls, block).transpose(2, 0, 1)
+    world, has_mass = problem.environment, not isinstance(problem.engine, Acceleration)
+
+    def rates(u: float, state: Array) -> Array:
+        position, mass, time = state[:3], state[_MASS], start + u * span
+        sky, now = sky_at(world, time), coefficients @ u ** np.arange(POINTS)
+        direction, (level, exhaust_speed, usage) = np.where(burning, now[:3] / size(now[:3].T), 0.0), now[3:]
+        thrust, flow, _ = full_throttle(problem, spare_power(problem, time, position, sky), exhaust_speed, engines)
+        push = np.where(burning, level * thrust, 0.0) / mass
+        found = np.empty_like(state)
+        found[:3] = state[3:6]
+        found[3:6] = natural_acceleration(world, position, mass, sky)
+        found[3:6] += direction[:, None] * push
+        found[_MASS] = np.where(burning & has_mass, -level * flow, 0.0)
+        found[_DELTA_V] = push * usage
+        found *= span
+        return found
+
+    return rates
+
+
+def _join(rates: Rates, states: Array) -> bool:
+    """Move all of `states` but the first onto the flight from the first."""
+    for _ in range(_MOST_CORRECTIONS):
+        changes = _changes(rates, states[:-1].T[:, None] + _NUDGES)
+        if changes is None:
+            return False
+        gaps = changes[:, 0].T - np.diff(states, axis=0)
+        transitions = np.tile(np.eye(8), (len(gaps), 1, 1))
+        transitions[..., :_DELTA_V] += (changes[:, 1:] - changes[:, :1]).transpose(2, 0, 1) / _NUDGE
+        corrections = [np.zeros(8)]
+        for transition, gap in zip(transitions, gaps, strict=True):
+            corrections.append(transition.dot(corrections[-1]) + gap)
+        moves = np.array(corrections)
+        states += moves
+        if np.abs(moves[:, :_DELTA_V]).max() < _SETTLED:
+            return True
+    return False
+
+
+def _changes(rates: Rates, starts: Array) -> Array | None:
+    """How much each state changes over its interval. No step straddles a switch, since none passes a row."""
+    from scipy.integrate import DOP853
+
+    def flat_rates(u: float, change: Array) -> Array:
+        return rates(u, starts + change.reshape(starts.shape)).ravel()
+
+    solver = DOP853(flat_rates, 0.0, np.zeros(starts.size), 1.0, rtol=_TOLERANCE, atol=_TOLERANCE, first_step=1.0)
+    for _ in range(_MOST_STEPS):
+        solver.step()
+        if solver.status != "running":
+            break
+    return solver.y.reshape(starts.shape) if solver.status == "finished" else None

@@ -1,15 +1,15 @@
 """Gravity, sunlight and shadow in Cartesian components.
 
-A component may be a float, for a quick flight, or an array, which may be complex for a complex-step derivative.
+Each component is an array of any shape, which may be complex for a complex-step derivative.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from lowthrust_cli.problem import Environment
-from lowthrust_cli.track import DEGREE, Array, Track
+from lowthrust_cli.track import Array, Track
 
 Number = Any
 Vector = Sequence[Number] | Array
@@ -23,22 +23,6 @@ def _tracks(world: Environment) -> list[Track]:
 def sky_at(world: Environment, time: Array, order: int = 0) -> list[Array]:
     """The third bodies' positions (or a derivative), then the Sun's if it is not central, with components first."""
     return [np.moveaxis(track.derivative(time, order), -1, 0) for track in _tracks(world)]
-
-
-def sky_reader(world: Environment) -> Callable[[float], Sky] | None:
-    """`sky_at` for one time, in floats. None where the sky is empty."""
-    tracks = _tracks(world)
-    if not tracks:
-        return None
-    coefficients = np.stack([track.coefficients for track in tracks], axis=1)
-    start, step, count, powers = tracks[0].start, tracks[0].step, len(coefficients), np.arange(DEGREE + 1.0)
-
-    def read(time: float) -> Sky:
-        place = min(max((time - start) / step, 0.0), count)
-        interval = min(int(place), count - 1)
-        return coefficients[interval].dot((place - interval) ** powers).tolist()
-
-    return read
 
 
 def from_sun(world: Environment, position: Vector, sky: Sky) -> Vector:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cli.elements import to_cartesian, to_equinoctial
+from lowthrust_cli.interpolation import blocks
 from lowthrust_cli.problem import Acceleration, Problem
 from lowthrust_cli.track import Array
 from lowthrust_cli.verify.ends import STEP
 from lowthrust_cli.verify.forces import natural_acceleration, sky_at, sunlight_margin
 from lowthrust_cli.verify.propulsion import energy_scale, engine_counts, full_throttle, power_margins, spare_power
 from lowthrust_cli.verify.schedule import rows_in_window
-from lowthrust_cli.verify.table import Table, size
+from lowthrust_cli.verify.table import Mask, Table, size
 
 POSITION, VELOCITY, MASS, TIME = slice(0, 3), slice(3, 6), 6, 7
 
@@ -32,7 +33,7 @@ class Extremal:
     gates: Array
     gate_gradients: Array
     costate_size: float
-    hamiltonian_size: float
+    hamiltonian_size: np.float64
 
     @property
     def primer(self) -> Array:
@@ -46,56 +47,61 @@ def flow_price(problem: Problem, mass_costate: Array) -> Array:
 
 def extremal_of(problem: Problem, table: Table, equinoctial_costates: Array) -> Extremal | None:
     """None where the costates or the states give nothing finite."""
-    jacobian = to_cartesian(to_equinoctial(table.state)[:, None] + 1j * STEP * np.eye(6)).imag / STEP
+    runs, elements = blocks(len(table.time)), to_equinoctial(table.state)
+    jacobian = np.concatenate([to_cartesian(elements[rows, None] + 1j * STEP * np.eye(6)).imag / STEP for rows in runs])
     if not (np.isfinite(jacobian).all() and np.isfinite(equinoctial_costates).all()):
         return None
     cartesian = np.linalg.solve(jacobian, equinoctial_costates[:, :6, None])[..., 0]
     costates = np.column_stack([cartesian, equinoctial_costates[:, MASS]])
-
-    # Axes: variable, the variable that takes the step, row.
-    variables = np.column_stack([table.state, table.mass, table.time]).T[:, None] + 1j * STEP * np.eye(8)[..., None]
-    position, velocity, time = variables[POSITION], variables[VELOCITY], variables[TIME]
-    mass = variables[MASS].real if isinstance(problem.engine, Acceleration) else variables[MASS]
-    world = problem.environment
-    motions = zip(sky_at(world, table.time), sky_at(world, table.time, 1), strict=True)
-    sky = [place[:, None] + 1j * time.imag * speed[:, None] for place, speed in motions]
-
-    weights = costates.T[:, None]
-    natural = np.array(natural_acceleration(world, position, mass, sky))
-    drift = (weights[POSITION] * velocity + weights[VELOCITY] * natural).sum(axis=0)
-    spare = spare_power(problem, time, position, sky)
-    thrust, flow, _ = full_throttle(problem, spare, table.exhaust_speed, table.engines)
-    steering = (weights[VELOCITY] * _held_direction(problem, table, position, velocity)).sum(axis=0)
-    push = table.level * thrust * steering / mass
-    engine_part = push + table.level * table.usage * flow * flow_price(problem, costates[:, MASS])
-    if problem.objective == "energy":
-        engine_part += (table.level * thrust) ** 2 / energy_scale(problem)
-
-    margins = [sunlight_margin(world, position, sky)] if world.eclipses else []
-    margins += power_margins(problem, spare, 0)[:1]
-    margins += [margin for count in engine_counts(problem) for margin in power_margins(problem, spare, count)[1:]]
-    gates = np.reshape(margins, (len(margins), *time.shape))
+    starbound = np.zeros(len(table.time), dtype=bool)
+    for window in problem.windows:
+        if window.direction is not None and window.inertial:
+            starbound |= rows_in_window(window, table)
+    terms = np.concatenate([_terms(problem, table, costates, starbound, rows) for rows in runs], axis=-1)
+    (drift, push, cost), gates = terms[:3], terms[3:]
     states = size(table.state.reshape(-1, 2, 3))
     return Extremal(
         costates=costates,
         jacobian=jacobian,
-        hamiltonian=(drift + engine_part)[0].real,
-        engine_part=engine_part[0].real,
-        gradient=(drift + engine_part).imag.T / STEP,
+        hamiltonian=(drift[0] + push[0] + cost[0]).real,
+        engine_part=(push[0] + cost[0]).real,
+        gradient=(drift + push + cost).imag.T / STEP,
         gates=gates[:, 0].real,
         gate_gradients=gates.imag.transpose(0, 2, 1) / STEP,
         costate_size=float(np.max((size(costates[:, :6].reshape(-1, 2, 3)) * states).sum(axis=1))),
-        hamiltonian_size=float(np.max(np.abs(drift[0].real) + np.abs(push[0].real))),
+        hamiltonian_size=np.max(np.abs(drift[0].real) + np.abs(push[0].real)),
     )
 
 
-def _held_direction(problem: Problem, table: Table, position: Array, velocity: Array) -> Array:
-    """The thrust direction as the state varies: fixed to the RTN axes, unless a window fixes it to the stars."""
+def _terms(problem: Problem, table: Table, costates: Array, starbound: Mask, rows: slice) -> Array:
+    """The parts of H from nature, from thrust and from its cost, then the gates: [term, variable stepped, row]."""
+    real = np.column_stack([table.state[rows], table.mass[rows], table.time[rows]])
+    variables = real.T[:, None] + 1j * STEP * np.eye(8)[..., None]
+    position, velocity, time = variables[POSITION], variables[VELOCITY], variables[TIME]
+    mass = variables[MASS].real if isinstance(problem.engine, Acceleration) else variables[MASS]
+    world, weights, level = problem.environment, costates[rows].T[:, None], table.level[rows]
+    motions = zip(sky_at(world, real[:, TIME]), sky_at(world, real[:, TIME], 1), strict=True)
+    sky = [place[:, None] + 1j * time.imag * speed[:, None] for place, speed in motions]
+
+    natural = np.array(natural_acceleration(world, position, mass, sky))
+    drift = (weights[POSITION] * velocity + weights[VELOCITY] * natural).sum(axis=0)
+    spare = spare_power(problem, time, position, sky)
+    thrust, flow, _ = full_throttle(problem, spare, table.exhaust_speed[rows], table.engines[rows])
+    # As the state varies, thrust turns with the RTN axes, unless a window fixes it to the stars.
+    direction = _from_rtn(table.direction_rtn[rows].T, position, velocity)
+    direction = np.where(starbound[rows], direction.real, direction)
+    push = level * thrust * (weights[VELOCITY] * direction).sum(axis=0) / mass
+    cost = level * table.usage[rows] * flow * flow_price(problem, weights[MASS])
+    if problem.objective == "energy":
+        cost = cost + (level * thrust) ** 2 / energy_scale(problem)
+
+    gates = [sunlight_margin(world, position, sky)] if world.eclipses else []
+    gates += power_margins(problem, spare, 0)[:1]
+    gates += [margin for count in engine_counts(problem) for margin in power_margins(problem, spare, count)[1:]]
+    return np.array(np.broadcast_arrays(drift, push, cost, *gates))
+
+
+def _from_rtn(components: Array, position: Array, velocity: Array) -> Array:
     normal = np.cross(position, velocity, axis=0)
     radial, normal = (vector / np.sqrt((vector * vector).sum(axis=0)) for vector in (position, normal))
-    along_r, along_t, along_n = table.direction_rtn.T
-    direction = along_r * radial + along_t * np.cross(normal, radial, axis=0) + along_n * normal
-    for window in problem.windows:
-        if window.direction is not None and window.inertial:
-            direction = np.where(rows_in_window(window, table), direction.real, direction)
-    return direction
+    return components[0] * radial + components[1] * np.cross(normal, radial, axis=0) + components[2] * normal

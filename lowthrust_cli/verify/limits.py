@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lowthrust_cli.interpolation import blocks
 from lowthrust_cli.problem import Cluster, Problem, VariableIsp
 from lowthrust_cli.solution import Check
 from lowthrust_cli.track import Array
@@ -73,13 +74,21 @@ def _schedule(problem: Problem, table: Table) -> Iterator[Measure]:
 
 
 def _surroundings(problem: Problem, table: Table, flown: Array) -> Iterator[Measure]:
+    found = [list(_surroundings_in(problem, table, flown, block)) for block in blocks(len(table.burning))]
+    for measures in zip(*found, strict=True):
+        names, values, limits = zip(*measures, strict=True)
+        yield names[0], worst(np.array(values)), limits[0]
+
+
+def _surroundings_in(problem: Problem, table: Table, flown: Array, block: slice) -> Iterator[Measure]:
     """These are looked for between the rows too, where a short eclipse or a low periapsis could hide."""
-    world, burning = problem.environment, table.burning
-    time = table.time[:-1, None] + np.diff(table.time)[:, None] * _FRACTIONS
-    points = table.fit.within(flown[:, :3], _FRACTIONS)
+    world, burning = problem.environment, table.burning[block]
+    start, end = table.time[:-1][block, None], table.time[1:][block, None]
+    time = start + (end - start) * _FRACTIONS
+    points = table.fit.within(flown[:, :3], _FRACTIONS, block)
     position, sky = np.moveaxis(points, -1, 0), sky_at(world, time)
     if problem.power:
-        engines = np.maximum(table.engines[:-1], table.engines[1:])[:, None]
+        engines = np.maximum(table.engines[:-1][block], table.engines[1:][block])[:, None]
         margins = np.array(power_margins(problem, spare_power(problem, time, position, sky), engines))
         yield "enough power", worst(-margins[:, burning]), POWER_LIMIT
     if world.eclipses:

@@ -46,10 +46,14 @@ def rows_scheduled_off(problem: Problem, table: Table) -> Mask:
     return off
 
 
-def on_schedule_edge(problem: Problem, time: Array) -> Mask:
-    """The rows at which a window or a duty cycle opens or closes."""
-    gaps = [time - edge for window in problem.windows for edge in window_span(window, time[-1])]
+def rows_on_edges(problem: Problem, time: Array) -> tuple[Mask, Mask]:
+    """The rows at which a window or a duty cycle opens or closes: at times counted from arrival, and at others."""
+    moving, standing = np.zeros((2, len(time)), dtype=bool)
+    for edge in (edge for window in problem.windows for edge in (window.start, window.end)):
+        rows = moving if edge.origin == "arrival" else standing
+        rows |= np.abs(time - edge.since_departure(time[-1])) < SAME_TIME * time[-1]
     if duty := problem.duty_cycle:
         half = duty.period / 2
-        gaps += [(time - edge + half) % duty.period - half for edge in (duty.offset, duty.offset + duty.thrust)]
-    return (np.abs(np.reshape(gaps, (-1, len(time)))) < SAME_TIME * time[-1]).any(axis=0)
+        for phase in (duty.offset, duty.offset + duty.thrust):
+            standing |= np.abs((time - phase + half) % duty.period - half) < SAME_TIME * time[-1]
+    return moving, standing

@@ -21,6 +21,7 @@ class Table:
 
     `usage` is the flow over what that thrust would need along one axis: 1, but the direction's 1-norm in a box.
     An acceleration engine has a `mass` of 1. `inner` is the nearest row that is not on the edge of its piece.
+    `burning` marks the intervals between rows in which there is thrust.
     """
 
     time: Array
@@ -36,12 +37,8 @@ class Table:
     exhaust_speed: Array
     engines: Array
     inner: NDArray[np.int64]
+    burning: Mask
     fit: LocalFit
-
-    @property
-    def burning(self) -> Mask:
-        """The intervals between rows in which there is thrust."""
-        return (np.diff(self.time) > 0) & ((self.throttle[:-1] > 0) | (self.throttle[1:] > 0))
 
 
 def is_box(problem: Problem) -> bool:
@@ -104,5 +101,6 @@ def table_of(problem: Problem, trajectory: Trajectory) -> Table:
         exhaust_speed=np.where(np.isfinite(speed), speed, 1.0),
         engines=np.nan_to_num(trajectory.engines),
         inner=np.clip(np.arange(len(time)), np.minimum(first + 1, last), np.maximum(last - 1, first)),
+        burning=(np.diff(time) > 0) & (np.maximum(trajectory.throttle[:-1], trajectory.throttle[1:]) > 0),
         fit=local_fit(time),
     )

@@ -8,6 +8,7 @@ from lowthrust_cli.problem import End, MovingEnd, OrbitEnd, Problem
 from lowthrust_cli.solution import Check
 from lowthrust_cli.verify.ends import free_elements, meet, orbit_tangents
 from lowthrust_cli.verify.hamiltonian import MASS, Extremal
+from lowthrust_cli.verify.schedule import rows_on_edges
 from lowthrust_cli.verify.table import Table, size, worst
 
 END_LIMIT = 1e-3
@@ -52,18 +53,19 @@ def _free_end(
 
 def _free_time(problem: Problem, table: Table, extremal: Extremal) -> Iterator[tuple[str, float, float]]:
     allowed, flown = problem.time_of_flight, table.time[-1]
-    # A window that moves with the arrival adds terms of its own, which are not tested.
-    if allowed.fixed or any("arrival" in (window.start.origin, window.end.origin) for window in problem.windows):
+    if allowed.fixed:
         return
     slope = extremal.hamiltonian[-1]
     if isinstance(problem.arrival, MovingEnd):
         track = problem.arrival.track
         slope -= extremal.costates[-1, :6] @ np.concatenate([track.derivative(flown, 1), track.derivative(flown, 2)])
-    slope /= extremal.hamiltonian_size
-    shortest, longest = flown < allowed.low * (1 + _AT_BOUND), flown > allowed.high * (1 - _AT_BOUND)
-    if problem.objective == "time":
-        # Any positive multiple of the costates serves, so only the sign of the slope is left to test.
-        error = 0.0 if shortest else slope
-    else:
-        error = -slope if shortest else slope if longest else abs(slope)
-    yield "flight time is best", worst(np.array([error])), TIME_LIMIT
+    # A switch that moves with the arrival trades the H after it for the H before it.
+    moving, standing = rows_on_edges(problem, table.time)
+    slope -= np.diff(extremal.hamiltonian)[moving[1:] & (np.diff(table.time) == 0)].sum()
+    # Where the schedule stops the engine just at arrival, a longer flight would add only a coast.
+    later_slope = slope - extremal.engine_part[-1] * standing[-1]
+    gain_if_shorter = 0.0 if flown < allowed.low * (1 + _AT_BOUND) else slope
+    # For least time any positive multiple of the costates serves, so only the sign of the slope is left to test.
+    gain_if_longer = 0.0 if flown > allowed.high * (1 - _AT_BOUND) or problem.objective == "time" else -later_slope
+    gains = np.array([gain_if_shorter, gain_if_longer]) / extremal.hamiltonian_size
+    yield "flight time is best", worst(gains), TIME_LIMIT
