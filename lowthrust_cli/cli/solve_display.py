@@ -7,7 +7,7 @@ import numpy as np
 import typer
 
 from lowthrust_cli.cli.terminal import STATUS_COLOURS, echo_pairs, printable
-from lowthrust_cli.output.headline import attempt_text, headline_figures
+from lowthrust_cli.output.headline import attempt_text, headline_figures, method_text
 from lowthrust_cli.output.summary import Summary
 from lowthrust_cli.solution import Trajectory
 
@@ -32,16 +32,13 @@ def show_result(summary: Summary, trajectory: Trajectory | None, folder: Path) -
     typer.echo(f"{printable(summary['name'])}: {status}. {printable(summary['message'])}")
     lines = headline_figures(summary)
     if trajectory is not None:
-        lines.append(
-            ("Thrust", timeline(trajectory, _BLOCKS if "utf" in sys.stdout.encoding.lower() else _ASCII_BLOCKS))
-        )
+        blocks = _BLOCKS if "utf" in sys.stdout.encoding.lower() else _ASCII_BLOCKS
+        lines.append(("Thrust", timeline(trajectory, blocks)))
     if others := _other_counts(summary):
         lines.append(("Other revolutions" if trajectory else "Revolutions tried", others))
-    path = f" ({summary['path']})" if summary["path"] else ""
-    lines.append(("Method", f"{summary['method']}{path}, {summary['solve_time_s']:.2f} s"))
-    lines.append(
-        ("Report", str(folder / "report.html")) if "report.html" in summary["files"] else ("Result", str(folder))
-    )
+    lines.append(("Method", method_text(summary)))
+    has_report = "report.html" in summary["files"]
+    lines.append(("Report", str(folder / "report.html")) if has_report else ("Result", str(folder)))
     echo_pairs(lines)
 
 

@@ -1,11 +1,12 @@
 """`lt verify`."""
 
+import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lowthrust_cli.cli.terminal import echo_pairs, live_progress, printable
+from lowthrust_cli.cli.terminal import echo_pairs, echo_table, live_progress, printable
 
 if TYPE_CHECKING:
     from lowthrust_cli.output.audit import Audit
@@ -31,35 +32,38 @@ def verify(
     _show(audit)
     if audit.faults:
         raise typer.Exit(1)
-    if bellman:
-        _show_bellman(_bellman_tests(audit))
+    if bellman and not _show_bellman_tests(audit):
+        raise typer.Exit(1)
 
 
 def _show(audit: "Audit") -> None:
-    verification = audit.verification
-    lines = [
-        (check.name, f"{check.value:8.1e}  limit {check.limit:.0e}  {'pass' if check.passed else 'FAIL'}")
+    verification, name = audit.verification, printable(audit.mission.name)
+    rows = [
+        (check.name, f"{check.value:.1e}", f"{check.limit:.1e}", "pass" if check.passed else "fail")
         for check in verification.checks
     ]
-    echo_pairs(
-        [*lines, ("miss", f" {verification.miss_position_km:.3g} km, {verification.miss_velocity_km_s:.3g} km/s")]
+    echo_table([("Check", "Error", "Limit", "Result"), *rows], {"fail": "red"})
+    if not audit.has_checksums:
+        typer.echo("note: checksums.json is missing, so an edit that keeps the physics would not show", err=True)
+    verdict, colour = ("not verified", "red") if audit.faults else (f"verified as {audit.status}", "green")
+    miss = (
+        f"The flight misses by {verification.miss_position_km:.2g} km and {verification.miss_velocity_km_s:.2g} km/s."
     )
-    verdict = "not verified" if audit.faults else f"verified as {audit.status}"
-    typer.echo(
-        f"{printable(audit.mission.name)}: {typer.style(verdict, fg='red' if audit.faults else 'green', bold=True)}"
-    )
+    typer.echo(f"\n{name}: {typer.style(verdict, fg=colour, bold=True)}. {miss}")
     for fault in audit.faults:
         typer.echo(f"  - {printable(fault)}")
 
 
-def _bellman_tests(audit: "Audit") -> dict[str, Any]:
+def _show_bellman_tests(audit: "Audit") -> bool:
+    """Whether the measures could be taken."""
     with live_progress("Solving again from points along the trajectory"):
-        from lowthrust_cli.direct import bellman_tests
+        from lowthrust_cli.direct.bellman import bellman_tests
         from lowthrust_cli.formulate import build_settings
+        from lowthrust_cli.output.headline import BELLMAN_FIGURES, figures_in
 
-        return bellman_tests(audit.leg, audit.trajectory, build_settings(audit.mission))
-
-
-def _show_bellman(measures: dict[str, Any]) -> None:
-    typer.echo("Bellman tests")
-    echo_pairs([(name, f"{value:.3g}" if isinstance(value, float) else str(value)) for name, value in measures.items()])
+        settings = build_settings(audit.mission)
+        measures = bellman_tests(audit.leg, settings, audit.trajectory, time.monotonic() + settings.time_limit_s)
+    echo_pairs(figures_in(measures, BELLMAN_FIGURES))
+    if not measures["bellman_resolved"]:
+        typer.echo("error: the Bellman tests could not be made: no solve from along the way converged", err=True)
+    return bool(measures["bellman_resolved"])

@@ -1,4 +1,4 @@
-"""Checking a stored result again: its physics, and that its files agree with each other."""
+"""Checking a stored result again: its physics, that its files agree with each other, and their checksums."""
 
 import math
 from collections.abc import Iterator
@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lowthrust_cli import __version__
 from lowthrust_cli.formulate import build_problem
 from lowthrust_cli.mission import Mission, load_mission
+from lowthrust_cli.output.checksums import CHECKSUMS, alterations
 from lowthrust_cli.output.csv_reading import DamagedResult
 from lowthrust_cli.output.reading import StoredResult, read_result
 from lowthrust_cli.output.summary import Summary, leg_flown, summarise
@@ -38,10 +38,11 @@ class Audit:
     status: str
     verification: Verification
     faults: list[str]
+    has_checksums: bool
 
 
 def audit_result(folder: Path) -> Audit:
-    """Nothing is taken on trust but mission.yaml. A result stored as `feasible` need pass only the flight checks."""
+    """A result stored as `feasible` need pass only the flight checks."""
     stored = read_result(folder)
     mission = load_mission(folder / "mission.yaml")
     problem, status, trajectory = build_problem(mission), stored.summary["status"], stored.trajectory
@@ -60,8 +61,10 @@ def audit_result(folder: Path) -> Audit:
         solution = Solution(status, "", "", "", trajectory, verification, leg.epoch_tdb_s)
         faults += _summary_faults(stored, summarise(mission.name, problem, solution))
         faults += _table_faults(stored, leg.epoch_tdb_s)
-        faults += _worsened(stored.summary, verification)
-    return Audit(mission, leg, trajectory, status, verification, faults)
+    has_checksums = (folder / CHECKSUMS).exists()
+    if has_checksums:
+        faults += alterations(folder, trajectory)
+    return Audit(mission, leg, trajectory, status, verification, faults, has_checksums)
 
 
 def _departure_epoch(folder: Path, summary: Summary) -> float | None:
@@ -76,7 +79,8 @@ def _same(name: str, stated: Any, true: Any, tolerance: float = 1e-12) -> bool:
     if stated == true:
         return True
     if isinstance(true, float):
-        return type(stated) in (int, float) and math.isclose(stated, true, rel_tol=1e-9, abs_tol=tolerance)
+        tolerance = max(tolerance, 1e-9 * abs(true))
+        return type(stated) in (int, float) and true - tolerance <= stated <= true + tolerance
     if not (isinstance(stated, str) and isinstance(true, str)):
         return False
     try:
@@ -109,17 +113,3 @@ def _table_faults(stored: StoredResult, epoch_tdb_s: float | None) -> Iterator[s
             agrees = np.isclose(stored.arcs.numbers(name), column, rtol=1e-9, atol=1e-9, equal_nan=True)
         if not agrees.all():
             yield f"arcs.csv:{stored.arcs.lines[agrees.argmin()]}: {name} does not agree with the trajectory"
-
-
-def _worsened(summary: Summary, verification: Verification) -> Iterator[str]:
-    """An edit too small to break a limit still shows against the errors that this release recorded."""
-    try:
-        if summary["versions"]["lowthrust_cli"] != __version__:
-            return
-        recorded = {check["name"]: float(check["value"]) for check in summary["checks"] if check["passed"]}
-    except (KeyError, TypeError, ValueError):
-        return
-    for check in verification.checks:
-        before = recorded.get(check.name, math.inf)
-        if check.name.startswith("tabulated") and check.limit >= check.value > 3 * before + check.limit / 100:
-            yield f"{check.name}: the error is {check.value:.3g}, but it was {before:.3g} when the result was written"

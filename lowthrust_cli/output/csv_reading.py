@@ -10,15 +10,14 @@ from lowthrust_cli.errors import InputError
 from lowthrust_cli.files import read_text
 from lowthrust_cli.track import Array
 
-_MAX_BYTES = 2_000_000_000
-_MEND = "Solve the mission again to restore it."
+MAX_BYTES = 2_000_000_000
 
 
 class DamagedResult(InputError):
     """A result's file is there, but does not hold what was written."""
 
     def __init__(self, place: Path | str, fault: str) -> None:
-        super().__init__(f"{place}: {fault}. {_MEND}")
+        super().__init__(f"{place}: {fault}. Solve the mission again to restore it.")
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Sheet:
 
 def read_sheet(path: Path, key_column: str) -> Sheet:
     """The header is the first line that names `key_column`."""
-    lines = read_text(path, _MAX_BYTES).split("\n")
+    lines = read_text(path, MAX_BYTES).split("\n")
     skipped = next((n for n, line in enumerate(lines) if key_column in line.lower()), None)
     if skipped is None:
         raise DamagedResult(path, f"no header names the column {key_column}")

@@ -1,5 +1,7 @@
 """A summary's main figures in words, for the terminal and the report alike."""
 
+from collections.abc import Iterable
+
 from lowthrust_cli.constants import DAY_S
 from lowthrust_cli.output.summary import Summary
 
@@ -9,11 +11,21 @@ _FIGURES = (
     ("Final mass", "final_mass_kg", "{:.7g} kg"),
     ("Propellant", "propellant_kg", "{:.6g} kg"),
     ("Delta-v", "delta_v_km_s", "{:.6g} km/s"),
+    ("Duty cycle's cost", "duty_cycle_cost_kg", "{:.4g} kg"),
+    ("Duty cycle's cost", "duty_cycle_cost_km_s", "{:.4g} km/s"),
+    ("Duty cycle's cost", "duty_cycle_cost_d", "{:.4g} d"),
     ("Launch C3", "c3_km2_s2", "{:.5g} km^2/s^2"),
     ("Declination", "declination_deg", "{:.2f} deg"),
     ("Arrival v-infinity", "arrival_v_infinity_km_s", "{:.5g} km/s"),
     ("Revolutions", "revolutions", "{}"),
     ("Thrust arcs", "thrust_arcs", "{}"),
+)
+BELLMAN_FIGURES = (
+    ("Bellman segments", "bellman_segments", "{}"),
+    ("Segments solved again", "bellman_resolved", "{}"),
+    ("Bellman state gap", "bellman_state_gap", "{:.2g}"),
+    ("Bellman cost gap", "bellman_cost_gap", "{:.2g} of the cost"),
+    ("Bellman control jumps", "bellman_control_jumps", "{:.2g} of full thrust"),
 )
 
 
@@ -27,8 +39,18 @@ def duration_text(duration_s: float) -> str:
     return f"{duration_s / length:.7g} {name}"
 
 
+def figures_in(values: Summary, wanted: Iterable[tuple[str, str, str]]) -> list[tuple[str, str]]:
+    """The title and the text of each figure that has a value."""
+    return [(title, form.format(values[key])) for title, key, form in wanted if values.get(key) is not None]
+
+
+def method_text(summary: Summary) -> str:
+    path = f" ({summary['path']})" if summary["path"] else ""
+    return f"{summary['method']}{path}, {summary['solve_time_s']:.2f} s"
+
+
 def headline_figures(summary: Summary) -> list[tuple[str, str]]:
-    figures = [(title, form.format(summary[key])) for title, key, form in _FIGURES if summary[key] is not None]
+    figures = figures_in(summary, _FIGURES)
     if summary["time_of_flight_d"] is not None:
         figures.append(("Flight time", duration_text(summary["time_of_flight_d"] * DAY_S)))
     if summary["arrival_epoch_tdb"]:
@@ -40,7 +62,7 @@ def headline_figures(summary: Summary) -> list[tuple[str, str]]:
         )
     if summary["smoothing"]:
         figures.append(("Smoothing left", f"{summary['smoothing']:.2g}"))
-    return figures
+    return figures + figures_in(summary, BELLMAN_FIGURES)
 
 
 def attempt_text(attempt: Summary, objective: str) -> str:

@@ -1,11 +1,12 @@
 """The mission.yaml of a result, with copies of the small files that it names."""
 
 import hashlib
+import re
 from pathlib import Path
 
 from lowthrust_cli.bodies import expand_kernels
 from lowthrust_cli.errors import InputError
-from lowthrust_cli.files import read_bytes, write_atomic
+from lowthrust_cli.files import read_bytes
 from lowthrust_cli.mission import Mission, load_mission
 from lowthrust_cli.mission.document import read_document, write_yaml
 from lowthrust_cli.mission.overrides import with_value
@@ -29,20 +30,21 @@ def is_users_own(folder: Path, mission: Mission) -> bool:
     )
 
 
-def mission_text(folder: Path, mission: Mission) -> str:
-    """Small input files are copied under `inputs`, so that the result still verifies when it or they are moved.
+def is_input_copy(name: str) -> bool:
+    return re.fullmatch(r"inputs/[0-9a-f]{8}/[^/\\\0]+", name) is not None
 
-    Each copy goes in a folder named for its content, so writing it never disturbs an earlier result.
-    """
-    text = mission.to_yaml(folder)
+
+def mission_files(mission: Mission) -> dict[str, str | bytes]:
+    """mission.yaml and copies of its small inputs, by name, so that the result still verifies when it or they move."""
+    files: dict[str, str | bytes] = {}
+    data = read_document(mission.to_yaml(), "mission.yaml").data
     for key, typed in mission.typed_paths():
         source = mission.path(typed)
-        if source.resolve().is_relative_to(folder.resolve()) or not source.is_file():
+        if not source.is_file() or source.stat().st_size > _MAX_COPIED_BYTES:
             continue
-        content = read_bytes(source, _MAX_COPIED_BYTES + 1)
-        names_others = key[0] == "kernels" and [path.name for path in expand_kernels([source])] != [source.name]
-        if len(content) <= _MAX_COPIED_BYTES and not names_others:
-            copy = Path("inputs", hashlib.sha256(content).hexdigest()[:8], source.name)
-            write_atomic(folder / copy, content)
-            text = write_yaml(with_value(read_document(text, "mission.yaml").data, key, copy.as_posix()))
-    return _HEADER + text
+        if key[0] == "kernels" and len(expand_kernels([source])) > 1:
+            continue  # A meta-kernel's paths hold only where it is.
+        content = read_bytes(source, _MAX_COPIED_BYTES)
+        name = f"inputs/{hashlib.sha256(content).hexdigest()[:8]}/{source.name}"
+        files[name], data = content, with_value(data, key, name)
+    return files | {"mission.yaml": _HEADER + write_yaml(data)}

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,11 @@ from lowthrust_cli.output.tables import SWITCHING_FIELDS, TRAJECTORY_FIELDS
 from lowthrust_cli.solution import CAUSES, Status, Trajectory
 from lowthrust_cli.track import Array
 
-_MAX_SUMMARY_BYTES = 20_000_000
+_MAX_JSON_BYTES = 20_000_000
+
+
+class NoTrajectory(InputError):
+    """The solve that wrote this result found nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,13 @@ class StoredResult:
     arcs: Sheet
 
 
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path, _MAX_JSON_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise DamagedResult(path, f"this is not valid JSON: {error}") from None
+
+
 def read_summary(folder: Path) -> Summary:
     path = folder / "summary.json"
     if not folder.is_dir():
@@ -39,10 +50,7 @@ def read_summary(folder: Path) -> Summary:
         raise InputError(f"{folder}: {fault}. Give the folder that `lt solve` wrote, such as results/NAME.")
     if not path.exists():
         raise InputError(f"{folder}: there is no summary.json. Give a folder that `lt solve` wrote.")
-    try:
-        summary = json.loads(read_text(path, _MAX_SUMMARY_BYTES))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid JSON: {error}. Solve the mission again to restore it.") from None
+    summary = read_json(path)
     version = summary.get("format") if isinstance(summary, dict) else None
     if type(version) is not int or version < 1 or (version == FORMAT and summary.get("status") not in get_args(Status)):
         raise InputError(f"{path}: this is not a summary from `lt solve`: it needs a `format` and a `status`.")
@@ -59,10 +67,8 @@ def read_result(folder: Path) -> StoredResult:
         summary = read_summary(folder)
         if summary["status"] in ("failed", "infeasible") and not (folder / "trajectory.csv").exists():
             raise NoTrajectory(f"{folder}: this result has no trajectory, since its status is {summary['status']}.")
-        states, switching = (
-            read_sheet(folder / "trajectory.csv", "time_s"),
-            read_sheet(folder / "switching.csv", "time_s"),
-        )
+        states = read_sheet(folder / "trajectory.csv", "time_s")
+        switching = read_sheet(folder / "switching.csv", "time_s")
         arcs = read_sheet(folder / "arcs.csv", "start_s")
     time = states.numbers("time_s")
     if (disorder := np.flatnonzero(~(np.diff(time, prepend=0.0) >= 0) | np.isinf(time))).size:
@@ -72,10 +78,6 @@ def read_result(folder: Path) -> StoredResult:
     fields = _gather(states, TRAJECTORY_FIELDS) | _gather(switching, SWITCHING_FIELDS)
     trajectory = Trajectory(time_s=time, cause=_causes(time, arcs), **fields)
     return StoredResult(summary, trajectory, states.texts("epoch_tdb"), arcs)
-
-
-class NoTrajectory(InputError):
-    """The solve that wrote this result found nothing."""
 
 
 def _gather(sheet: Sheet, fields: Mapping[str, Sequence[str]]) -> dict[str, Array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lowthrust_cli.output.headline import attempt_text, headline_figures, time_unit
+from lowthrust_cli.output.headline import attempt_text, headline_figures, method_text, time_unit
 from lowthrust_cli.output.histories import history_sections
 from lowthrust_cli.output.orbit_view import orbit_figure
 from lowthrust_cli.output.page import Html, badge, element, facts, page, section, table
@@ -17,8 +17,7 @@ _MOST_ARCS = 400
 def report_html(summary: Summary, leg: Problem, trajectory: Trajectory) -> str:
     """`leg` is the problem as flown, departing at time zero."""
     status = badge(summary["status"], {"optimal": True, "feasible": None}.get(summary["status"], False))
-    method = f"Method: {summary['method']}" + (f" ({summary['path']})" if summary["path"] else "")
-    notes = [f"{method}, in {summary['solve_time_s']:.2f} s. Objective: {summary['objective']}.", *summary["notes"]]
+    notes = [f"Objective: {summary['objective']}. Method: {method_text(summary)}.", *summary["notes"]]
     centre = (summary["central_body"] or "central body").title()
     return page(
         summary["name"],

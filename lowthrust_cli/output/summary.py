@@ -50,6 +50,7 @@ def summarise(name: str, problem: Problem, solution: Solution) -> Summary:
         "miss_position_km": verification and verification.miss_position_km,
         "miss_velocity_km_s": verification and verification.miss_velocity_km_s,
         "smoothing": solution.smoothing,
+        "duty_cycle_cost_kg": solution.details.get("duty_cycle_cost_kg"),
         "central_body": problem.central_body,
         "mu_km3_s2": float(f"{problem.scale.mu_km3_s2:.15g}"),
         "frame": problem.frame,

@@ -13,7 +13,7 @@ from lowthrust_cli.solution import COSTATE_NAMES, Trajectory
 from lowthrust_cli.timescales import format_tdb_many
 from lowthrust_cli.track import Array
 
-Columns = dict[str, Array | list[str]]
+Columns = Mapping[str, Array | list[str]]
 
 # Each field of a Trajectory, with the columns that hold it. Its causes are those of arcs.csv.
 TRAJECTORY_FIELDS = {
@@ -57,11 +57,11 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 def trajectory_csv(trajectory: Trajectory, departure_epoch_tdb_s: float | None) -> str:
     epochs = epoch_cells(trajectory.time_s, departure_epoch_tdb_s)
-    return _text({"time_s": trajectory.time_s, "epoch_tdb": epochs, **_spread(trajectory, TRAJECTORY_FIELDS)})
+    return _text({"time_s": trajectory.time_s, "epoch_tdb": epochs, **spread(trajectory, TRAJECTORY_FIELDS)})
 
 
 def switching_csv(trajectory: Trajectory) -> str:
-    return _text({"time_s": trajectory.time_s, **_spread(trajectory, SWITCHING_FIELDS)})
+    return _text({"time_s": trajectory.time_s, **spread(trajectory, SWITCHING_FIELDS)})
 
 
 def arcs_csv(trajectory: Trajectory, departure_epoch_tdb_s: float | None) -> str:
@@ -87,8 +87,9 @@ def epoch_cells(time_s: Array, departure_epoch_tdb_s: float | None) -> list[str]
     return [""] * len(time_s) if departure_epoch_tdb_s is None else format_tdb_many(departure_epoch_tdb_s + time_s)
 
 
-def _spread(trajectory: Trajectory, fields: Mapping[str, Sequence[str]]) -> Columns:
-    columns: Columns = {}
+def spread(trajectory: Trajectory, fields: Mapping[str, Sequence[str]]) -> dict[str, Array]:
+    """These fields of the trajectory, as columns by their names."""
+    columns: dict[str, Array] = {}
     for field, names in fields.items():
         values = np.asarray(getattr(trajectory, field), dtype=float).reshape(len(trajectory.time_s), -1)
         columns.update(zip(names, values.T, strict=True))

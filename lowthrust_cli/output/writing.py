@@ -5,9 +5,10 @@ from pathlib import Path
 
 from lowthrust_cli.errors import InputError
 from lowthrust_cli.mission import Mission
+from lowthrust_cli.output.checksums import CHECKSUMS, checksums_json
 from lowthrust_cli.output.exports import EXPORT_FILES, export_files, require_exportable
 from lowthrust_cli.output.folder import replace_files, require_writable
-from lowthrust_cli.output.mission_copy import is_users_own, mission_text
+from lowthrust_cli.output.mission_copy import is_input_copy, is_users_own, mission_files
 from lowthrust_cli.output.reading import read_summary
 from lowthrust_cli.output.report import report_html
 from lowthrust_cli.output.summary import Summary, json_text, leg_flown, summarise
@@ -15,7 +16,7 @@ from lowthrust_cli.output.tables import arcs_csv, switching_csv, trajectory_csv
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.solution import Solution
 
-_REMOVABLE = {"trajectory.csv", "switching.csv", "arcs.csv", "report.html", *EXPORT_FILES.values()}
+_REMOVABLE = {"trajectory.csv", "switching.csv", "arcs.csv", "report.html", CHECKSUMS, *EXPORT_FILES.values()}
 
 
 def require_result_writable(folder: Path, mission: Mission, problem: Problem, exports: Collection[str] = ()) -> None:
@@ -47,9 +48,11 @@ def write_result(
         if solution.solved:
             contents |= export_files(mission.name, leg, trajectory, exports)
     if not is_users_own(folder, mission):
-        contents["mission.yaml"] = mission_text(folder, mission)
-    summary["files"] = ["summary.json", *contents]
+        contents |= mission_files(mission)
+    summary["files"] = ["summary.json", *contents, *([CHECKSUMS] if trajectory else [])]
     contents["summary.json"] = json_text(summary)
+    if trajectory is not None:
+        contents[CHECKSUMS] = checksums_json(contents, trajectory)
     replace_files(folder, contents, lambda: _earlier_files(folder))
     return summary
 
@@ -60,4 +63,5 @@ def _earlier_files(folder: Path) -> list[str]:
         listed = read_summary(folder).get("files")
     except InputError:
         return []
-    return [name for name in _REMOVABLE if isinstance(listed, list) and name in listed]
+    names = map(str, listed) if isinstance(listed, list) else ()
+    return [name for name in names if name in _REMOVABLE or is_input_copy(name)]
