@@ -11,6 +11,7 @@ import yaml
 
 from lowthrust_cli.constants import AU_KM, DAY_S, G0_KM_S2
 from lowthrust_cli.elements import from_classical, rtn_axes, to_cartesian
+from lowthrust_cli.errors import InputError
 from lowthrust_cli.formulate import build_problem
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.shooting import Shooter
@@ -86,7 +87,7 @@ def _hardware(random, mass_kg, thrust_n, distance_au, days):
 
 
 def _random_costates(random, elements, span):
-    """Half are random in Cartesian terms, which favours phasing; half favour a change of the orbit."""
+    """Some are random in Cartesian terms, which favours phasing; the rest favour a change of the orbit."""
     if random.random() < 0.3:
         return to_cartesian(elements + 1e-30j * np.eye(6)).imag / 1e-30 @ random.normal(size=6)
     return random.normal(size=6) * [1, 1, 1, 1.5, 1.5, _log_uniform(random, 0.03, 3) / (1 + span)]
@@ -131,7 +132,10 @@ def _draw(random, models, max_revolutions):
         keys, mass_kg = _hardware(random, mass_kg, thrust_n, distance_au, seconds / DAY_S)
     departure = _state(to_cartesian(elements), length_km)
     mission = {"spacecraft": {"mass": f"{mass_kg} kg"}, **keys, "departure": departure, "arrival": departure}
-    problem = build_problem(parse_mission(yaml.safe_dump(mission | {"time_of_flight": f"{4 * seconds} s"})))
+    try:
+        problem = build_problem(parse_mission(yaml.safe_dump(mission | {"time_of_flight": f"{4 * seconds} s"})))
+    except InputError:  # The engine cannot start.
+        return None
 
     tape, running = _flight(problem, _random_costates(random, elements, span), span, share)
     if tape is None or not 0.05 <= running <= 0.99 or not 10 <= mass_kg <= 1e4:

@@ -87,13 +87,16 @@ def _weights(shot: Shot, unknowns: Unknowns, step: Array) -> Array:
 def newton(
     shooter: Shooter, variables: Array, unknowns: Unknowns, effort: Effort, direction: Array | None = None
 ) -> Root | None:
-    shot = shooter.shoot(variables, effort.tolerance)
+    width = 1.0 if shooter.law == "sharp" else math.exp(min(variables[LOG_WIDTH], 0.0))
+    # A narrow throttle magnifies the integrator's error in the switching function.
+    tolerance = min(effort.tolerance, max(TRACKING.tolerance * min(1.0, 3 * width) ** 1.5, 1e-11))
+    shot = shooter.shoot(variables, tolerance)
     STATS["shots"] += 1
     if shot is None:
         return None
     directions = unknowns.directions if direction is None else np.column_stack([unknowns.directions, direction])
     count, damping = len(unknowns.free), 1.0
-    enough = effort.correction * (1.0 if shooter.law == "sharp" else math.exp(min(variables[LOG_WIDTH], 0.0)))
+    enough = effort.correction * width
     for iteration in range(1, effort.iterations + 1):
         if not effort.past_deadline:
             keep_time(shooter)
@@ -111,7 +114,7 @@ def newton(
         while not converged:
             moved = shot.variables.copy()
             moved[unknowns.free] += damping * step
-            trial = shooter.shoot(moved, effort.tolerance)
+            trial = shooter.shoot(moved, tolerance)
             STATS["shots"] += 1
             shrink = 0.3
             if trial is not None:

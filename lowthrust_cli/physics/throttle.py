@@ -33,7 +33,8 @@ def hyperbolic_tangent(drive: Expr, price: Expr, width: Expr) -> Throttle:
     idle = activation(-price, width)
     share = (activation(drive - price, width) - idle) / (1 - idle)
     benefit = (integral(drive - price) - integral(-price) - idle * drive) / (1 - idle)
-    return Throttle(share, share * drive - benefit)
+    # Near zero the benefit is lost in rounding, and the law is linear.
+    return Throttle(share, ca.if_else(ca.fabs(drive) < 1e-5 * width, share * drive / 2, share * drive - benefit))
 
 
 def quadratic(drive: Expr, linear_price: Expr, square_price: Expr, board: Switchboard) -> Throttle:
