@@ -10,7 +10,7 @@ _FLAGS = (
     *("--headless", "--no-first-run", "--hide-scrollbars", "--enable-logging=stderr"),
     *("--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"),
     # The 3D view needs WebGL, which a machine with no graphics card draws in software.
-    *("--use-angle=swiftshader", "--enable-unsafe-swiftshader"),
+    *("--disable-gpu", "--enable-unsafe-swiftshader"),
 )
 
 

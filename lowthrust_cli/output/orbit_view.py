@@ -46,7 +46,7 @@ def orbit_figure(leg: Problem, trajectory: Trajectory) -> Html:
         traces.append(_line(f"{name} orbit", conic / length, colour, 2) | {"opacity": 0.7})
         traces.append(_marker(name, points[row], colour))
     traces.append(_centre(leg, reach_km, length))
-    camera = {"eye": {"x": 0.25, "y": -1.15, "z": 1.1}, "center": {"x": 0, "y": 0, "z": -0.2}}
+    camera = {"eye": {"x": 0.25, "y": -1.2, "z": 1.1}, "center": {"x": 0, "y": 0, "z": -0.3}}
     scene = _equal_axes(traces, unit) | {"camera": camera}
     return figure(traces, {"scene": scene, "margin": {"l": 0, "r": 0, "t": 30, "b": 0}}, height=640)
 

@@ -3,8 +3,9 @@ const template = {
   layout: {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#2d3748" },
     colorway: PALETTE,
-    margin: { l: 64, r: 24, t: 30, b: 44 },
+    margin: { l: 64, r: 36, t: 30, b: 44 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    modebar: { orientation: "v", bgcolor: "rgba(0,0,0,0)", color: "#cbd5e0", activecolor: "#4a5568" },
     xaxis: axis,
     yaxis: axis,
   },

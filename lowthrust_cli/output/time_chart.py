@@ -41,7 +41,7 @@ class Panel:
     least_span: float = 0.0
 
 
-def time_chart(path: Trajectory, panels: Sequence[Panel], height: int = 300, shaded: bool = False) -> Html:
+def time_chart(path: Trajectory, panels: Sequence[Panel], height: int = 340, shaded: bool = False) -> Html:
     unit, length = time_unit(path.time_s[-1])
     time, count = path.time_s / length, len(panels)
     # The shading has the first y axis, which is hidden and spans every panel, so that it lies beneath them.
@@ -93,5 +93,5 @@ def _shading(time: Array, path: Trajectory) -> list[Trace]:
                 "y": np.tile([0.0, 1.0, 1.0, 0.0], start.size),
             }
             style = {"mode": "none", "fill": "toself", "fillcolor": colour, "hoverinfo": "skip", "legendrank": 2000}
-            traces.append(outline | style | {"name": f"Forced coast: {cause}"})
+            traces.append(outline | style | {"name": cause.capitalize()})
     return traces
