@@ -1,0 +1,71 @@
+"""`lt sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lowthrust_cli.cli.terminal import echo_pairs, live_progress, printable
+from lowthrust_cli.errors import InputError
+
+
+def _note(text: str) -> None:
+    typer.echo(f"note: {printable(text)}", err=True)
+
+
+def sweep(
+    mission_file: Annotated[str, typer.Argument(metavar="MISSION", help="A mission file, or - for standard input.")],
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="A key with its values, as A,B,C or FIRST..LAST:COUNT: --vary 'time_of_flight=300 d..500 d:21'.",
+        ),
+    ],
+    further: Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUES", help="More keys to vary.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="The sweep's folder. [default: results/NAME-sweep]"),
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Cells to solve at once. Default: enough for every core or worker."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve on the Dask cluster of this scheduler.")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="M", help="auto, indirect, direct or bellman, in place of solver.method.")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key in every cell.")
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
+    restart: Annotated[bool, typer.Option("--restart", help="Discard the sweep that the folder holds.")] = False,
+) -> None:
+    """Solve a mission over a grid of values. If it is stopped, the same command carries on."""
+    for word in further or []:
+        if "=" not in word:
+            mend = "Put quotes round values with spaces, as in --vary 'engine.thrust=0.3 N,0.4 N'."
+            raise InputError(f"unexpected argument {word!r}. {mend}")
+    with live_progress("Reading the mission") as progress:
+        from lowthrust_cli.output import default_folder
+        from lowthrust_cli.sweep.plan import plan_sweep
+        from lowthrust_cli.sweep.report import best_figures, best_notes
+        from lowthrust_cli.sweep.run import REPORT_NAME, TABLE_NAME, Options, run_sweep
+
+        changes = [*(overrides or []), *([f"solver.method={method}"] if method else [])]
+        plan = plan_sweep(mission_file, [*vary, *(further or [])], changes)
+        folder = output or Path(f"{default_folder(plan.mission.name)}-sweep")
+        results, command = run_sweep(plan, folder, Options(progress, _note, jobs, scheduler, not no_report, restart))
+    for note in best_notes(results):
+        _note(note)
+    for cell, row in list(results.unsolved.items())[:1]:
+        _note(f"The first cell with no solution is {', '.join(plan.grid.values(cell))}: {row['message']}")
+    typer.echo(f"{printable(plan.mission.name)}: {results.tally}." + (" The best:" if command else ""))
+    best = [] if results.best_cell is None else best_figures(results, results.best_cell)
+    report = [] if no_report else [("Report", str(folder / REPORT_NAME))]
+    echo_pairs([*best, ("Table", str(folder / TABLE_NAME)), *report])
+    if command is None:
+        raise typer.Exit(1)
+    typer.echo(f"To solve it in full:\n  {printable(command)}")

@@ -1,0 +1,72 @@
+"""The work of one cell, which is done in a worker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from lowthrust_cli.errors import InputError
+from lowthrust_cli.formulate import build_problem, build_settings
+from lowthrust_cli.mission import Mission, parse_mission
+from lowthrust_cli.output.summary import Summary, summarise
+from lowthrust_cli.solution import Trajectory
+
+Row = dict[str, Any]
+NOTE_SEPARATOR = " | "
+
+
+class MissionSource(Protocol):
+    def mission(self, overrides: Sequence[str]) -> Mission: ...
+
+
+@dataclass(frozen=True)
+class Template:
+    """A mission as it was typed, with its `--set`. It need be valid only once a cell's values are in it."""
+
+    text: str
+    path: Path | None
+    overrides: tuple[str, ...]
+
+    def mission(self, overrides: Sequence[str]) -> Mission:
+        return parse_mission(self.text, self.path, [*self.overrides, *overrides])
+
+
+@dataclass(frozen=True)
+class Task:
+    cell: int
+    overrides: list[str]
+    guess: Trajectory | None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A cell's row and, if it is optimal, the trajectory that its neighbour starts from."""
+
+    row: Row
+    trajectory: Trajectory | None = None
+
+
+def row_of(summary: Summary) -> Row:
+    """The scalar fields, and the notes, since they may qualify the answer."""
+    scalars = {key: value for key, value in summary.items() if not isinstance(value, list | dict)}
+    return scalars | {"notes": NOTE_SEPARATOR.join(summary["notes"])}
+
+
+def failed_row(reason: str) -> Row:
+    return {"status": "failed", "message": " ".join(reason.splitlines())}
+
+
+def solve_cell(source: MissionSource, task: Task) -> Answer:
+    from lowthrust_cli.strategy import solve_problem  # The parent process never needs the solvers.
+
+    try:
+        mission = source.mission(task.overrides)
+        problem, settings = build_problem(mission), replace(build_settings(mission), advise=False)
+        solution = solve_problem(problem, settings, task.guess)
+        if task.guess is not None and solution.status != "optimal":
+            # The neighbour must never be the reason that a cell does worse than it would on its own.
+            solution = solve_problem(problem, settings)
+    except InputError as error:
+        return Answer(failed_row(str(error)))
+    row = row_of(summarise(mission.name, problem, solution))
+    return Answer(row, solution.trajectory if solution.status == "optimal" else None)

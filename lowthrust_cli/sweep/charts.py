@@ -1,0 +1,164 @@
+"""The figures of a sweep: its cost against one key, or against two."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lowthrust_cli.output.page import BLUE, GREY, PALETTE, RED, Html, Trace, figure, label, section
+from lowthrust_cli.sweep.axis import Axis
+from lowthrust_cli.sweep.results import Results
+from lowthrust_cli.timescales import format_tdb_many
+from lowthrust_cli.track import Array
+
+_MOST_NAMES = 60
+_MOST_ON_A_CURVE = 2000
+_MOST_ON_A_MAP = 300
+_MOST_MARKERS = 200
+# Light enough throughout for the labels of contours to be read.
+_COST_COLOURS = [[0, "#fffbd1"], [0.12, "#d6ed9b"], [0.35, "#74c9a8"], [0.65, "#5b9bd5"], [1, "#9b74c7"]]
+_STAR = {"symbol": "star", "size": 17, "color": RED, "line": {"color": "white", "width": 1}}
+
+
+@dataclass(frozen=True)
+class _Side:
+    """An axis as it is drawn: the `indices` of the values shown, where each is placed, and where the best is."""
+
+    indices: list[int]
+    places: list[Any]
+    best: Any
+    layout: dict[str, Any]
+    numeric: bool
+
+
+def chart_sections(results: Results) -> list[Html]:
+    """Nothing is drawn for a key with one value. There must be a solved cell."""
+    axes = results.grid.axes
+    varied = [n for n, axis in enumerate(axes) if axis.count > 1]
+    if len(varied) < 2:
+        return [_curve(results, n) for n in varied]
+    pair = sorted(sorted(varied, key=lambda n: (not axes[n].numeric, -axes[n].count))[:2])
+    across, up = sorted(pair, key=lambda n: not axes[n].numeric)
+    if axes[across].numeric and not axes[up].numeric and axes[up].count <= len(PALETTE):
+        sections = [_curves_by_name(results, across, up)]
+    else:
+        sections = _maps(results, across, up)
+    return sections + [_curve(results, n, wide=False) for n in varied]
+
+
+def _least(results: Results, kept: Sequence[int]) -> tuple[Array, Array]:
+    """For each combination of the `kept` keys, the least cost over the others, and that cell's revolutions."""
+    shape = [results.grid.shape[n] for n in kept]
+    costs, revolutions = (
+        np.moveaxis(values, kept, range(len(kept))).reshape(*shape, -1)
+        for values in (results.costs, results.revolutions)
+    )
+    choice = np.nan_to_num(costs, nan=np.inf).argmin(axis=-1)[..., None]
+    return np.take_along_axis(costs, choice, -1)[..., 0], np.take_along_axis(revolutions, choice, -1)[..., 0]
+
+
+def _side(results: Results, n: int, most: int) -> _Side:
+    """Too many values are thinned: numbers evenly, and names to the best."""
+    axis: Axis = results.grid.axes[n]
+    costs = _least(results, [n])[0]
+    best = results.grid.indices(results.best_cell or 0)[n]
+    indices = sorted({*range(0, axis.count, math.ceil(axis.count / most)), axis.count - 1, best})
+    positions = axis.positions(indices) if axis.numeric else None
+    places: list[Any]
+    if positions is None:
+        indices = sorted({*np.argsort(costs)[: _MOST_NAMES - 1].tolist(), best})
+        places = [label(axis.value(index)) for index in indices]
+        layout = {"title": {"text": label(axis.key)}, "type": "category", "categoryarray": places}
+    else:
+        order = np.argsort(positions.numbers)
+        indices, numbers = np.array(indices)[order].tolist(), np.array(positions.numbers)[order]
+        places = format_tdb_many(numbers, 3) if positions.dated else numbers.tolist()
+        title = f"{axis.key} ({positions.unit})" if positions.unit else axis.key
+        layout = {"title": {"text": label(title)}, "type": "date" if positions.dated else "linear"}
+    return _Side(indices, places, places[indices.index(best)], layout, positions is not None)
+
+
+def _caption(results: Results, sides: dict[int, _Side], *sentences: str) -> str:
+    axes = results.grid.axes
+    others = [axis.key for n, axis in enumerate(axes) if n not in sides and axis.count > 1]
+    hidden = [f"Each point is the best over {', '.join(others)}."] if others else []
+    thinned = [
+        f"Of the {axes[n].count:,} values of {axes[n].key}, {len(side.indices):,} are drawn."
+        for n, side in sides.items()
+        if len(side.indices) < axes[n].count
+    ]
+    return " ".join([*hidden, *sentences, *thinned])
+
+
+def _star(x: Any, y: Any) -> Trace:
+    return {"x": [x], "y": [y], "name": "best cell", "mode": "markers", "marker": _STAR, "cliponaxis": False}
+
+
+def _title(results: Results) -> dict[str, str]:
+    return {"text": f"{results.measure.name} ({results.measure.unit})"}
+
+
+def _line(side: _Side, costs: Array, revolutions: Array, name: str, colour: str) -> Trace:
+    trace = {"x": side.places, "y": costs, "name": name, "marker": {"color": colour}, "customdata": revolutions}
+    trace["hovertemplate"] = "%{x}<br>%{y:.6~g}<br>%{customdata} revolutions"
+    if not side.numeric:
+        return trace | {"type": "bar"}
+    return trace | {"mode": "lines+markers" if len(costs) <= _MOST_MARKERS else "lines"}
+
+
+def _curve(results: Results, n: int, wide: bool = True) -> Html:
+    side = _side(results, n, _MOST_ON_A_CURVE)
+    costs, revolutions = (values[side.indices] for values in _least(results, [n]))
+    traces = [_line(side, costs, revolutions, results.measure.name.lower(), BLUE)]
+    if missing := [place for place, cost in zip(side.places, costs, strict=True) if np.isnan(cost)]:
+        crosses = {"mode": "markers", "marker": {"symbol": "x", "color": GREY}, "hoverinfo": "x+name", "yaxis": "y2"}
+        traces.append({"x": missing, "y": [0.03] * len(missing), "name": "no solution", **crosses})
+    traces.append(_star(side.best, np.nanmin(results.costs)))
+    floor = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
+    layout = {"xaxis": side.layout, "yaxis": {"title": _title(results)}, "yaxis2": floor}
+    chart = figure(traces, layout | {"modebar": {"orientation": "v"}}, 400)
+    heading = f"{results.measure.name} by {results.grid.keys[n]}"
+    return section(heading, chart, caption=_caption(results, {n: side}), wide=wide)
+
+
+def _curves_by_name(results: Results, across: int, names: int) -> Html:
+    side, named = _side(results, across, _MOST_ON_A_CURVE), _side(results, names, _MOST_NAMES)
+    costs, revolutions = (values[:, side.indices] for values in _least(results, [names, across]))
+    traces = [_line(side, costs[n], revolutions[n], named.places[n], PALETTE[n]) for n in named.indices]
+    traces.append(_star(side.best, np.nanmin(results.costs)))
+    chart = figure(traces, {"xaxis": side.layout, "yaxis": {"title": _title(results)}}, 480)
+    caption = _caption(results, {across: side, names: named}, "A gap in a curve has no solution.")
+    return section(f"{results.measure.name} for each {results.grid.keys[names]}", chart, caption=caption)
+
+
+def _map_axis(side: _Side) -> dict[str, Any]:
+    """With no margin, which would pass for cells with no solution."""
+    limits = [side.places[0], side.places[-1]] if side.numeric else [-0.5, len(side.places) - 0.5]
+    return side.layout | {"range": limits, "showgrid": False, "zeroline": False}
+
+
+def _maps(results: Results, across: int, up: int) -> list[Html]:
+    """The cost, and the count of revolutions if that changes."""
+    x, y = _side(results, across, _MOST_ON_A_MAP), _side(results, up, _MOST_ON_A_MAP)
+    costs, revolutions = (values[np.ix_(y.indices, x.indices)] for values in _least(results, [up, across]))
+    caption = _caption(results, {across: x, up: y}, "Grey cells have no solution." if np.isnan(costs).any() else "")
+    layout = {"xaxis": _map_axis(x), "yaxis": _map_axis(y), "plot_bgcolor": "#e2e8f0", "showlegend": True}
+
+    def chart(values: Array, title: dict[str, str], style: Trace, **colour_bar: Any) -> Html:
+        trace = {"x": x.places, "y": y.places, "z": values, "hoverongaps": False, "connectgaps": False, **style}
+        trace["colorbar"] = {"title": title | {"side": "right"}, **colour_bar}
+        trace["hovertemplate"] = "%{x}<br>%{y}<br>%{z:.6~g}<extra></extra>"
+        return figure([trace, _star(x.best, y.best)], layout, 560)
+
+    style: Trace = {"type": "heatmap", "colorscale": _COST_COLOURS}
+    if x.numeric and y.numeric:
+        lines = {"showlabels": True, "labelfont": {"size": 11, "color": "#1a202c"}}
+        style |= {"type": "contour", "ncontours": 30, "contours": lines, "line": {"width": 0.5, "smoothing": 0}}
+    sections = [section(results.measure.name, chart(costs, _title(results), style), caption=caption)]
+    if (spread := np.nanmax(revolutions) - np.nanmin(revolutions)) > 0:
+        style = {"type": "heatmap", "colorscale": [[0, "#bee3f8"], [1, BLUE]]}
+        counts = chart(revolutions, {"text": "Revolutions"}, style, dtick=math.ceil(spread / 10))
+        sections.append(section("Revolutions", counts, caption=caption))
+    return sections

@@ -1,0 +1,62 @@
+"""report.html of a sweep."""
+
+from lowthrust_cli.output.headline import headline_figures
+from lowthrust_cli.output.page import Html, element, facts, page, section, table
+from lowthrust_cli.sweep.cell import NOTE_SEPARATOR
+from lowthrust_cli.sweep.charts import chart_sections
+from lowthrust_cli.sweep.plan import Plan
+from lowthrust_cli.sweep.results import Results
+
+_COLUMNS = {
+    "final_mass_kg": "Final mass (kg)",
+    "propellant_kg": "Propellant (kg)",
+    "delta_v_km_s": "Delta-v (km/s)",
+    "time_of_flight_d": "Flight time (d)",
+    "c3_km2_s2": "C3 (km^2/s^2)",
+    "revolutions": "Revolutions",
+    "thrust_arcs": "Thrust arcs",
+}
+
+
+def best_figures(results: Results, cell: int) -> list[tuple[str, str]]:
+    """The best cell's values, and then its main figures."""
+    return [*zip(results.grid.keys, results.grid.values(cell), strict=True), *headline_figures(results.best[cell])]
+
+
+def best_notes(results: Results) -> list[str]:
+    notes = "" if results.best_cell is None else results.best[results.best_cell]["notes"]
+    return notes.split(NOTE_SEPARATOR) if notes else []
+
+
+def report_html(plan: Plan, results: Results, command: str | None) -> str:
+    sections = []
+    if results.best_cell is not None:
+        summary = section(
+            "Best cell",
+            facts(best_figures(results, results.best_cell)),
+            element("p", "To solve it in full, run this where the sweep was run:"),
+            element("pre", command),
+            element("ul", *(element("li", note) for note in best_notes(results))),
+            caption=f"The cell with the least {results.measure.name.lower()}.",
+        )
+        sections += [summary, *chart_sections(results), _ranking(results)]
+    if results.unsolved:
+        sections.append(_unsolved(results))
+    return page(plan.mission.name, *sections, subtitle=f"A sweep of {results.tally}.")
+
+
+def _ranking(results: Results) -> Html:
+    fields = [field for field in _COLUMNS if any(row.get(field) is not None for row in results.best.values())]
+    rows = (
+        [*results.grid.values(cell), row["status"], *(row.get(field) and f"{row[field]:.7g}" for field in fields)]
+        for cell, row in results.best.items()
+    )
+    header = [*results.grid.keys, "Status", *(_COLUMNS[field] for field in fields)]
+    return section("Ranking", table(header, rows), caption=f"The best {len(results.best)}. sweep.csv has every cell.")
+
+
+def _unsolved(results: Results) -> Html:
+    rows = ([*results.grid.values(cell), row["status"], row["message"]] for cell, row in results.unsolved.items())
+    total = results.statuses["failed"] + results.statuses["infeasible"]
+    caption = f"The first {len(results.unsolved)} of {total:,}." if total > len(results.unsolved) else ""
+    return section("Cells with no solution", table([*results.grid.keys, "Status", "Reason"], rows), caption=caption)
