@@ -5,8 +5,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from lowthrust_cli.bodies.body import SOLAR_SYSTEM_BARYCENTRE, Body, Motion
-from lowthrust_cli.bodies.formats import Entries, read_entries
-from lowthrust_cli.bodies.formats.entry import UnknownBodyError, find_entry
+from lowthrust_cli.bodies.formats import read_entries
+from lowthrust_cli.bodies.formats.entry import Entries, Entry, UnknownBodyError, find_entry
 from lowthrust_cli.bodies.gravity import Gravity
 from lowthrust_cli.bodies.kernel_bodies import find_in_kernels, kernel_body, spk_names
 from lowthrust_cli.bodies.kernel_files import is_binary_kernel
@@ -37,15 +37,27 @@ def _cached_body(kernels: Kernels, name: str, source: ElementsSource | FileSourc
     if isinstance(source, ElementsSource):
         return Body(name, motion=_orbit_motion(kernels, name, Orbit(source), "the mission"))
     if is_binary_kernel(source.path):
+        _refuse_propagation(source)
         return _spk_body(kernels, name, source)
     entry = find_entry(_entries(source.path, stamp), source.name or name, not source.name, str(source.path))
+    return entry_body(kernels, name, entry, source)
+
+
+def entry_body(kernels: Kernels, name: str, entry: Entry, source: FileSource) -> Body:
+    """The body that one entry of a text file defines."""
     content, notes = entry.read(), (f"{name} is {entry.names[0]}, from {source.path.name}",)
     if isinstance(content, Orbit):
         orbit = replace(content, elements=replace(content.elements, propagate=source.propagate))
         return Body(name, notes=notes, motion=_orbit_motion(kernels, name, orbit, source.path.name))
+    _refuse_propagation(source)
     planet = _major_body(entry.names[0])
     motion, centre_notes = _table_motion(kernels, content, planet, source)
     return replace(planet or Body(name), name=name, notes=notes + centre_notes, motion=motion)
+
+
+def _refuse_propagation(source: FileSource) -> None:
+    if source.propagate == "kepler":
+        raise InputError(f"`propagate: kepler` has no effect on {source.path.name}, which holds states. Remove it")
 
 
 @lru_cache(maxsize=1)

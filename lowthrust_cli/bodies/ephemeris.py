@@ -1,36 +1,26 @@
 """All the bodies that one mission can name."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lowthrust_cli.bodies.body import (
-    SOLAR_SYSTEM_BARYCENTRE,
-    Body,
-    Motion,
-    Span,
-    common_spans,
-    describe_spans,
-    describe_time,
-)
-from lowthrust_cli.bodies.fitting import fit_tracks
-from lowthrust_cli.bodies.frames import Frame, rotate
-from lowthrust_cli.bodies.kernel_bodies import LAGRANGE_POINTS, find_in_kernels, kernel_body
+from lowthrust_cli.bodies.body import SOLAR_SYSTEM_BARYCENTRE, Body, Span, describe_spans
+from lowthrust_cli.bodies.chain import Chain, fit_chains
+from lowthrust_cli.bodies.frames import Frame
+from lowthrust_cli.bodies.kernel_bodies import LAGRANGE_POINTS, find_in_kernels, kernel_body, spk_names
 from lowthrust_cli.bodies.names import name_key, near_matches, suggestion
-from lowthrust_cli.bodies.planets import BY_ID, PLANETS, pole_of
+from lowthrust_cli.bodies.planets import BY_ID, PLANETS, find_planet
 from lowthrust_cli.bodies.sources import ElementsSource, FileSource
-from lowthrust_cli.bodies.spice import open_kernels
+from lowthrust_cli.bodies.spice import INSTALLED, open_kernels
 from lowthrust_cli.errors import InputError
 from lowthrust_cli.track import Array, Track
 
 # A track is refused where its error alone would use up the miss that the verifier allows.
 _WORST_TRACK_ERROR = 1e-6
 _SHORTEST_TRACK_S = 1.0
-# Sums of dates and durations may land a rounding error outside a table that ends exactly on the arrival.
-_ROUNDING_S = 1e-4
+_TIMES_FOR_WARNINGS = 500
 
 
 class Ephemeris:
@@ -64,6 +54,11 @@ class Ephemeris:
         own = [name for name, _ in self._custom.values()]
         return [*(planet.name for planet in PLANETS), BY_ID[3].name, *LAGRANGE_POINTS, *others, *own]
 
+    def added_names(self) -> list[str]:
+        """The bodies in the kernels that are loaded on top of DE440."""
+        added = self._kernels.files[len(INSTALLED) :]
+        return list(dict.fromkeys(name for file in added for name in spk_names(self._kernels, file).values()))
+
     def body(self, name_or_id: str | int) -> Body:
         key = name_key(name_or_id)
         if key not in self._bodies:
@@ -77,6 +72,9 @@ class Ephemeris:
 
             return custom_body(self._kernels, *self._custom[name_key(name)])
         if body := find_in_kernels(self._kernels, name):
+            if name.isdigit() and find_planet(name) and len(self.kernel_names) > len(INSTALLED):
+                # Small bodies are about, and their numbers start from 1 too.
+                self._notes[name] = f"{name} is the NAIF id of {body.name}. Call an asteroid of that number by its name"
             return body
         known = self.names()
         matches = near_matches(name, known)
@@ -95,10 +93,7 @@ class Ephemeris:
 
     def spans(self, body: Body) -> list[Span]:
         """The times at which a body's state is known."""
-        spans = [(-np.inf, np.inf)]
-        for _, motion in self._chain(body):
-            spans = common_spans(spans, motion.spans)
-        return spans
+        return self._chain(body).spans
 
     def coverage(self, body: Body) -> Span:
         """The first and last of those times. There may be gaps between them."""
@@ -109,71 +104,40 @@ class Ephemeris:
     def states(self, body: Body, times_tdb_s: ArrayLike, centre: Body, frame: Frame) -> Array:
         """Geometric positions and velocities in km and km/s: one row of six for each time."""
         times = np.atleast_1d(np.asarray(times_tdb_s, dtype=float))
-        if not times.size:
-            return np.empty((0, 6))
-        return rotate(self._barycentric(body, times) - self._barycentric(centre, times), "equatorial", frame)
-
-    def pole(self, body: Body, time_tdb_s: float, frame: Frame) -> Array:
-        return rotate(pole_of(body, time_tdb_s), "equatorial", frame)
+        chain, origin = self._chain(body), self._chain(centre)
+        states = chain.states(times, origin, frame)
+        self._notes |= chain.notes(times) | origin.notes(times)
+        return states
 
     def tracks(
         self, bodies: Sequence[Body], first_tdb_s: float, last_tdb_s: float, centre: Body, frame: Frame
     ) -> list[Track]:
         """Each body's position in km against time, on one shared grid."""
-        last_tdb_s = max(last_tdb_s, first_tdb_s + _SHORTEST_TRACK_S)
-        for body in (*bodies, centre):
-            for link, motion in self._chain(body):
-                gaps = [
-                    (before[1] + after[0]) / 2 for before, after in zip(motion.spans, motion.spans[1:], strict=False)
-                ]
-                inside = [gap for gap in gaps if first_tdb_s < gap < last_tdb_s]
-                _covered(link, motion, np.array([first_tdb_s, last_tdb_s, *inside]))
-        sources = [partial(self.states, body, centre=centre, frame=frame) for body in bodies]
-        fits = fit_tracks(sources, first_tdb_s, last_tdb_s)
+        span = first_tdb_s, max(last_tdb_s, first_tdb_s + _SHORTEST_TRACK_S)
+        chains, origin = tuple(map(self._chain, bodies)), self._chain(centre)
+        for chain in (*chains, origin):
+            chain.check_covers(*span)
+            self._notes |= chain.notes(np.linspace(*span, _TIMES_FOR_WARNINGS))
+        fits = fit_chains(chains, origin, frame, *span)
         for body, fit in zip(bodies, fits, strict=True):
             reached = (
-                f"the motion of {body.name} from {describe_spans([(first_tdb_s, last_tdb_s)])} can be followed only to "
-                f"{fit.position_error:.0e} of its distance and {fit.velocity_error:.0e} of its speed"
+                f"where it is quickest or most uneven, the motion of {body.name} from {describe_spans([span])} can be "
+                f"followed only to {fit.position_error:.0e} of its distance and {fit.velocity_error:.0e} of its speed"
             )
             if not fit.position_error <= _WORST_TRACK_ERROR:
-                raise InputError(f"{reached}: it is too quick or too uneven for so long a time. Narrow the dates")
+                raise InputError(f"{reached}. Narrow the dates, as with a shorter `max` for `time_of_flight`")
             if fit.velocity_error > _WORST_TRACK_ERROR:
                 self._notes[f"track of {body.name}"] = reached
         return [fit.track for fit in fits]
 
-    def _chain(self, body: Body) -> list[tuple[Body, Motion]]:
-        """The body and its centres, down to the solar system's barycentre."""
-        motion = body.motion or self.body(body.name).motion
-        assert motion is not None
+    def _chain(self, body: Body) -> Chain:
+        motion = body.motion
+        assert motion is not None, "a body comes from `body`, which gives it a motion"
         if motion.centre == SOLAR_SYSTEM_BARYCENTRE:
-            return [(body, motion)]
+            return Chain(((body, motion),))
         if not (centre := find_in_kernels(self._kernels, str(motion.centre))):
             raise InputError(
                 f"{motion.source} gives {body.name} relative to body {motion.centre}, which no loaded kernel covers. "
                 "Add its SPK file to `kernels`"
             )
-        return [(body, motion), *self._chain(centre)]
-
-    def _barycentric(self, body: Body, times: Array) -> Array:
-        total = np.zeros((len(times), 6))
-        for link, motion in self._chain(body):
-            covered = _covered(link, motion, times)
-            total += motion.states(covered)
-            self._notes |= {note: note for note in link.notes}
-            if warning := motion.warning(covered):
-                self._notes[f"motion of {link.name}"] = f"{link.name}: {warning}"
-        return total
-
-
-def _covered(body: Body, motion: Motion, times: Array) -> Array:
-    """The times, with those a rounding error outside the coverage moved in. Nothing is ever extrapolated."""
-    first, last = np.array(motion.spans or [(np.nan, np.nan)]).T
-    span = np.maximum(np.searchsorted(first, times + _ROUNDING_S) - 1, 0)
-    moved = np.clip(times, first[span], last[span])
-    outside = ~(np.abs(moved - times) <= _ROUNDING_S)
-    if outside.any():
-        raise InputError(
-            f"{body.name} is not covered at {describe_time(times[outside][0])} TDB: {motion.source} covers "
-            f"{describe_spans(motion.spans)}. Change the dates, or use an ephemeris that covers them"
-        )
-    return moved
+        return Chain(((body, motion), *self._chain(centre).links))

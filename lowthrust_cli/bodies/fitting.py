@@ -1,26 +1,32 @@
-"""Fitting tracks to any source of states, to an error that is measured."""
+"""Fitting tracks to any source of states, to an error that is measured.
+
+A source is asked for more states only where its fit is rough, as in a close approach. Elsewhere the finer grid
+comes from splitting the polynomials, which is exact and costs next to nothing.
+"""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lowthrust_cli.constants import DAY_S
 from lowthrust_cli.track import DEGREE, Array, Track
 
 POSITION_TOLERANCE = 1e-9
 VELOCITY_TOLERANCE = 1e-8
-MAX_INTERVALS = 20_000
+MAX_INTERVALS = 40_000
 
 _FIRST_STEP_S = 16 * DAY_S
 _LEAST_STEP_S = 60.0
-_MAX_REFINEMENTS = 8
 
 # Position and velocity are matched at the nodes, so both are continuous; the tests lie where the error peaks.
 _NODES = np.array([0.0, 0.3, 0.7, 1.0])
 _TESTS = np.array([0.05, 0.13, 0.4, 0.5, 0.87])
 _POWERS = np.arange(DEGREE + 1)
+
+Source = Callable[[Array], Array]
 
 
 def _basis(places: Array) -> Array:
@@ -29,6 +35,8 @@ def _basis(places: Array) -> Array:
 
 
 _FIT, _PREDICT = np.linalg.inv(_basis(_NODES)), _basis(_TESTS)
+# The coefficients of p(u / 2) and of p((1 + u) / 2), from those of p(u).
+_HALVES = np.array([np.diag(0.5**_POWERS), [[math.comb(n, k) / 2**n for n in _POWERS] for k in _POWERS]])
 
 
 @dataclass(frozen=True)
@@ -39,42 +47,52 @@ class Fit:
     position_error: float
     velocity_error: float
 
-    @property
-    def excess(self) -> float:
-        """The factor by which the step must shrink to meet the tolerances."""
-        position, velocity = self.position_error / POSITION_TOLERANCE, self.velocity_error / VELOCITY_TOLERANCE
-        return max(position ** (1 / (DEGREE + 1)), velocity ** (1 / DEGREE))
 
-
-def fit_tracks(sources: Sequence[Callable[[Array], Array]], first: float, last: float) -> list[Fit]:
+def fit_tracks(sources: Sequence[Source], first: float, last: float) -> list[Fit]:
     """One track for each source of states, all on a grid fine enough for each, up to MAX_INTERVALS."""
     most = int(np.clip((last - first) / _LEAST_STEP_S, 1, MAX_INTERVALS))
     count = int(np.clip(math.ceil((last - first) / _FIRST_STEP_S), 1, most))
-    for _ in range(_MAX_REFINEMENTS):
-        fits = [_fit(source, first, last, count) for source in sources]
-        excess = max((fit.excess for fit in fits), default=0.0)
-        if excess <= 1 or count == most:
+    fitted = [_refined(source, first, last, count, most) for source in sources]
+    count = max((len(coefficients) for coefficients, _ in fitted), default=1)
+    return [
+        Fit(Track(first, (last - first) / count, _split(coefficients, count).transpose(0, 2, 1).copy()), *errors)
+        for coefficients, errors in fitted
+    ]
+
+
+def _split(coefficients: Array, count: int) -> Array:
+    """The same polynomials on `count` intervals, which is a power of two times as many."""
+    while len(coefficients) < count:
+        coefficients = (_HALVES @ coefficients[:, None]).reshape(-1, DEGREE + 1, 3)
+    return coefficients
+
+
+def _refined(source: Source, first: float, last: float, count: int, most: int) -> tuple[Array, list[float]]:
+    """Coefficients by interval, power and axis; and the largest relative errors of position and velocity."""
+    coefficients, errors, sizes = _fit(source, first, last, count, np.arange(count))
+    while 2 * count <= most:
+        tolerances = sizes * [POSITION_TOLERANCE, VELOCITY_TOLERANCE]
+        excess = ((errors / tolerances) ** [1 / (DEGREE + 1), 1 / DEGREE]).max(axis=1)
+        if not (rough := excess > 1).any():
             break
-        count = min(most, math.ceil(count * max(1.2 * excess, 1.5)))
-    return fits
+        parts = 2 ** min(math.ceil(math.log2(excess[rough].min() + 1e-9)), int(math.log2(most // count)))
+        count *= parts
+        coefficients, errors = _split(coefficients, count), np.repeat(errors, parts, axis=0)
+        chosen = np.flatnonzero(np.repeat(rough, parts))
+        coefficients[chosen], errors[chosen], _ = _fit(source, first, last, count, chosen)
+    return coefficients, (errors.max(axis=0) / sizes).tolist()
 
 
-def _fit(source: Callable[[Array], Array], first: float, last: float, count: int) -> Fit:
+def _fit(source: Source, first: float, last: float, count: int, chosen: NDArray[np.intp]) -> tuple[Array, Array, Array]:
+    """For some of `count` intervals: coefficients, the errors of position and velocity, and the mean size of each."""
     step = (last - first) / count
-    places = np.arange(count)[:, None] + np.concatenate([_NODES, _TESTS])
-    states = source(np.minimum(first + step * places.ravel(), last)).reshape(count, -1, 6)
+    places = chosen[:, None] + np.concatenate([_NODES, _TESTS])
+    states = source(np.minimum(first + step * places.ravel(), last)).reshape(len(chosen), -1, 6)
     at_nodes, at_tests = np.split(states, [len(_NODES)], axis=1)
     origin = at_nodes[:, :1, :3]
     coefficients = _FIT @ np.concatenate([at_nodes[..., :3] - origin, step * at_nodes[..., 3:]], axis=1)
     coefficients[:, :1] += origin
     positions, slopes = np.split(_PREDICT @ coefficients, 2, axis=1)
-    return Fit(
-        Track(first, step, np.ascontiguousarray(coefficients.transpose(0, 2, 1))),
-        _relative_error(positions, at_tests[..., :3]),
-        _relative_error(slopes / step, at_tests[..., 3:]),
-    )
-
-
-def _relative_error(fitted: Array, true: Array) -> float:
-    size = float(np.linalg.norm(true, axis=-1).mean())
-    return float(np.linalg.norm(fitted - true, axis=-1).max()) / size if size else 0.0
+    true = at_tests.reshape(len(chosen), -1, 2, 3)
+    errors = np.linalg.norm(np.stack([positions, slopes / step], axis=2) - true, axis=3).max(axis=1)
+    return coefficients, errors, np.maximum(np.linalg.norm(true, axis=3).mean(axis=(0, 1)), 1e-30)

@@ -51,7 +51,8 @@ class Flight:
         place = 2 * (times - edges[step]) / (edges[step + 1] - edges[step]) - 1
         basis, states = chebyshev.chebvander(place, _ORDER + 1), np.empty((len(times), 6))
         for index in np.unique(step):
-            states[step == index] = basis[step == index] @ self._series[index]
+            chosen = np.flatnonzero(step == index)
+            states[chosen] = basis[chosen] @ self._series[index]
         return states
 
     def _try_step(self) -> None:

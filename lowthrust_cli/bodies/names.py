@@ -29,7 +29,7 @@ def near_matches(name: str, known: Iterable[str]) -> list[str]:
     """Up to five of the known names that are most like `name`."""
     key, by_key = name_key(name), {name_key(other): other for other in known}
     close = get_close_matches(key, by_key, n=5, cutoff=0.7)
-    holding = [other for other in by_key if len(key) > 2 and key in other]
+    holding = [other for other in by_key if (len(key) > 2 and key in other) or (len(key) == 2 and other.endswith(key))]
     return [by_key[other] for other in dict.fromkeys(close + holding)][:5]
 
 

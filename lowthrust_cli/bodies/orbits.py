@@ -1,6 +1,7 @@
 """The motion of a body that is given by heliocentric elements."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,11 +30,12 @@ class Orbit:
     outgassing: Outgassing | None = None
 
 
-def kepler_states(elements: ElementsSource, times: Array) -> Array:
-    """Heliocentric states on equatorial axes."""
-    since = times - elements.epoch_tdb_s + elements.time_from_periapsis_s
-    in_plane = perifocal_states(elements.periapsis_km, elements.e, since, MU_SUN_KM3_S2)
-    return rotate(orient(in_plane, elements.i, elements.raan, elements.argp), "ecliptic", "equatorial")
+def _kepler_states(orbits: Sequence[ElementsSource], times: Array) -> Array:
+    """Heliocentric states on equatorial axes, indexed by orbit, time and component."""
+    rows = [(o.time_from_periapsis_s, o.epoch_tdb_s, o.periapsis_km, o.e, o.i, o.raan, o.argp) for o in orbits]
+    since, epoch, periapsis, e, i, raan, argp = np.repeat(rows, len(times), axis=0).T
+    in_plane = perifocal_states(periapsis, e, np.tile(times, len(orbits)) - epoch + since, MU_SUN_KM3_S2)
+    return rotate(orient(in_plane, i, raan, argp), "ecliptic", "equatorial").reshape(len(orbits), -1, 6)
 
 
 class KeplerMotion:
@@ -47,16 +49,15 @@ class KeplerMotion:
         self.spans: list[Span] = [(-math.inf, math.inf)]
 
     def states(self, times: Array) -> Array:
-        return kepler_states(self.orbit.elements, times)
+        return _kepler_states([self.orbit.elements], times)[0]
 
     def warning(self, times: Array) -> str | None:
         if not self.orbit.neighbours:
             return None
         ends = np.array([times.min(), times.max()])
-        positions = kepler_states(self.orbit.elements, ends)[:, :3]
-        shifts = [kepler_states(neighbour, ends)[:, :3] - positions for neighbour in self.orbit.neighbours]
-        error = math.sqrt(np.square(shifts).sum(axis=(0, 2)).max())
-        if error < _TOO_ROUGH * np.linalg.norm(positions, axis=1).mean():
+        positions = _kepler_states([self.orbit.elements, *self.orbit.neighbours], ends)[..., :3]
+        error = math.sqrt(np.square(positions[1:] - positions[0]).sum(axis=(0, 2)).max())
+        if error < _TOO_ROUGH * np.linalg.norm(positions[0], axis=1).mean():
             return None
         return (
             f"the elements in {self._origin} are rounded too coarsely: at the mission's dates the position may be off "

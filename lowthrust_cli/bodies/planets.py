@@ -79,9 +79,7 @@ def constants_of(name: str | int) -> Body:
 
 
 def pole_of(body: Body, time_tdb_s: float) -> Array:
-    """The unit vector of a body's north pole, on equatorial axes."""
-    if body.naif_id not in BY_ID or body.name not in _POLES:
-        raise InputError(f"the pole of {body.name} is not known. It is known for {', '.join(_POLES)}")
+    """The unit vector of the north pole of one of PLANETS, on equatorial axes."""
     ascension, declination, ascension_rate, declination_rate = _POLES[body.name]
     phase, rate, across, along = _POLE_CIRCLES.get(body.name, (0.0, 0.0, 0.0, 0.0))
     centuries, angle = time_tdb_s / (100 * YEAR_S), np.radians(phase + rate * time_tdb_s / DAY_S)

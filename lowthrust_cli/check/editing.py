@@ -7,8 +7,10 @@ from typing import Any
 
 import yaml
 
+from lowthrust_cli.mission.document import ODD_SPACES
+
 # Marks that PyYAML refuses, though they are harmless: legacy letters in comments, and DOS's end-of-file mark.
-_STAND_INS = {**dict.fromkeys(range(0xDC80, 0xDD00), "?"), 0x1A: " "}
+_STAND_INS = {**ODD_SPACES, **dict.fromkeys(range(0xDC80, 0xDD00), "?"), 0x1A: " "}
 
 
 def _compose(text: str) -> Any:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from lowthrust_cli.cli.terminal import echo_table, printable
+
 _TITLES = ("Body", "NAIF id", "Coverage", "Source")
 
 
@@ -32,12 +34,10 @@ def bodies(
         listing = list_bodies(ephemeris, [name] if name else ephemeris.names())
 
     if listing.rows:
-        widths = [max(map(len, column)) for column in zip(_TITLES, *listing.rows, strict=True)]
-        for row in (_TITLES, *listing.rows):
-            typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+        echo_table([_TITLES, *listing.rows])
     for note in listing.notes:
-        typer.echo(f"note: {note}", err=True)
+        typer.echo(printable(f"note: {note}"), err=True)
     for fault in listing.faults:
-        typer.echo(f"error: {fault}", err=True)
+        typer.echo(printable(f"error: {fault}"), err=True)
     if listing.faults:
         raise typer.Exit(2)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lowthrust_cli.cli.terminal import live_progress, printable
+from lowthrust_cli.cli.terminal import echo_table, live_progress, printable
 
 if TYPE_CHECKING:
     from lowthrust_cli.check.outcome import Outcome
@@ -27,14 +27,8 @@ def _rows(outcome: "Outcome") -> Iterator[tuple[str, ...]]:
 
 
 def _echo_table(outcomes: Sequence["Outcome"]) -> None:
-    """Cells are never wrapped or cut, so that logs can be searched."""
-    rows = [_HEADER, *(row for outcome in outcomes for row in _rows(outcome))]
-    widths = [max(len(row[column]) for row in rows if column < len(row)) for column in range(len(_HEADER))]
-    for row in rows:
-        cells = [cell.ljust(width) for cell, width in zip(row, widths, strict=False)]
-        if row is not _HEADER:
-            cells[1] = cells[1].replace(row[1], typer.style(row[1], fg=_COLOURS.get(row[1], "red")), 1)
-        typer.echo("  ".join(cells).rstrip())
+    colours: dict[str, str] = {outcome.verdict: _COLOURS.get(outcome.verdict, "red") for outcome in outcomes}
+    echo_table([_HEADER, *(row for outcome in outcomes for row in _rows(outcome))], colours=colours)
     counts = Counter(outcome.verdict for outcome in outcomes)
     typer.echo("\n" + ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()))
 

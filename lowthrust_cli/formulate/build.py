@@ -13,6 +13,7 @@ from lowthrust_cli.formulate.dates import Dates, resolve_dates, shown_time
 from lowthrust_cli.formulate.ends import build_end
 from lowthrust_cli.formulate.environment import build_environment, force_bodies
 from lowthrust_cli.formulate.horizon import longest_flight_s, outer_period_s, spiral_time_s
+from lowthrust_cli.formulate.notes import likely_surprises
 from lowthrust_cli.formulate.planar import check_planar
 from lowthrust_cli.formulate.propulsion import build_engine, build_power, check_power
 from lowthrust_cli.formulate.schedule import build_duty_cycle, build_windows
@@ -61,23 +62,11 @@ def _sun_distance_km(sky: Sky, dates: Dates) -> float:
     return float(np.linalg.norm(sky.state("power.source", sky.body("power.source", "sun"), dates.tdb(0.0))[:3]))
 
 
-def _date_notes(mission: Mission, sites: tuple[Site, Site], dates: Dates, has_tracks: bool) -> list[str]:
-    if dates.delay.fixed:
-        return []
+def _check_date_matters(mission: Mission, sites: tuple[Site, Site], dates: Dates, has_tracks: bool) -> None:
     timed = any(w.start.calendar or w.end.calendar for w in (*mission.coasts, *mission.pointing))
-    if not (
-        has_tracks or timed or sites[0].body or sites[1].body or (mission.arrival.epoch and not dates.flight.fixed)
-    ):
+    moving = has_tracks or any(site.body for site in sites)
+    if not (dates.delay.fixed or moving or timed or (mission.arrival.epoch and not dates.flight.fixed)):
         raise mission.error("departure.epoch", "is free, but nothing in this mission depends on the date. Fix it.")
-    typed = [site.key for site in sites if site.state is not None and not site.body]
-    return [f"{key} is a fixed point: it does not move with the date. One of `bodies` would." for key in typed]
-
-
-def _frame_notes(sky: Sky, sites: tuple[Site, Site], has_tracks: bool) -> list[str]:
-    typed_angles = any(not site.body and site.inclination is not None for site in sites)
-    if sky.mission.frame or not typed_angles or not (has_tracks or any(site.body for site in sites)):
-        return []
-    return [f"Typed coordinates are taken in the {sky.frame} frame of J2000. State `frame` to choose."]
 
 
 def build_problem(mission: Mission) -> Problem:
@@ -95,7 +84,8 @@ def build_problem(mission: Mission) -> Problem:
     check_power(mission, sites, None if centre.is_sun else _sun_distance_km(sky, dates))
     engine = build_engine(mission, scale)
 
-    notes = [*centre.notes, *_date_notes(mission, sites, dates, bool(bodies)), *_frame_notes(sky, sites, bool(bodies))]
+    _check_date_matters(mission, sites, dates, bool(bodies))
+    notes = [*centre.notes, *likely_surprises(sky, sites, dates, bool(bodies))]
     flight_s = dates.flight.high
     if math.isinf(flight_s):
         flight_s = max(dates.flight.low, spiral_time_s(mission, sites, engine, scale))

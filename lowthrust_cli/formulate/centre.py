@@ -3,9 +3,14 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from lowthrust_cli.bodies import constants_of
+from lowthrust_cli.bodies.frames import Frame, rotate
+from lowthrust_cli.bodies.planets import pole_of
 from lowthrust_cli.errors import InputError
 from lowthrust_cli.mission import Mission
+from lowthrust_cli.track import Array
 
 # Published values of the Sun's mu differ by far less than this, and no other body comes near.
 _SUN_MU_TOLERANCE = 1e-3
@@ -24,6 +29,13 @@ class Centre:
     @property
     def is_sun(self) -> bool:
         return self.name == "sun"
+
+    def pole(self, time_tdb_s: float, frame: Frame) -> Array:
+        """Of a body whose `j2` is known."""
+        assert self.name is not None
+        # The Earth's mean pole of J2000 is the equatorial frame's own axis, so `i: 0 deg` is its equator.
+        pole = np.array([0.0, 0.0, 1.0]) if self.name == "earth" else pole_of(constants_of(self.name), time_tdb_s)
+        return rotate(pole, "equatorial", frame)
 
 
 def central_body(mission: Mission) -> Centre:

@@ -1,5 +1,7 @@
 """Forces besides the central point mass, and the Sun as power, pressure and shadow see it."""
 
+import math
+
 import numpy as np
 
 from lowthrust_cli.bodies import Body, constants_of
@@ -89,8 +91,11 @@ def _tracks(sky: Sky, bodies: dict[str, Body], dates: Dates) -> list[Track]:
     if not known_from <= first <= last <= known_to:
         for key, body in bodies.items():  # One of these raises, and names the body with its range.
             sky.state(key, body, first if first < known_from else last)
-    margin = _MARGIN * (last - first)
-    span = max(first - margin, known_from), min(last + margin, known_to)
+    margin = max(_MARGIN * (last - first), 1.0)
+    # On round times, so that missions of nearly the same dates share their tracks.
+    unit = 2.0 ** math.ceil(math.log2(margin))
+    start, end = unit * math.floor((first - margin) / unit), unit * math.ceil((last + margin) / unit)
+    span = max(start, known_from), min(end, known_to)
     return sky.tracks(next(iter(bodies)), list(bodies.values()), *span)
 
 
@@ -103,7 +108,7 @@ def _oblateness(sky: Sky, dates: Dates, axes: Axes) -> tuple[float, tuple[float,
             f"J2 of {sky.centre.name or 'an unnamed body'} is not known. Name a planet or the Moon as `central_body`."
         )
         raise sky.mission.error("perturbations.j2", text)
-    return sky.centre.j2, axes.direction(sky.pole("perturbations.j2", dates.epoch_tdb_s or 0.0))
+    return sky.centre.j2, axes.direction(sky.centre.pole(dates.epoch_tdb_s or 0.0, sky.frame))
 
 
 def build_environment(

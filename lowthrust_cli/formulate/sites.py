@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cli.bodies import Body
+from lowthrust_cli.bodies.body import SUN
+from lowthrust_cli.bodies.planets import MU_SUN_KM3_S2, find_planet
 from lowthrust_cli.elements import from_classical, to_cartesian
 from lowthrust_cli.formulate.sky import Sky
 from lowthrust_cli.mission.places import End, Orbit
@@ -13,6 +15,7 @@ from lowthrust_cli.track import Array
 
 # Below this sine of the angle between position and velocity, equinoctial elements lose all their digits.
 _LEAST_SINE = 1e-4
+_MOST_HILL_RADII = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,17 @@ def _check_outside(sky: Sky, key: str, distance_km: float, body: Body | None) ->
     raise sky.mission.error(key, text)
 
 
+def _check_within_reach(sky: Sky, key: str, body: Body, distance_km: float, time_tdb_s: float) -> None:
+    """Far outside a planet's Hill sphere, motion about it without the Sun's pull means nothing."""
+    pulling = map(find_planet, sky.mission.perturbations.third_bodies)
+    if sky.centre.is_sun or any(other and other.naif_id == SUN for other in pulling):
+        return
+    sun_km = float(np.linalg.norm(sky.state(key, sky.body(key, "sun"), time_tdb_s)[:3]))
+    if distance_km > _MOST_HILL_RADII * sun_km * np.cbrt(sky.centre.mu_km3_s2 / (3 * MU_SUN_KM3_S2)):
+        text = f"{body.name} is {distance_km:.3g} km from {sky.centre.name}, the central body, where the Sun rules."
+        raise sky.mission.error(key, f"{text} Make the Sun the `central_body`, or list it in `third_bodies`.")
+
+
 def locate(sky: Sky, which: str, end: End, time_tdb_s: float | None) -> Site:
     """The site of the `departure` or the `arrival`."""
     key, mu = f"{which}.{end.form}", sky.centre.mu_km3_s2
@@ -96,6 +110,7 @@ def locate(sky: Sky, which: str, end: End, time_tdb_s: float | None) -> Site:
     if body:
         assert time_tdb_s is not None
         state = sky.state(key, body, time_tdb_s)
+        _check_within_reach(sky, key, body, float(np.linalg.norm(state[:3])), time_tdb_s)
     else:
         state = _typed_state(end, mu)
     position, velocity = state[:3], state[3:]

@@ -94,16 +94,6 @@ class Sky:
             firsts, lasts = zip(*(self.ephemeris.coverage(body) for body in (*bodies, origin)), strict=True)
         return max(firsts), min(lasts)
 
-    def pole(self, key: str, time_tdb_s: float) -> Array:
-        # The Earth's mean pole of J2000 is the equatorial frame's own axis, so `i: 0 deg` is its equator.
-        if self.centre.name == "earth":
-            if self.frame == "equatorial":
-                return np.array([0.0, 0.0, 1.0])
-            time_tdb_s = 0.0
-        origin = self.origin
-        with self._blaming(key):
-            return self.ephemeris.pole(origin, time_tdb_s, self.frame)
-
     def open_files(self) -> None:
         """Even if no end uses them, so that a missing file or a bad kernel is never passed over."""
         if any(self.mission.typed_paths()):

@@ -1,6 +1,7 @@
 """What every block of keys shares: a closed set of keys, and ranges for what may be free."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Self
 
@@ -137,7 +138,21 @@ class CountRange(Range):
     max: Count | None = optional("The most.")
 
 
+def _refuse_range(value: Any, example: str) -> None:
+    """The other ways in which people write a range."""
+    if isinstance(value, list) or re.search(
+        r"\.\.| to |^(free|auto|any)$|^[\d.]+ ?[a-z]* ?- ?[\d.]+ ?[a-z]+$", str(value)
+    ):
+        raise Fault(f"expected one value, or limits to choose between, not {shown(value)}.", mend=example)
+
+
+def _fixed_epoch(value: Any) -> EpochRange:
+    _refuse_range(value, "{min: 2028-09-01, max: 2028-12-01}")
+    return EpochRange.at(parse_date(value))
+
+
 def _fixed_duration(value: Any) -> DurationRange:
+    _refuse_range(value, "{min: 300 d, max: 400 d}")
     seconds = units.parse_quantity(value, units.TIME)
     if seconds < units.SMALLEST:
         raise Fault(f"must be above zero, but is {shown(value)}.")
@@ -153,7 +168,13 @@ def _revolutions(value: Any) -> CountRange:
         raise Fault(f"expected auto, a whole number or {{min, max}}, not {shown(value)}.") from None
 
 
-FreeEpoch = Annotated[EpochRange, single_or(Epoch, lambda value: EpochRange.at(parse_date(value)), dict)]
+def _one_name(value: Any) -> list[Any]:
+    if isinstance(value, str) and ", " in value:
+        raise Fault("a list goes in square brackets.", mend=f"[{value[:100]}]" if value.isprintable() else None)
+    return [value]
+
+
+FreeEpoch = Annotated[EpochRange, single_or(Epoch, _fixed_epoch, dict)]
 FreeDuration = Annotated[DurationRange, single_or(Duration, _fixed_duration, dict)]
 Revolutions = Annotated[CountRange, single_or(Count | Annotated[str, choice("auto")], _revolutions, dict)]
-Names = Annotated[tuple[Text, ...], single_or(Text, lambda value: [value], list)]
+Names = Annotated[tuple[Text, ...], single_or(Text, _one_name, list)]

@@ -19,6 +19,9 @@ MAX_VALUES = 200_000
 MAX_DEPTH = 20
 NULLS = ("null", "Null", "NULL", "~")
 
+# Text that is pasted from a web page or a PDF has these, and YAML does not take them for spaces.
+ODD_SPACES = dict.fromkeys((0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000), " ")
+
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -124,6 +127,8 @@ def _syntax_error(error: yaml.YAMLError, text: str, label: str) -> InputError:
     index, noticed = (min(mark.line, len(lines) - 1) for mark in (opened or error.problem_mark, error.problem_mark))
     if re.match(r" *\t", lines[noticed]):
         index, mend = noticed, "Indent with spaces, not tabs."
+    elif lines[noticed].startswith("```"):
+        index, mend = noticed, "Remove the Markdown fence around the mission."
     else:
         mend = "Check the indentation, that brackets and quotes are closed, and that a space follows each colon."
     return InputError(f"{label}:{index + 1}: not valid YAML ({error.problem}) in {shown(lines[index].strip())}. {mend}")
@@ -131,6 +136,7 @@ def _syntax_error(error: yaml.YAMLError, text: str, label: str) -> InputError:
 
 def read_document(text: str, label: str) -> Document:
     """One YAML document. Its data is None if there is nothing but comments."""
+    text = text.translate(ODD_SPACES)
     builder = _Builder(yaml.parse(text, _LOADER), label)
     data = None
     try:

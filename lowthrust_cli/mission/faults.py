@@ -3,6 +3,36 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+# What other tools and textbooks call our keys and words.
+_OTHER_NAMES = {
+    "a": "sma semi_major_axis semimajor_axis",
+    "e": "ec ecc eccentricity",
+    "i": "in inc incl inclination",
+    "q": "qr perihelion",
+    "raan": "om node lan",
+    "argp": "w aop peri omega",
+    "mean_anomaly": "m ma",
+    "true_anomaly": "ta nu",
+    "perihelion_time": "tp",
+    "position": "r pos",
+    "velocity": "v vel",
+    "mu": "gm",
+    "body": "planet target",
+    "epoch": "date launch_date",
+    "v_infinity": "vinf v_inf",
+    "departure": "from origin launch start",
+    "arrival": "to target destination",
+    "time_of_flight": "tof duration flight_time",
+    "engine": "thruster propulsion",
+    "isp": "specific_impulse",
+    "solar_pressure": "srp",
+    "reflectivity": "cr",
+    "fuel": "mass propellant",
+    "constant": "nuclear rtg",
+    "equatorial": "j2000 eme2000 icrf gcrf eci",
+    "ecliptic": "eclipj2000",
+}
+
 
 class Fault(ValueError):
     """A value that cannot be used.
@@ -34,11 +64,12 @@ def listed(words: Iterable[str], joint: str = "or") -> str:
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` is most likely a slip for."""
+    """The choice that `word` is most likely a slip, or another name, for."""
     by_folded = {choice.lower(): choice for choice in choices}
     folded = word[:100].lower().replace("-", "_").replace(" ", "_")
+    meant = [choice for choice in by_folded if folded in _OTHER_NAMES.get(choice, "").split()]
     # difflib scores swapped letters low in short words, as in `ips`.
     swapped = [choice for choice in by_folded if sorted(choice) == sorted(folded)]
     with_suffix = [choice for choice in by_folded if folded.startswith(choice + "_")]
-    matches = swapped or with_suffix or get_close_matches(folded, by_folded, n=1, cutoff=0.65)
+    matches = meant or swapped or with_suffix or get_close_matches(folded, by_folded, n=1, cutoff=0.65)
     return by_folded[matches[0]] if matches else None

@@ -53,6 +53,8 @@ class Mission(MissionKeys):
     def to_yaml(self, folder: Path | None = None) -> str:
         """The mission as solved, with paths that hold from `folder`, or absolute ones."""
         data = _without_nulls(self._document.data) | ({"kernels": list(self.kernels)} if self.kernels else {})
+        for setting in self.solver.unused:
+            data = with_value(data, ["solver", setting], None)
         for key, typed in self.typed_paths():
             data = with_value(data, key, _path_from(folder, self.path(typed)))
         return write_yaml(data)
@@ -99,6 +101,10 @@ def _validate(document: Document, folder: Path) -> Mission:
         details = error.errors(include_url=False)[:_MOST_FAULTS_SHOWN]
         raise InputError("\n".join(_describe(detail, document) for detail in details)) from None
     mission._document, mission._folder = document, folder
+    # Another method may be tried from the command line on a file that has settings for its own.
+    if not isinstance(document.places.get("solver.method"), str):
+        for key in mission.solver.unused:
+            raise mission.error(f"solver.{key}", f"has no effect with `method: {mission.solver.method}`. Remove it.")
     return mission
 
 
@@ -117,11 +123,16 @@ def parse_mission(text: str, path: Path | None = None, overrides: Sequence[str] 
     return _validate(document, Path.cwd() if path is None else path.absolute().parent)
 
 
-def load_mission(path: str | Path, overrides: Sequence[str] = ()) -> Mission:
-    """Read and validate a mission file, or standard input for "-". Each override is `KEY=VALUE`."""
+def read_mission(path: str | Path) -> tuple[str, Path | None]:
+    """The text of a mission file and its path; or for "-", that of standard input and None."""
     if str(path) != "-":
-        return parse_mission(read_text(Path(path), MAX_BYTES), Path(path), overrides)
-    data = sys.stdin.buffer.read(MAX_BYTES + 1)
+        return read_text(Path(path), MAX_BYTES), Path(path)
+    data = sys.stdin.buffer.read(MAX_BYTES + 1) if sys.stdin else b""
     if len(data) > MAX_BYTES:
         raise InputError("standard input: the mission is over 1 MB. Check that this is a mission file.")
-    return parse_mission(decode(data, "standard input"), None, overrides)
+    return decode(data, "standard input"), None
+
+
+def load_mission(path: str | Path, overrides: Sequence[str] = ()) -> Mission:
+    """Read and validate a mission file, or standard input for "-". Each override is `KEY=VALUE`."""
+    return parse_mission(*read_mission(path), overrides)

@@ -1,6 +1,6 @@
 """The `duty_cycle`, `coasts`, `pointing`, `perturbations` and `solver` blocks."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -12,6 +12,8 @@ from lowthrust_cli.problem import Method
 
 
 class DutyCycle(Block):
+    from_one_value: ClassVar = "{period: 7 d, thrust: 6 d}"
+
     period: Duration = required("The length of one cycle, such as 7 d.")
     thrust: Duration = required("The time in each cycle in which thrust is allowed, such as 6 d.")
     offset: Annotated[float, quantity(units.TIME)] = optional("When a window opens, after departure.", 0.0)
@@ -24,6 +26,8 @@ class DutyCycle(Block):
 
 
 class Coast(Block):
+    hints: ClassVar = {"duration": "Give the time at which the window closes, as `end`."}
+
     start: When = required("An epoch, or a time since departure such as 0 d. A negative time counts from arrival.")
     end: When = required("An epoch, or a time since departure such as 30 d. A negative time counts from arrival.")
 
@@ -58,6 +62,8 @@ class Perturbations(Block):
 
 
 class Solver(Block):
+    from_one_value: ClassVar = "{method: ?}"
+
     method: Annotated[Method, choice("auto", "indirect", "direct", "bellman")] = optional("How to solve.", "auto")
     smoothing: Annotated[Literal["tanh", "quadratic"], choice("tanh", "quadratic")] = optional(
         "The path from a smooth throttle to a sharp one, in shooting.", "tanh"
@@ -66,3 +72,14 @@ class Solver(Block):
     segments: Annotated[int, whole(1, 10_000)] | None = optional("Segments of the Bellman chain.")
     seed: Seed = optional("The seed of the random starts.", 0)
     time_limit: Duration | None = optional("The longest search, such as 5 min.")
+
+    @property
+    def unused(self) -> list[str]:
+        """The settings that were given, but belong to another method."""
+        others = {
+            "auto": ("segments",),
+            "indirect": ("nodes", "segments"),
+            "direct": ("smoothing", "segments"),
+            "bellman": ("smoothing",),
+        }
+        return self.given(*others[self.method])

@@ -80,6 +80,8 @@ class BodyElements(Block):
 
 
 class NamedBody(Block):
+    from_one_value: ClassVar = "{file: ?}"
+
     elements: BodyElements | None = optional("Heliocentric ecliptic elements.")
     propagate: Annotated[Propagation, choice("n-body", "kepler")] = optional(
         "How elements reach other dates.", "n-body"
@@ -133,7 +135,13 @@ class Equinoctial(Block):
 class Orbit(Block):
     """An ellipse. The place on it, and any element left out, are free."""
 
-    hints: ClassVar = {"true_anomaly": "The place on an `orbit` is free. To fix it, use `elements`."}
+    hints: ClassVar = {
+        "true_anomaly": "The place on an `orbit` is free. To fix it, use `elements`.",
+        **dict.fromkeys(
+            ("altitude", "radius", "periapsis", "apoapsis", "perigee", "apogee"),
+            "Give `a`, the mean of the least and greatest distances from the body's centre, and `e`.",
+        ),
+    }
 
     a: Length | None = optional("The semi-major axis.")
     e: Eccentricity | None = optional("The eccentricity.")
@@ -158,7 +166,12 @@ class VInfinity(Block):
 
 class End(Block):
     from_one_value: ClassVar = "{body: ?}"
-    hints: ClassVar = {"date": "Write `epoch`.", "c3": "Give its square root, as in v_infinity: {max: 2 km/s}."}
+    hints: ClassVar = {
+        "c3": "Give its square root, as in v_infinity: {max: 2 km/s}.",
+        "file": "Name the file under `bodies`, as in bodies: {target: {file: PATH}}, and write `body: target` here.",
+        **dict.fromkeys(("position", "velocity"), "Indent it under `state`."),
+        **dict.fromkeys(("a", "e", "i"), "Indent it under `orbit` or `elements`."),
+    }
 
     body: Text | None = optional("A name, a NAIF id, sun-earth-l1, sun-earth-l2 or one of `bodies`.")
     state: State | None = optional("A position and a velocity.")

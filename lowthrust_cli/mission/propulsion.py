@@ -28,6 +28,7 @@ MAX_CLUSTER = 8
 
 class Spacecraft(Block):
     from_one_value: ClassVar = "{mass: ?}"
+    hints: ClassVar = {"propellant": "Give `dry_mass`, which is `mass` less the propellant."}
 
     mass: Mass = required("The mass at departure, such as 1000 kg.")
     dry_mass: Annotated[float, quantity(units.MASS, "not negative")] = optional("The least final mass allowed.", 0.0)
@@ -130,6 +131,8 @@ def _engine_of_its_type(block: Any) -> Block:
             if slip != "type" and nearest(slip, ["type"]):
                 raise Fault("is not a known key. Write `type`.", slip)
         raise Fault(f"is missing. Add it: {listed(_ENGINES)}.", "type")
+    if str(kind).lower() in MODELS:
+        raise Fault(f"{kind} is a thruster model, not a type. Write `model: {kind}`.", "type")
     try:
         engine = _ENGINES[parse_choice(kind, tuple(_ENGINES))]
     except Fault as fault:
@@ -141,6 +144,8 @@ Engine = Annotated[CsiEngine | VivtEngine | PolynomialEngine | AccelerationEngin
 
 
 class PowerSystem(Block):
+    from_one_value: ClassVar = "{source: solar, nominal: ?}"
+
     source: Annotated[str, choice("solar", "constant")] = required("Either solar or constant.")
     nominal: Watts = required("The power at departure, at 1 au if solar, such as 10 kW.")
     coefficients: Annotated[tuple[float, float, float, float, float], numbers(5)] = optional(

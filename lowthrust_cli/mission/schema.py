@@ -6,6 +6,7 @@ from pydantic import model_validator
 from pydantic.json_schema import GenerateJsonSchema
 
 from lowthrust_cli.bodies.frames import Frame
+from lowthrust_cli.bodies.names import name_key
 from lowthrust_cli.mission.blocks import Block, FreeDuration, Names, Revolutions, optional, required
 from lowthrust_cli.mission.expect import Expect
 from lowthrust_cli.mission.faults import Fault, shown
@@ -27,7 +28,7 @@ class MissionKeys(Block):
     """A low-thrust mission."""
 
     hints: ClassVar = {
-        **dict.fromkeys(("tof", "duration", "flight_time"), "Write `time_of_flight`."),
+        **dict.fromkeys(("description", "comment", "notes"), "Write it as a comment, after a `#`."),
         **dict.fromkeys(("mass", "dry_mass"), "Indent it under `spacecraft`."),
         **dict.fromkeys(("type", "thrust", "isp"), "Indent it under `engine`."),
         **dict.fromkeys(("body", "epoch"), "Indent it under `departure` or `arrival`."),
@@ -74,6 +75,15 @@ class MissionKeys(Block):
         elif self.power is None and not (isinstance(self.engine, CsiEngine) and self.engine.thrust):
             text = "this engine's thrust follows from its power. Add power: {source: solar, nominal: 10 kW}."
             raise Fault(text, "engine")
+        return self
+
+    @model_validator(mode="after")
+    def _check_names_differ(self) -> Self:
+        first_of: dict[str, str] = {}
+        for name in self.bodies:
+            if (first := first_of.setdefault(name_key(name), name)) != name:
+                text = f"is the same name as {shown(first)}: letter case and punctuation do not count. Rename one."
+                raise Fault(text, f"bodies.{name}")
         return self
 
     @model_validator(mode="after")

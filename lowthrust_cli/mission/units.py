@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from lowthrust_cli.constants import AU_KM, DAY_S, YEAR_S
+from lowthrust_cli.constants import AU_KM, DAY_S, G0_KM_S2, YEAR_S
 from lowthrust_cli.mission.faults import Fault, listed, shown
 
 NUMBER_PATTERN = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -126,7 +126,10 @@ def parse_quantity(value: object, dimension: Dimension) -> float:
         raise Fault(f"{number[:60]} needs a unit of {choices}", mend=mend)
     for other in DIMENSIONS:
         if _symbol(unit, other):
-            raise Fault(f"{shown(unit)} is a unit of {other.name}, but this needs a unit of {choices}", mend=mend)
+            text = f"{shown(unit)} is a unit of {other.name}, but this needs a unit of {choices}"
+            if (dimension, other) == (SPECIFIC_IMPULSE, SPEED):
+                mend = f"{parse_quantity(value, SPEED) / G0_KM_S2:.6g} s"
+            raise Fault(text, mend=None if (dimension, other) == (TIME, PERCENTAGE) else mend)
     raise Fault(f"{shown(unit)} is not a known unit here. Convert it to a unit of {choices}")
 
 

@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from lowthrust_cli.bodies.chain import fit_chains
 from lowthrust_cli.problem import MovingEnd, PointEnd
 from lowthrust_cli.timescales import parse_epoch
 
@@ -100,3 +101,15 @@ def test_pointing_windows_may_touch_but_not_overlap(posed, refusal):
 
     assert posed(pointing("9 d")).windows[1].direction == pytest.approx((0, 0.6, 0.8))
     assert "overlaps pointing.0" in refusal(pointing("8 d"))
+
+
+def test_only_a_bodys_state_is_marked_as_depending_on_the_date(posed):
+    problem = posed("arrival={state: {position: [1.5, 0, 0, au], velocity: [0, 24, 0, km/s]}}")
+    assert (problem.departure.of_body, problem.arrival.of_body, posed().arrival.of_body) == (True, False, True)
+
+
+def test_missions_of_nearly_the_same_dates_share_their_third_bodies_tracks(posed):
+    posed("perturbations.third_bodies=[jupiter]")
+    fitted = fit_chains.cache_info().misses
+    posed("perturbations.third_bodies=[jupiter]", "departure.epoch=2028-10-16", "time_of_flight=402 d")
+    assert fit_chains.cache_info().misses == fitted

@@ -63,8 +63,9 @@ def test_both_forms_of_a_vector():
         MISSION.replace("wet", "pr\xe9vue").encode("cp1252"),
         f"%YAML 1.1\n---\n\n{MISSION}\n...\n".encode(),
         MISSION.replace("csi", "CSI").replace("0.3 N", "'3e-1 N'").encode(),
+        MISSION.replace(" ", "\xa0").encode(),
     ],
-    ids=["bom", "utf-16", "crlf", "code page", "markers", "case and quotes"],
+    ids=["bom", "utf-16", "crlf", "code page", "markers", "case and quotes", "no-break spaces"],
 )
 def test_a_file_as_people_save_it(tmp_path, saved):
     (tmp_path / "mars.yaml").write_bytes(saved)

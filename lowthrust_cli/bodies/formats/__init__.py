@@ -2,12 +2,11 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 from lowthrust_cli.bodies.formats import horizons, mpc, oem, sbdb
-from lowthrust_cli.bodies.formats.entry import Entry
+from lowthrust_cli.bodies.formats.entry import Entries
 from lowthrust_cli.errors import InputError
 from lowthrust_cli.files import read_text
 
@@ -15,11 +14,9 @@ MAX_BYTES = 1_000_000_000
 
 _HEAD_CHARACTERS = 100_000
 
-Entries = Callable[[], Iterator[Entry]]
-
 
 def read_entries(path: Path) -> Entries:
-    """A function that goes through a file's bodies. A catalogue of a million is never held as a list."""
+    """The bodies that a file defines."""
     return parse_entries(read_text(path, MAX_BYTES), str(path))
 
 
@@ -27,14 +24,14 @@ def parse_entries(text: str, label: str) -> Entries:
     head = text[:_HEAD_CHARACTERS]
     if head.lstrip().startswith(("{", "[")):
         return _json_entries(text, label)
-    for recognises, reader in (
-        (horizons.recognises, horizons.entries),
-        (oem.recognises, oem.entries),
-        (mpc.recognises, mpc.entries),
-        (sbdb.recognises_csv, sbdb.csv_entries),
-    ):
-        if recognises(head):
-            return partial(reader, text, label)
+    if horizons.recognises(head):
+        return lambda _hint: horizons.entries(text, label)
+    if oem.recognises(head):
+        return lambda _hint: oem.entries(text, label)
+    if mpc.recognises(head):
+        return partial(mpc.entries, text, label)
+    if sbdb.recognises_csv(head):
+        return partial(sbdb.csv_entries, text, label)
     raise InputError(f"{label}: {_why_not(head)}")
 
 
@@ -47,8 +44,8 @@ def _json_entries(text: str, label: str) -> Entries:
     except RecursionError:
         raise InputError(f"{label}: the JSON is nested too deeply") from None
     if isinstance(document, dict) and isinstance(document.get("result"), str):
-        return partial(horizons.entries, document["result"], label)
-    return partial(sbdb.json_entries, document, label)
+        return lambda _hint: horizons.entries(document["result"], label)
+    return lambda _hint: sbdb.json_entries(document, label)
 
 
 def _why_not(head: str) -> str:

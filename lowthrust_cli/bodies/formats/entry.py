@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from lowthrust_cli.bodies.formats.fields import ANYTHING
 from lowthrust_cli.bodies.names import aliases, name_key, near_matches, suggestion
 from lowthrust_cli.bodies.orbits import Orbit
 from lowthrust_cli.bodies.tables import Table
 from lowthrust_cli.errors import InputError
 
-_MAX_CANDIDATES = 20_000
+_MAX_CANDIDATES = 5000
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,11 @@ class Entry:
         return [alias for name in self.names for alias in aliases(name)]
 
 
+# Goes through a file's bodies, so that a catalogue of a million is never held as a list. It may pass over the lines
+# that lack the pattern it is given.
+Entries = Callable[[re.Pattern[str]], Iterator[Entry]]
+
+
 class UnknownBodyError(InputError):
     """A file has no body of some name. `matches` are the nearest names, and `first` the first few in the file."""
 
@@ -37,22 +43,17 @@ class UnknownBodyError(InputError):
         self.matches = matches
 
 
-def find_entry(entries: Callable[[], Iterator[Entry]], name: str, take_only: bool, label: str) -> Entry:
-    """The body with this name, number or designation. With `take_only`, a file's only body will do."""
-    first = list(islice(entries(), 9))
+def find_entry(entries: Entries, name: str, take_only: bool, label: str) -> Entry:
+    """The body with this name, number, designation or SPK id. With `take_only`, a file's only body will do."""
+    first = list(islice(entries(ANYTHING), 9))
     if take_only and len(first) == 1:
         return first[0]
     key = name_key(name)
-    # Working out every alias in a large catalogue is slow, so a cheap pattern goes first.
-    hint = re.compile(r"[\W_]*".join(map(re.escape, key[:60].replace("barycenter", ""))))
-    found = [
-        entry
-        for entry in entries()
-        if hint.search(" ".join(entry.names).casefold()) and key in map(name_key, entry.aliases())
-    ]
-    found = [entry for entry in found if name_key(entry.names[0]) == key] or found
+    found = _called(entries, key)
+    if not found and (spk_id := re.fullmatch(r"20?(\d{6})", key)):
+        found = _called(entries, name_key(spk_id[1]))
     if not found:
-        raise UnknownBodyError(label, name, _nearest(entries(), name), [entry.names[0] for entry in first])
+        raise UnknownBodyError(label, name, _nearest(entries, name), [entry.names[0] for entry in first])
     if len({entry.names[0] for entry in found}) > 1:
         listed = "; ".join(entry.names[0] for entry in found[:8])
         raise InputError(f"{found[0].place}: '{name}' fits {len(found)} bodies: {listed}. Give the one meant in full")
@@ -62,10 +63,22 @@ def find_entry(entries: Callable[[], Iterator[Entry]], name: str, take_only: boo
     return found[0]
 
 
-def _nearest(entries: Iterator[Entry], name: str) -> list[str]:
+def _called(entries: Entries, key: str) -> list[Entry]:
+    # Working out every alias in a large catalogue is slow, so a cheap pattern goes first.
+    hint = re.compile(r"[\W_]*".join(map(re.escape, key[:60].replace("barycenter", ""))), re.IGNORECASE)
+
+    def among(listed: Iterator[Entry]) -> list[Entry]:
+        return [one for one in listed if hint.search(" ".join(one.names)) and key in map(name_key, one.aliases())]
+
+    # The Minor Planet Center may give a number or a designation only in its packed form.
+    found = among(entries(hint)) or (among(entries(ANYTHING)) if key[:1].isdigit() else [])
+    return [entry for entry in found if name_key(entry.names[0]) == key] or found
+
+
+def _nearest(entries: Entries, name: str) -> list[str]:
     key = name_key(name)[:60]
-    pieces = re.compile("|".join(re.escape(key[start : start + 3]) for start in range(max(len(key) - 2, 1))))
-    listed = list(islice(entries, _MAX_CANDIDATES))
-    listed += islice((entry for entry in entries if pieces.search(entry.names[0].casefold())), _MAX_CANDIDATES)
+    pieces = re.compile("|".join(re.escape(key[at : at + 3]) for at in range(max(len(key) - 2, 1))), re.IGNORECASE)
+    listed = list(islice(entries(ANYTHING), _MAX_CANDIDATES))
+    listed += islice((entry for entry in entries(pieces) if pieces.search(entry.names[0])), _MAX_CANDIDATES)
     owners = {alias: entry.names[0] for entry in listed for alias in entry.aliases()}
     return list(dict.fromkeys(owners[alias] for alias in near_matches(name, owners)))

@@ -17,17 +17,22 @@ from lowthrust_cli.errors import InputError
 from lowthrust_cli.timescales import from_julian_date, parse_epoch
 from lowthrust_cli.track import Array
 
+ANYTHING = re.compile(r"\S")
+
 _NUMBER = re.compile(r"[-+]?(?=\.?\d)\d*(?:\.(\d*))?(?:E([-+]?\d{1,3}))?", re.ASCII)
 _LARGEST = 1e15
 _ROUNDING_SAMPLE = 300
 _NEARLY_PARABOLIC = 0.9
 
 
-def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, without copying the whole text."""
-    for number, match in enumerate(re.finditer("^.*$", text, re.MULTILINE), 1):
-        if match[0].strip():
-            yield number, match[0]
+def numbered_lines(text: str, holding: re.Pattern[str] = ANYTHING) -> Iterator[tuple[int, str]]:
+    """The lines in which the pattern is found, without copying the whole text or stopping at the others."""
+    number, start, end = 1, 0, -1
+    while end < len(text) and (found := holding.search(text, end + 1)):
+        number += text.count("\n", start, found.start())
+        start, end = text.rfind("\n", 0, found.start()) + 1, text.find("\n", found.start())
+        end = len(text) if end < 0 else end
+        yield number, text[start:end]
 
 
 def _plain(text: str) -> str:

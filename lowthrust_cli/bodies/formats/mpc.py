@@ -20,12 +20,8 @@ def _numbers(*names: str) -> str:
     return "".join(rf"\s+(?P<{name}>\d+\.\d+)" for name in names)
 
 
-_MINOR_PLANET = re.compile(
-    r"\s*(?P<packed>[\w~]{5,7})\s+(?:-?[\d.]+\s+){0,2}(?P<epoch>[I-L]\d\d[1-9A-C][1-9A-V])"
-    + _numbers("ma", "w", "om", "i", "e", "n", "a")
-    + r"(?P<rest>\s.*)?$",
-    re.ASCII,
-)
+_OPENING = r"\s*(?P<packed>[\w~]{5,7})\s+(?:-?[\d.]+\s+){0,2}(?P<epoch>[I-L]\d\d[1-9A-C][1-9A-V])"
+_MINOR_PLANET = re.compile(_OPENING + _numbers("ma", "w", "om", "i", "e", "n", "a") + r"(?P<rest>\s.*)?$", re.ASCII)
 _COMET = re.compile(
     r"\s*(?P<packed>\d{0,4}[PCDXIA][\w ]{0,7}?)\s+(?P<year>\d{4}) +(?P<month>\d\d?)"
     + _numbers("day", "q", "e", "w", "om", "i")
@@ -40,12 +36,12 @@ _COMET_NAME = re.compile(r"(?:\d+[PDI]|[PCDXA]/)\S*(?: \S+)*")
 
 
 def recognises(head: str) -> bool:
-    return any(_MINOR_PLANET.match(line) or _COMET.match(line) for _, line in numbered_lines(head))
+    return any(re.match(_OPENING + r"\s", line) or _COMET.match(line) for _, line in numbered_lines(head))
 
 
-def entries(text: str, label: str) -> Iterator[Entry]:
+def entries(text: str, label: str, hint: re.Pattern[str]) -> Iterator[Entry]:
     """Headers and comments are passed over. A line that starts like an orbit but is none is an entry that fails."""
-    for line_number, line in numbered_lines(text):
+    for line_number, line in numbered_lines(text, hint):
         place, line = f"{label}:{line_number}", line.replace("\xa0", " ").strip('"')
         if found := _MINOR_PLANET.match(line):
             readable = _READABLE.search(found["rest"] or "")

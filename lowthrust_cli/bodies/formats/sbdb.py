@@ -39,13 +39,13 @@ def _column(title: str) -> str:
     return _SYNONYMS.get(key, key)
 
 
-def _find_titles(text: str) -> tuple[int, str] | None:
-    """The number of the line of column titles, and its separator."""
+def _find_titles(text: str) -> tuple[int, str, str] | None:
+    """The line of column titles: its number, its text and its separator."""
     for line_number, line in islice(numbered_lines(text), _MAX_LINES_ABOVE):
         separator = max(_SEPARATORS, key=line.count)
         titles = {_column(title.strip(' "')) for title in line.split(separator)}
         if len(titles & _COLUMNS) >= 3 and not line.startswith("#"):
-            return line_number, separator
+            return line_number, line, separator
     return None
 
 
@@ -53,23 +53,22 @@ def recognises_csv(head: str) -> bool:
     return _find_titles(head) is not None
 
 
-def csv_entries(text: str, label: str) -> Iterator[Entry]:
-    first, separator = _find_titles(text) or (1, ",")
-    columns: list[str] = []
-    for line_number, line in numbered_lines(text):
-        if line_number < first or line.startswith("#") or not line.strip(_SEPARATORS + ' "'):
-            continue
-        place = f"{label}:{line_number}"
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            if len(cells) == 1:  # A spreadsheet took the whole line for one cell.
-                cells = next(csv.reader(cells, delimiter=separator))
-        except (csv.Error, StopIteration):
-            raise InputError(f"{place}: this line is not CSV") from None
-        if not columns:
-            columns = _checked_columns(cells, place)
-        elif cells[0].strip() != columns[0]:
-            yield _row_entry(columns, cells, place, decimal_comma=separator != ",")
+def csv_entries(text: str, label: str, hint: re.Pattern[str]) -> Iterator[Entry]:
+    first, titles, separator = _find_titles(text) or (1, "", ",")
+    columns = _checked_columns(_cells(titles, separator, f"{label}:{first}"), f"{label}:{first}")
+    for line_number, line in numbered_lines(text, hint):
+        if line_number > first and line != titles and not line.startswith("#") and line.strip(_SEPARATORS + ' "'):
+            place = f"{label}:{line_number}"
+            yield _row_entry(columns, _cells(line, separator, place), place, decimal_comma=separator != ",")
+
+
+def _cells(line: str, separator: str, place: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        # A spreadsheet may have taken the whole line for one cell.
+        return next(csv.reader(cells, delimiter=separator)) if len(cells) == 1 else cells
+    except (csv.Error, StopIteration):
+        raise InputError(f"{place}: this line is not CSV") from None
 
 
 def _checked_columns(titles: list[str], place: str) -> list[str]:

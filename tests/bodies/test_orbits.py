@@ -1,0 +1,81 @@
+"""Elements carried to other dates, against SPICE's conics and a separate integration on SciPy."""
+
+import numpy as np
+import pytest
+import spiceypy
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+
+from lowthrust_cli.bodies import ElementsSource, Ephemeris
+from lowthrust_cli.bodies.planets import PLANETS
+from lowthrust_cli.bodies.spice import open_kernels
+from lowthrust_cli.errors import InputError
+from tests.bodies.layouts import AU, DAY, EPOCH, MU_SUN, conic_states, located, sbdb_csv, sbdb_json, spice_states
+
+
+def carried(source, times):
+    ephemeris = Ephemeris(custom={"rock": source})
+    return ephemeris.states(ephemeris.body("rock"), times, ephemeris.body("sun"), "ecliptic"), ephemeris.notes
+
+
+def elements_of(state):
+    q, e, i, raan, argp, anomaly, *_ = spiceypy.oscelt(state, EPOCH, MU_SUN)
+    return ElementsSource(EPOCH, q, e, i, raan, argp, anomaly / np.sqrt(MU_SUN * (abs(1 - e) / q) ** 3))
+
+
+@given(
+    st.floats(0, 0.99) | st.floats(1.01, 5) | st.just(1.0), st.floats(0.1, 5), st.floats(0, 3.14), st.floats(-9e3, 9e3)
+)
+def test_every_conic_agrees_with_spice(e, q_au, i, days):
+    states, _ = carried(ElementsSource(EPOCH, q_au * AU, e, i, 1.0, 2.0, 0.0, "kepler"), [EPOCH + days * DAY])
+    true = spiceypy.conics([q_au * AU, e, i, 1.0, 2.0, 0.0, EPOCH, MU_SUN], EPOCH + days * DAY)
+    assert np.linalg.norm((states[0] - true)[:3]) < 1e-8 * np.linalg.norm(true[:3])
+
+
+@pytest.mark.parametrize("days", [-12, 12])
+def test_a_close_approach_agrees_with_scipy(days):
+    codes, mu = [10, 1, 2, 399, 301, 4, 5, 6, 7, 8, 9], np.array([body.mu_km3_s2 for body in PLANETS])
+
+    pole = spiceypy.pxform("J2000", "ECLIPJ2000", 0.0)[:, 2]
+
+    def motion(time, state):
+        offsets = np.array([spiceypy.spkgps(code, time, "ECLIPJ2000", 0)[0] for code in codes]) - state[:3]
+        distances = np.linalg.norm(offsets, axis=1)
+        up, r = -offsets[3] / distances[3], distances[3]
+        bulge = 1.5 * mu[3] * 1.0826e-3 * 6378.14**2 / r**4 * ((5 * (up @ pole) ** 2 - 1) * up - 2 * (up @ pole) * pole)
+        return np.concatenate([state[3:], mu / distances**3 @ offsets + bulge])
+
+    offset = np.array([-3e6 * np.sign(days), 0, 1e5, 6, 0, 0])
+    start, times = spice_states(399, [EPOCH])[0] + offset, [EPOCH, EPOCH + days * DAY]
+    sun = spice_states(10, times, 0)
+    with open_kernels().loaded():
+        true = solve_ivp(motion, times, start + sun[0], "DOP853", rtol=1e-11, atol=1e-9).y[:, -1] - sun[1]
+    # Relativity, which is left out above, adds 0.1 km, and the Earth's J2 3 km.
+    assert np.linalg.norm((carried(elements_of(start), times[1:])[0][0] - true)[:3]) < 0.3
+    assert np.linalg.norm((spiceypy.prop2b(MU_SUN, start, days * DAY) - true)[:3]) > 1e5
+
+
+def test_a_state_does_not_depend_on_what_was_asked_before(saved):
+    first, second, time = saved(sbdb_json()), saved(sbdb_json()), EPOCH + 100 * DAY
+    located(first, [EPOCH + 3 * DAY, EPOCH + 400 * DAY])
+    assert np.array_equal(located(first, [time])[0], located(second, [time])[0])
+
+
+def test_a_non_gravitational_push_is_that_of_its_model(saved):
+    model, times = {"A2": 1e-8, "ALN": 1, "NK": 0, "NM": 2, "R0": 1}, [EPOCH + 2 * DAY]
+    shift = located(saved(sbdb_json(**model)), times)[0] - located(saved(sbdb_json()), times)[0]
+    distance_au = np.linalg.norm(conic_states([EPOCH])[0, :3]) / AU
+    assert np.linalg.norm(shift[0, :3]) == pytest.approx(1e-8 / distance_au**2 * 2**2 / 2 * AU, rel=0.01)
+
+
+def test_rounded_elements_get_a_warning(saved):
+    assert "rounded too coarsely" in located(saved(sbdb_csv()), [EPOCH + 99 * DAY], "eros")[1]
+    assert "rounded" not in located(saved(sbdb_csv()), [EPOCH + 99 * DAY], "pebble")[1]
+
+
+def test_elements_that_stand_for_a_planet_are_noticed():
+    mars = spice_states(4, [EPOCH])[0]
+    with pytest.raises(InputError, match=r"inside mars.*propagate: kepler"):
+        carried(elements_of(mars), [EPOCH + DAY])
+    assert "so near mars" in carried(elements_of(mars + np.array([2e5, 0, 0, 0, 0, 0])), [EPOCH + DAY])[1][0]
