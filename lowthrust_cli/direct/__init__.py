@@ -1,0 +1,1 @@
+"""Radau collocation and the Bellman chain. Importing a module here imports CasADi."""

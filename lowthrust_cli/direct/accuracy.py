@@ -1,0 +1,58 @@
+"""The error of a collocation solution, and the hp refinement that removes it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lowthrust_cli.direct.collocation import Phases
+from lowthrust_cli.direct.mesh import Indices, Mesh
+from lowthrust_cli.direct.path import Path, Points, fit_path
+from lowthrust_cli.track import Array
+
+Steering = Callable[[Points, Indices], Array]
+
+MOST_DEGREE = 8
+_MOST_PARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Reintegration:
+    """A `path` of higher degree, and by how much it would have missed the end of each interval."""
+
+    path: Path
+    misses: Array
+
+
+def reintegrate(phases: Phases, path: Path, shared: Array, steering: Steering) -> Reintegration:
+    """Integrate each interval again at twice the degree, with the controls that `steering` gives in each phase.
+
+    The misses estimate the local error. They are spread over their intervals, so that the states stay continuous.
+    """
+    mesh = Mesh(path.mesh.edges, 2 * path.mesh.degrees + 1, path.mesh.phases)
+    points, at_edges = path.at(mesh.node_clocks, mesh.node_intervals), path.at(mesh.edges).states
+    states, misses = np.vstack([points.states, at_edges[-1]]), np.empty_like(at_edges[1:])
+    for _ in range(2):  # Picard's iteration: the second pass carries the better elements into the time.
+        points = replace(points, states=states[:-1], controls=steering(points, mesh.node_phases))
+        flow = phases.flow(points, mesh.node_phases, shared)
+        for rule, intervals, rows in mesh.groups():
+            changes = rule.integrals @ flow[rows[:, :-1], :-1] * mesh.widths[intervals, None, None]
+            misses[intervals] = at_edges[intervals] + changes[:, -1] - at_edges[intervals + 1]
+            changes = changes[:, :-1] - rule.nodes[:, None] * misses[intervals, None]
+            states[rows[:, :-1]] = at_edges[intervals, None] + changes
+    return Reintegration(replace(fit_path(mesh, states, points.controls, flow[:, -1]), costates=path.costates), misses)
+
+
+def refined_mesh(mesh: Mesh, errors: Array, tolerance: float, most_degree: int = MOST_DEGREE) -> Mesh:
+    """Raise the degree where the error falls quickly enough with it, and elsewhere divide the interval.
+
+    `errors` are relative to a state of size 1, so their root by the degree is the gain that one more node brings.
+    """
+    errors = np.nan_to_num(errors, nan=1.0) + 1e-300
+    excess = np.log(3 * errors / tolerance) * (errors > tolerance)
+    gain = np.maximum(-np.log(errors) / (mesh.degrees + 1), 0.1)
+    wanted = mesh.degrees + np.ceil(excess / gain).astype(np.int64)
+    divided = wanted > np.maximum(most_degree, mesh.degrees)
+    parts = np.clip(np.ceil(np.exp(excess / (2 * mesh.degrees))), 2, _MOST_PARTS).astype(np.int64)
+    raised = np.maximum(mesh.degrees, min(most_degree, MOST_DEGREE - 3))
+    return mesh.split(np.where(divided, parts, 1), np.where(divided, raised, wanted))

@@ -1,0 +1,126 @@
+"""Radau collocation of any optimal control problem with several phases."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from lowthrust_cli.direct.batch import Batch, Table, Term
+from lowthrust_cli.direct.ipopt import Outcome
+from lowthrust_cli.direct.mesh import Indices, Mesh
+from lowthrust_cli.direct.path import Guess, Path, Points, costate_terms, fit_path
+from lowthrust_cli.direct.program import OBJECTIVE, Program
+from lowthrust_cli.physics.symbols import Expr
+from lowthrust_cli.track import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """The `rates` of the state and the running `cost` per unit of the clock, and the `limits` to be kept in bounds.
+
+    `shared` are unknowns with one value for the whole path.
+    """
+
+    state: Expr
+    control: Expr
+    clock: Expr
+    shared: Expr
+    parameters: Expr
+    rates: Expr
+    cost: Expr
+    limits: Expr
+
+    @property
+    def inputs(self) -> list[Expr]:
+        return [self.state, self.control, self.clock, self.shared, self.parameters]
+
+    @cached_property
+    def flow(self) -> Batch:
+        """The rates, then the cost."""
+        return Batch(self.inputs, ca.densify(ca.vertcat(self.rates, self.cost)))
+
+    @cached_property
+    def node(self) -> Term:
+        """What a node adds to the defects, the limits and the objective. Its clock and width follow the knots."""
+        knots, weight = ca.SX.sym("knots", 2), ca.SX.sym("weight")
+        placing, sizing = ca.SX.sym("placing", 3), ca.SX.sym("sizing", 3)
+        clock, width = (ca.dot(factors, ca.vertcat(1, knots)) for factors in (placing, sizing))
+        values = ca.vertcat(width * self.rates, self.limits, weight * width * self.cost)
+        return Term(
+            ca.vertcat(self.state, self.control, knots, self.shared),
+            ca.vertcat(placing, sizing, weight, self.parameters),
+            ca.substitute(values, self.clock, clock),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Phases:
+    """Dynamics, with a row of numbers for each phase. Bounds are pairs of arrays, low then high.
+
+    Any `table` gives the last of the parameters.
+    """
+
+    dynamics: Dynamics
+    parameters: Array
+    control_bounds: tuple[Array, Array]
+    limit_bounds: tuple[Array, Array]
+    table: Table | None = None
+
+    def flow(self, points: Points, phases: Indices, shared: Array) -> Array:
+        """The rates, then the cost, at points in these phases."""
+        tabled = [self.table.look_up(points.states)] if self.table else []
+        constant = np.tile(shared, (len(phases), 1))
+        return self.dynamics.flow(
+            points.states, points.controls, points.clocks, constant, self.parameters[phases], *tabled
+        )
+
+
+class Transcription:
+    """The program for a mesh, to which the caller adds the boundary conditions. Its knots are fixed until freed.
+
+    `states`, `controls`, `knots` and `shared` number the program's variables. The objective is the cost times `scale`.
+    """
+
+    def __init__(self, phases: Phases, mesh: Mesh, guess: Guess, shared: Array, scale: float = 1.0) -> None:
+        self.phases, self.mesh, self.scale, self.program = phases, mesh, scale, Program()
+        program, intervals, phase = self.program, mesh.node_intervals, mesh.node_phases
+        start = guess(np.append(mesh.node_clocks, mesh.edges[-1]))
+        self.states = program.variables(start.states)
+        self.controls = program.variables(start.controls[:-1], *(bound[phase] for bound in phases.control_bounds))
+        self.knots = program.variables(mesh.knots, mesh.knots, mesh.knots)
+        self.shared = program.variables(shared, shared, shared)
+        self._defects = program.rows(np.zeros(self.states[:-1].shape), 0.0)
+        self.limits = program.rows(*(bound[phase] for bound in phases.limit_bounds))
+
+        for rule, _, points in mesh.groups():
+            rows, columns = self._defects[points[:, :-1], None, :], self.states[points[:, None, :]]
+            program.add_linear(rows, columns, -rule.slopes[:, :, None])
+        sides, pulls = np.column_stack([phase, phase + 1]), mesh.pulls[intervals]
+        sizing = pulls[:, 1] - pulls[:, 0]
+        placing = pulls[:, 0] + sizing * ((mesh.node_clocks - mesh.edges[intervals]) / mesh.widths[intervals])[:, None]
+        factors = [
+            np.column_stack([now - (pull * mesh.knots[sides]).sum(axis=1), pull])
+            for now, pull in ((mesh.node_clocks, placing), (mesh.widths[intervals], sizing))
+        ]
+        # A knot that is out of reach gives way to a constant, which keeps its column of the Jacobian sparse.
+        knots = np.where(pulls.any(axis=1), self.knots[sides], program.variables(0.0, 0.0, 0.0))
+        program.add(
+            phases.dynamics.node,
+            np.column_stack([self.states[:-1], self.controls, knots, np.tile(self.shared, (len(phase), 1))]),
+            np.column_stack([self._defects, self.limits, np.full(len(phase), OBJECTIVE)]),
+            np.column_stack([*factors, scale * mesh.node_weights, phases.parameters[phase]]),
+            phases.table,
+        )
+
+    @property
+    def knot_states(self) -> Indices:
+        return self.states[self.mesh.first_nodes[self.mesh.knot_edges]]
+
+    def path(self, outcome: Outcome) -> Path:
+        point = outcome.point
+        mesh = self.mesh.stretched(point[self.knots])
+        states, controls = point[self.states], point[self.controls]
+        nodes = Points(mesh.node_clocks, states[:-1], controls, np.empty(0))
+        path = fit_path(mesh, states, controls, self.phases.flow(nodes, mesh.node_phases, point[self.shared])[:, -1])
+        return replace(path, costates=costate_terms(mesh, outcome.multipliers[self._defects] / self.scale))

@@ -1,0 +1,104 @@
+"""A solution of a collocation problem: polynomials on a mesh."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lowthrust_cli.direct.mesh import Indices, Mesh
+from lowthrust_cli.direct.radau import basis
+from lowthrust_cli.track import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """One row for each clock."""
+
+    clocks: Array
+    states: Array
+    controls: Array
+    costates: Array
+
+
+Guess = Callable[[Array], Points]
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Legendre coefficients, indexed by interval, order and component. `costs` has each interval's running cost."""
+
+    mesh: Mesh
+    states: Array
+    controls: Array
+    costates: Array
+    costs: Array
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs.sum())
+
+    @property
+    def ends(self) -> Points:
+        return self.at(self.mesh.edges[[0, -1]])
+
+    def at(self, clocks: Array, intervals: Indices | None = None) -> Points:
+        """At an edge, `intervals` says which side is meant; the default is the later one."""
+        mesh = self.mesh
+        intervals = mesh.locate(clocks) if intervals is None else intervals
+        places = np.clip((clocks - mesh.edges[intervals]) / mesh.widths[intervals], 0.0, 1.0)
+        parts = (self.states, self.controls, self.costates)
+        terms = basis(places, max(part.shape[1] for part in parts) - 1)[:, None, :]
+        return Points(clocks, *((terms[..., : part.shape[1]] @ part[intervals])[:, 0] for part in parts))
+
+    @property
+    def nodes(self) -> Points:
+        return self.at(self.mesh.node_clocks, self.mesh.node_intervals)
+
+    def between_nodes(self, clocks: Array) -> Points:
+        """As `at`, but with straight lines for the controls. They keep any convex limit that the nodes keep."""
+        controls = [np.interp(clocks, self.mesh.node_clocks, column) for column in self.nodes.controls.T]
+        return replace(self.at(clocks), controls=np.column_stack(controls))
+
+
+def fit_path(mesh: Mesh, states: Array, controls: Array, cost_rates: Array) -> Path:
+    """The polynomials through values at the nodes, with no costates yet. `states` has one more row, for the end."""
+    shape = (len(mesh.degrees), int(mesh.degrees.max()) + 1)
+    state_terms, control_terms = (np.zeros((*shape, values.shape[1])) for values in (states, controls))
+    for rule, intervals, points in mesh.groups():
+        count = len(rule.nodes)
+        state_terms[intervals, : count + 1] = rule.state_fit @ states[points]
+        control_terms[intervals, :count] = rule.control_fit @ controls[points[:, :-1]]
+    costs = np.bincount(mesh.node_intervals, cost_rates * mesh.node_widths)
+    return Path(mesh, state_terms, control_terms, np.zeros_like(state_terms), costs)
+
+
+def costate_terms(mesh: Mesh, multipliers: Array) -> Array:
+    """The covector mapping of Radau collocation, from the multipliers of (rate - slope) at each node.
+
+    The costate at a node is its multiplier over its weight. At an interval's end it follows from the last column of
+    the differentiation matrix.
+    """
+    terms = np.zeros((len(mesh.degrees), int(mesh.degrees.max()) + 1, multipliers.shape[1]))
+    for rule, intervals, points in mesh.groups():
+        mapping = rule.state_fit @ np.vstack([np.diag(1 / rule.weights), rule.slopes[:, -1]])
+        terms[intervals, : len(mapping)] = mapping @ multipliers[points[:, :-1]]
+    return terms
+
+
+def join(paths: Sequence[Path]) -> Path:
+    """Paths that follow one another, as one. Their phases stay apart."""
+
+    def stacked(name: str) -> Array:
+        parts = [getattr(path, name) for path in paths]
+        orders = max(part.shape[1] for part in parts)
+        return np.concatenate([np.pad(part, ((0, 0), (0, orders - part.shape[1]), (0, 0))) for part in parts])
+
+    meshes = [path.mesh for path in paths]
+    offsets = np.cumsum([0] + [mesh.phases[-1] + 1 for mesh in meshes[:-1]])
+    mesh = Mesh(
+        np.concatenate([meshes[0].edges[:1], *(mesh.edges[1:] for mesh in meshes)]),
+        np.concatenate([mesh.degrees for mesh in meshes]),
+        np.concatenate([mesh.phases + offset for mesh, offset in zip(meshes, offsets, strict=True)]),
+    )
+    costs = np.concatenate([path.costs for path in paths])
+    return Path(mesh, stacked("states"), stacked("controls"), stacked("costates"), costs)

@@ -1,0 +1,108 @@
+"""A sparse nonlinear program, written as a linear part and a sum of small terms.
+
+A term is differentiated once, however often it is used, so the cost of setting up is linear in the program's size.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lowthrust_cli.direct.batch import Table, Term
+from lowthrust_cli.direct.mesh import Indices
+from lowthrust_cli.track import Array
+
+OBJECTIVE = 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Uses:
+    """Use n of a term reads the variables `columns[n]`, and adds its values to `rows[n]`."""
+
+    term: Term
+    columns: Indices
+    rows: Indices
+    parameters: Array
+    table: Table | None
+
+    def arguments(self, point: Array) -> list[Array]:
+        variables = point[self.columns]
+        return [variables, self.parameters, *([self.table.look_up(variables)] if self.table else [])]
+
+
+@cache
+def _spring() -> Term:
+    variable, rest, stiffness = (ca.SX.sym(name) for name in ("variable", "rest", "stiffness"))
+    return Term(variable, ca.vertcat(rest, stiffness), stiffness / 2 * (variable - rest) ** 2)
+
+
+class Program:
+    """Row OBJECTIVE is minimised; the other rows are kept between their bounds."""
+
+    def __init__(self) -> None:
+        self.guess, self.low, self.high = np.empty(0), np.empty(0), np.empty(0)
+        self.row_low, self.row_high = np.array([-np.inf]), np.array([np.inf])
+        self._linear = (np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))
+        self._uses: list[_Uses] = []
+
+    def variables(self, guess: ArrayLike, low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> Indices:
+        guess, low, high = np.broadcast_arrays(guess, low, high)
+        columns = len(self.guess) + np.arange(guess.size).reshape(guess.shape)
+        self.guess = np.append(self.guess, guess)
+        self.low, self.high = np.append(self.low, low), np.append(self.high, high)
+        return columns
+
+    def bound(self, columns: Indices, low: ArrayLike, high: ArrayLike) -> None:
+        self.low[columns], self.high[columns] = low, high
+
+    def rows(self, low: ArrayLike, high: ArrayLike) -> Indices:
+        low, high = np.broadcast_arrays(low, high)
+        rows = len(self.row_low) + np.arange(low.size).reshape(low.shape)
+        self.row_low, self.row_high = np.append(self.row_low, low), np.append(self.row_high, high)
+        return rows
+
+    def add_linear(self, rows: ArrayLike, columns: ArrayLike, factors: ArrayLike) -> None:
+        new = np.broadcast_arrays(rows, columns, factors)
+        self._linear = (*(np.append(old, part) for old, part in zip(self._linear, new, strict=True)),)  # type: ignore[assignment]
+
+    def bound_difference(self, later: Indices, earlier: Indices, low: ArrayLike, high: ArrayLike) -> None:
+        rows = self.rows(np.broadcast_to(low, np.shape(later)), high)
+        self.add_linear(rows, later, 1.0)
+        self.add_linear(rows, earlier, -1.0)
+
+    def add(self, term: Term, columns: Indices, rows: Indices, parameters: Array, table: Table | None = None) -> None:
+        """Use a term once for each row of the three arrays."""
+        self._uses.append(_Uses(term, np.atleast_2d(columns), np.atleast_2d(rows), np.atleast_2d(parameters), table))
+
+    def anchor(self, columns: Indices, stiffness: float) -> None:
+        """Tie variables to their guesses by springs."""
+        parameters = np.column_stack([self.guess[columns], np.full(len(columns), stiffness)])
+        self.add(_spring(), columns[:, None], np.full((len(columns), 1), OBJECTIVE), parameters)
+
+    def values(self, point: Array) -> Array:
+        rows, columns, factors = self._linear
+        total = np.bincount(rows, factors * point[columns], len(self.row_low))
+        for use in self._uses:
+            total += np.bincount(use.rows.ravel(), use.term.value(*use.arguments(point)).ravel(), len(total))
+        return total
+
+    def jacobian_places(self) -> tuple[Indices, Indices]:
+        """The row and column of each of `jacobian_entries`. Entries at the same place add up."""
+        rows = [use.rows[:, use.term.jacobian.rows].ravel() for use in self._uses]
+        columns = [use.columns[:, use.term.jacobian.columns].ravel() for use in self._uses]
+        return np.concatenate([self._linear[0], *rows]), np.concatenate([self._linear[1], *columns])
+
+    def jacobian_entries(self, point: Array) -> Array:
+        return np.concatenate([self._linear[2], *(u.term.jacobian(*u.arguments(point)).ravel() for u in self._uses)])
+
+    def hessian_places(self) -> tuple[Indices, Indices]:
+        """The same for `hessian_entries`, in the upper triangle."""
+        first = np.concatenate([use.columns[:, use.term.hessian.rows].ravel() for use in self._uses])
+        second = np.concatenate([use.columns[:, use.term.hessian.columns].ravel() for use in self._uses])
+        return np.minimum(first, second), np.maximum(first, second)
+
+    def hessian_entries(self, point: Array, weights: Array) -> Array:
+        """The second derivatives of the rows' sum, with these weights."""
+        return np.concatenate([u.term.hessian(*u.arguments(point), weights[u.rows]).ravel() for u in self._uses])

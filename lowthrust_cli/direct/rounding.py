@@ -1,0 +1,67 @@
+"""Full-thrust arcs from a relaxed solution, whose shares are fractions near each switch and on each short arc."""
+
+import numpy as np
+
+from lowthrust_cli.direct.craft import LEVERS
+from lowthrust_cli.direct.flight import Flight
+from lowthrust_cli.direct.leg import Leg
+from lowthrust_cli.direct.mesh import Indices
+from lowthrust_cli.direct.stretches import Stretches, overlay
+from lowthrust_cli.track import Array
+
+# An arc shorter than this share of a node's cell is left over from the barrier.
+_TRACE = 0.05
+
+
+def pulses(edges: Array, values: Array) -> Stretches:
+    """A signal of 0 and 1 with the same integral as `values`, which are between 0 and 1 and hold between `edges`.
+
+    It switches once wherever the values rise or fall from one turning point to the next.
+    """
+    rising = np.diff(values) >= 0 if len(values) > 1 else np.array([True])
+    turns = np.flatnonzero(rising[1:] != rising[:-1]) + 1
+    marks = np.concatenate([edges[:1], (edges[turns] + edges[turns + 1]) / 2, edges[-1:]])
+    areas = np.diff(np.interp(marks, edges, np.append(0.0, np.cumsum(values * np.diff(edges)))))
+    switches = np.where(rising[np.append(0, turns)], marks[1:] - areas, marks[:-1] + areas)
+    knots = np.concatenate([edges[:1], np.clip(switches, marks[:-1], marks[1:]), edges[-1:]])
+    return Stretches(knots, (np.arange(len(knots) - 1)[:, None] + (not rising[0])) % 2)
+
+
+def _levels(leg: Leg, shares: Array, pointed: bool) -> Array:
+    """Signals that can each be rounded alone: at least so many engines, or the net push each way along an axis."""
+    if not leg.box:
+        return np.cumsum(shares[:, ::-1], axis=1)[:, ::-1]
+    levels, ways = shares.copy(), shares.shape[1] // 2 * 2
+    net = shares[:, 0:ways:2] - shares[:, 1:ways:2]
+    net = np.stack([net, -net], axis=2).reshape(len(shares), ways)
+    levels[:, :ways] = (1 + net) / 2 if leg.problem.objective == "time" and not pointed else net
+    return levels
+
+
+def _regimes(leg: Leg, levels: Indices) -> Indices:
+    """The shares that rounded levels stand for."""
+    if leg.box:
+        return levels
+    most = (levels * np.arange(1, levels.shape[1] + 1)).max(axis=1, keepdims=True)
+    return (most == np.arange(1, levels.shape[1] + 1)).astype(np.int64)
+
+
+def rounded_shares(flight: Flight) -> Stretches:
+    """Which channels are at full thrust along the flight."""
+    leg, mesh = flight.leg, flight.path.mesh
+    shares = np.clip(flight.path.nodes.controls[:, LEVERS][:, : leg.craft.channels], 0.0, 1.0)
+    pointed, first_nodes = flight.plan.timetable.pointed(flight.plan.labels), mesh.first_nodes[mesh.knot_edges]
+    strongest = max(shares.sum(axis=1).max(), 1e-3)
+    knots, labels = [mesh.edges[:1]], []
+    for phase in range(len(pointed)):
+        nodes = slice(first_nodes[phase], first_nodes[phase + 1])
+        edges = np.append(
+            mesh.knots[phase] + np.cumsum(np.append(0.0, mesh.node_widths[nodes]))[:-1], mesh.knots[phase + 1]
+        )
+        layers = [pulses(edges, np.clip(level, 0, 1)) for level in _levels(leg, shares[nodes], pointed[phase]).T]
+        shortest = _TRACE * min(strongest, 1.0) * np.diff(edges).mean()
+        arcs = overlay([layer.keeping(layer.lengths > shortest) for layer in layers])
+        arcs = Stretches(arcs.knots, _regimes(leg, arcs.labels)).keeping(arcs.lengths > shortest)
+        knots.append(arcs.knots[1:])
+        labels.append(arcs.labels)
+    return Stretches(np.concatenate(knots), np.vstack(labels))

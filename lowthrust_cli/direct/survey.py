@@ -1,0 +1,147 @@
+"""Coarse solutions for the spans of longitude, and the flight times, that might be best."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lowthrust_cli.direct.flight import Flight, Start, orbit_mesh, solve_plan
+from lowthrust_cli.direct.guesses import Line, bent_guess, burn_time, line_between, line_guess, natural_span
+from lowthrust_cli.direct.ipopt import Effort
+from lowthrust_cli.direct.leg import TURN, Leg
+from lowthrust_cli.direct.plan import Timetable
+from lowthrust_cli.direct.structure import relaxed_plan
+from lowthrust_cli.problem import Bounds, MovingEnd, OrbitEnd
+from lowthrust_cli.track import Array
+
+COLD = Effort(barrier=0.3, push=1e-2, tolerance=2e-3, iterations=120)
+BOOST_PRICE = 10.0
+NODES_PER_TURN = 12
+LEAST_NODES = 30
+MOST_TURNS = 1000
+_DEGREE = 3
+_MOST_PERIODS = 10
+_MOST_STEPS = 60
+
+Rank = tuple[float, float]
+_LOST: Rank = (np.inf, np.inf)
+
+
+def rank(flight: Flight) -> Rank:
+    """Within reach before out of reach, and then by cost."""
+    return (1.0 if flight.within_reach else flight.boost, flight.path.cost) if flight.feasible else _LOST
+
+
+def descend(score: Callable[[int], Rank], allowed: Bounds, first: int, patience: int) -> None:
+    """Score whole numbers, downhill from the first, until the best has `patience` worse ones on each side."""
+    scores: dict[int, Rank] = {}
+    best = first = int(np.clip(first, allowed.low, allowed.high))
+    stride = max(round(best / 25), 1)
+    for _ in range(_MOST_STEPS):
+        lost = min(scores.values(), default=_LOST) == _LOST
+        sizes = [0, stride] if abs(stride) > 1 else [n * stride for n in range(patience + 1 + lost)]
+        places = [best + way * size for size in sizes for way in (1, -1)]
+        place = next((n for n in places if n not in scores and allowed.low <= n <= allowed.high), None)
+        if place is None and abs(stride) == 1:
+            return
+        if place is None:
+            stride = int(stride / 2)
+            continue
+        scores[place] = score(place)
+        if scores[place] < scores[best]:
+            # Go on the same way, and faster once it has paid twice.
+            stride = (place - best) * (2 if best != first and (place - best) * stride > 0 else 1)
+            best = place
+
+
+@dataclass
+class Survey:
+    """`template` is the longitudes and states of an earlier trajectory. `flights` outlives a lack of time."""
+
+    leg: Leg
+    nodes: int | None = None
+    template: tuple[Array, Array] | None = None
+    flights: list[Flight] = field(default_factory=list)
+
+    def ranked(self) -> list[Flight]:
+        return sorted((flight for flight in self.flights if flight.feasible), key=rank)
+
+    def run(self) -> None:
+        problem = self.leg.problem
+        two_orbits = isinstance(problem.departure, OrbitEnd) and isinstance(problem.arrival, OrbitEnd)
+        for period in self._periods():
+            leg = replace(self.leg, problem=replace(problem, time_of_flight=period))
+            for phase in (0.0, np.pi / 2, np.pi, -np.pi / 2) if two_orbits else (0.0,):
+                self._walk(leg, phase)
+            if problem.objective == "time" and any(flight.within_reach for flight in self.flights):
+                return
+
+    def _least_time(self) -> float:
+        line = line_between(self.leg.problem, self.leg.allowed_time.low, TURN)
+        return max(burn_time(self.leg, line.delta_v), 0.05 * line.start[0] ** 1.5)
+
+    def _periods(self) -> Iterator[Bounds]:
+        """The flight times in parts, short enough that a moving target gives each about one optimum."""
+        allowed, arrival = self.leg.allowed_time, self.leg.problem.arrival
+        if allowed.fixed or not isinstance(arrival, MovingEnd):
+            yield allowed
+            return
+        radii = np.linalg.norm(arrival.track.derivative(np.linspace(allowed.low, allowed.high, 50)), axis=1)
+        low, step = allowed.low, TURN * radii.mean() ** 1.5 / 3
+        if self.leg.problem.objective != "time":
+            count = min(int(np.ceil((allowed.high - low) / step)), _MOST_PERIODS)
+            edges = np.linspace(low, allowed.high, count + 1)
+            yield from (Bounds(edges[n], edges[n + 1]) for n in reversed(range(count)))
+            return
+        high = max(low, self._least_time()) * 1.2
+        while low < allowed.high:
+            yield Bounds(low, min(high, allowed.high))
+            low, high = high, high + max(min(step, 0.5 * high), 0.15 * high)
+
+    def _walk(self, leg: Leg, phase: float) -> None:
+        """Between two points the span takes whole turns. With an orbit it is free, and is sought in half turns."""
+        problem, allowed = leg.problem, leg.allowed_time
+        quickest = problem.objective == "time" and not isinstance(problem.arrival, MovingEnd)
+        duration = allowed.high if np.isfinite(allowed.high) and not quickest else self._least_time()
+        if isinstance(problem.arrival, MovingEnd):
+            duration = (max(allowed.low, allowed.high / 2) + allowed.high) / 2
+        duration = float(np.clip(duration, allowed.low, allowed.high))
+        natural = natural_span(problem, duration, phase)
+        if self.template:
+            natural = float(self.template[0][-1] - self.template[0][0])
+        turns = Bounds(problem.revolutions.low, min(problem.revolutions.high, MOST_TURNS))
+
+        def solve(span: float, box: Bounds | None) -> Rank:
+            line = line_between(problem, duration, span, phase)
+            own = (
+                duration
+                if isinstance(problem.arrival, MovingEnd)
+                else np.clip(line.duration(), allowed.low, allowed.high)
+            )
+            self.flights.append(self._solve(leg, line, float(own), box, abs(span - natural) <= np.pi))
+            return rank(self.flights[-1])
+
+        def within_half_turn(index: int) -> Rank:
+            low, high = max(index * np.pi, leg.allowed_span.low), min((index + 1) * np.pi, leg.allowed_span.high)
+            return solve(np.clip(natural, low + 0.3 * (index > 0), high - 0.3), Bounds(low, high))
+
+        if isinstance(problem.departure, OrbitEnd) or isinstance(problem.arrival, OrbitEnd):
+            descend(within_half_turn, Bounds(2 * turns.low, 2 * turns.high + 1), int(natural / np.pi), patience=2)
+        else:
+            part = line_between(problem, duration, np.pi).span
+            turns = Bounds(max(turns.low, part < 1e-6), turns.high)
+            descend(lambda count: solve(part + TURN * count, None), turns, round((natural - part) / TURN), patience=1)
+
+    def _solve(self, leg: Leg, line: Line, duration: float, box: Bounds | None, likeliest: bool) -> Flight:
+        leg.progress(f"collocation: sketching {int(line.span / TURN)} revolutions")
+        if self.template and likeliest:
+            guess = bent_guess(leg, line, duration, *self.template)
+        else:
+            guess = line_guess(leg, line, duration)
+        nodes = self.nodes or max(NODES_PER_TURN * line.span / TURN, LEAST_NODES)
+        plan = relaxed_plan(
+            Timetable(leg, duration, blurred=True), guess, np.linspace(line.start[5], line.finish[5], 9)
+        )
+        boost = max(burn_time(leg, line.delta_v) / duration, 1.0) * 1.5
+        start = Start(guess, leg.cost_rate * duration, boost=boost)
+        return solve_plan(plan, orbit_mesh(plan.knots, guess, nodes, _DEGREE), start, COLD, BOOST_PRICE, box)
