@@ -9,6 +9,7 @@ import typer
 from lowthrust_cli import __version__
 from lowthrust_cli.cli.bodies import bodies
 from lowthrust_cli.cli.check import check
+from lowthrust_cli.cli.guide import guide
 from lowthrust_cli.cli.missions import new, schema, validate
 from lowthrust_cli.cli.solve import solve
 from lowthrust_cli.cli.sweep import sweep
@@ -22,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Start with `lt new mars`, then `lt solve mars.yaml`. Exit status: 0 success, 1 no solution, 2 bad input.",
 )
-for command in (solve, new, validate, sweep, check, verify, bodies, schema):
+for command in (solve, new, validate, sweep, guide, check, verify, bodies, schema):
     app.command()(command)
 
 

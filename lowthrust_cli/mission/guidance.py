@@ -52,7 +52,7 @@ def _on_each_axis(deviation: float) -> Vector:
 class MonteCarlo(Block):
     """Random dispersions, given as standard deviations."""
 
-    samples: Annotated[int, whole(1)] = required("How many cases to draw, such as 1000.")
+    samples: Annotated[int, whole(1, 100_000)] = required("How many cases to draw, such as 1000.")
     seed: Seed = optional("The seed of the draws.", 0)
     departure_position: Annotated[Vector, one_or_three(units.LENGTH, _on_each_axis, "not negative")] = optional(
         "One length for each axis, or a vector.", _ZERO

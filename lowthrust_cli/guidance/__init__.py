@@ -1,0 +1,1 @@
+"""Guidance: how a mission recovers from dispersions and missed thrust."""

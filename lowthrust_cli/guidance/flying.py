@@ -1,0 +1,144 @@
+"""One case, flown by one method and verified."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lowthrust_cli.elements import rtn_axes
+from lowthrust_cli.guidance.cases import Case, Outage
+from lowthrust_cli.guidance.mpsp.loops import mpsp
+from lowthrust_cli.guidance.plan import NO_DEVIATION, Deviation, Plan, Recovery
+from lowthrust_cli.guidance.splice import cut, join, remainder
+from lowthrust_cli.problem import Bounds, Instant, OrbitEnd, Problem, Settings, Window
+from lowthrust_cli.solution import Trajectory
+from lowthrust_cli.strategy import solve_problem
+from lowthrust_cli.verify import verify
+
+# The angle between the planes of the two ends, in radians, that a planar mission can overlook.
+_COPLANAR = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """It has converged unless there is a `reason`. Only a trajectory that flies is kept, and has figures.
+
+    One that flies may still fail, by using more propellant than there is. `solve_time_s` leaves out verification.
+    """
+
+    reason: str = ""
+    iterations: int | None = None
+    solve_time_s: float = 0.0
+    trajectory: Trajectory | None = None
+    optimal: bool = False
+    miss_position_km: float | None = None
+    miss_velocity_km_s: float | None = None
+    propellant_kg: float | None = None
+    delta_v_km_s: float | None = None
+    time_of_flight_s: float | None = None
+
+    @property
+    def converged(self) -> bool:
+        return not self.reason
+
+    @property
+    def status(self) -> str:
+        return "converged" if self.converged else "failed"
+
+    @property
+    def cost(self) -> float | None:
+        """Propellant, or delta-v for an engine that has none."""
+        return self.delta_v_km_s if self.propellant_kg is None else self.propellant_kg
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """Recovers from the cases of one nominal plan, by the `method` "mpsp" or "reoptimize"."""
+
+    nominal: Plan
+    method: str
+    settings: Settings
+
+    def fly(self, case: Case) -> Outcome:
+        started = time.perf_counter()
+        with np.errstate(all="ignore"):
+            recovery = self._replan(self.nominal, case.dispersion)
+            if case.outage and recovery.trajectory:
+                recovery = self._after_outage(self.nominal.deviated(case.dispersion), recovery, case.outage)
+        outcome = Outcome(recovery.reason, recovery.iterations, time.perf_counter() - started)
+        if recovery.trajectory is None:
+            return outcome
+        return _verified(replace(outcome, optimal=recovery.optimal), self.problem_of(case), recovery.trajectory)
+
+    def problem_of(self, case: Case) -> Problem:
+        """The whole flight as it turns out, with any outage as a forced coast."""
+        problem = self.nominal.deviated(case.dispersion)
+        if case.outage:
+            start, length = case.outage.start_s / problem.scale.time_s, case.outage.duration_s / problem.scale.time_s
+            problem = replace(problem, windows=(*problem.windows, Window(Instant(start), Instant(start + length))))
+        return replace(problem, revolutions=Bounds(0, np.inf))
+
+    def _replan(self, plan: Plan, deviation: Deviation) -> Recovery:
+        if not deviation:
+            return Recovery(plan.trajectory, 0 if self.method == "mpsp" else None, optimal=plan.optimal)
+        if reason := _obstacle(plan, deviation):
+            return Recovery(None, reason=reason)
+        if self.method == "mpsp":
+            return mpsp(plan, deviation)
+        # Running short of propellant is judged later, so that the margin needed is still found.
+        problem = replace(plan.deviated(deviation), dry_mass=0.0)
+        solution = solve_problem(problem, replace(self.settings, advise=False), plan.trajectory)
+        if not solution.solved:
+            return Recovery(None, reason=solution.message.partition(". To mend it")[0].removesuffix("."))
+        return Recovery(solution.trajectory, optimal=solution.status == "optimal")
+
+    def _after_outage(self, problem: Problem, before: Recovery, outage: Outage) -> Recovery:
+        """The plan is followed until the engine stops, so nothing is done ahead to soften the loss."""
+        assert before.trajectory
+        plan, end_s = Plan(problem, before.trajectory), outage.start_s + outage.duration_s
+        burns = (arc for arc in plan.trajectory.arcs() if arc.kind == "thrust")
+        if not any(min(arc.end_s, end_s) - max(arc.start_s, outage.start_s) > 1e-9 * arc.end_s for arc in burns):
+            return before
+        if end_s >= problem.time_of_flight.high * problem.scale.time_s * (1 - 1e-9):
+            return Recovery(None, before.iterations, "The outage lasts until arrival, so no thrust can follow it")
+        flown, rest = cut(plan.trajectory, outage.start_s)
+        coast = replace(NO_DEVIATION, coast=outage.duration_s / problem.scale.time_s)
+        after = self._replan(remainder(plan, rest), coast)
+        return replace(
+            after,
+            trajectory=after.trajectory and join(flown, after.trajectory),
+            iterations=None if after.iterations is None else after.iterations + (before.iterations or 0),
+            optimal=before.optimal and after.optimal,
+        )
+
+
+def _obstacle(plan: Plan, deviation: Deviation) -> str:
+    """Why no method could recover, where that is plain."""
+    if deviation.thrust <= -1:
+        return "No thrust is left"
+    states = plan.end_states + np.array([deviation.departure, deviation.arrival])
+    normals = rtn_axes(states)[:, 2]
+    if not (normals[:, 2] > -0.999).all():
+        return "The offsets reverse the orbit, or leave none"
+    free_plane = isinstance(plan.problem.arrival, OrbitEnd) and plan.problem.arrival.i is None
+    if plan.problem.planar and not free_plane and np.linalg.norm(normals[0] - normals[1]) > _COPLANAR:
+        return "The offsets leave the plane of the orbit, and `planar` forbids thrust out of it"
+    return ""
+
+
+def _verified(outcome: Outcome, problem: Problem, trajectory: Trajectory) -> Outcome:
+    found = verify(problem, trajectory, optimality=False)
+    outcome = replace(outcome, miss_position_km=found.miss_position_km, miss_velocity_km_s=found.miss_velocity_km_s)
+    if not found.flies:
+        failed = ", ".join(check.name for check in found.checks if not check.passed)
+        return replace(outcome, optimal=False, reason=f"The trajectory does not fly; it fails on: {failed}")
+    mass_kg = trajectory.mass_kg
+    lacking_kg = problem.dry_mass * problem.scale.mass_kg - mass_kg[-1]
+    return replace(
+        outcome,
+        reason=f"It needs {lacking_kg:.4g} kg more propellant than there is" if lacking_kg > 0 else "",
+        trajectory=trajectory,
+        propellant_kg=float(mass_kg[0] - mass_kg[-1]) if np.isfinite(mass_kg[0]) else None,
+        delta_v_km_s=float(trajectory.delta_v_km_s[-1]),
+        time_of_flight_s=float(trajectory.time_s[-1]),
+    )

@@ -1,0 +1,83 @@
+"""The figures of guidance.json in words, for the terminal and the report alike."""
+
+from typing import NamedTuple
+
+from lowthrust_cli.constants import DAY_S
+from lowthrust_cli.output.headline import duration_text
+from lowthrust_cli.output.summary import Summary
+
+Pairs = list[tuple[str, str]]
+
+
+class Cost(NamedTuple):
+    """What a flight spends, and the keys that hold it."""
+
+    title: str
+    unit: str
+    key: str
+    margin_key: str
+
+
+def cost_of(summary: Summary) -> Cost:
+    if summary["nominal"]["propellant_kg"] is None and summary["nominal"]["delta_v_km_s"] is not None:
+        return Cost("Delta-v", "km/s", "delta_v_km_s", "margin_km_s")
+    return Cost("Propellant", "kg", "propellant_kg", "margin_kg")
+
+
+def case_table(summary: Summary) -> list[list[str]]:
+    """The header, then a row for each named case."""
+    cost = cost_of(summary)
+    columns = (
+        ("Case", "name", ""),
+        ("Status", "status", ""),
+        (f"{cost.title} ({cost.unit})", cost.key, "#.6g"),
+        (f"Optimal ({cost.unit})", f"optimal_{cost.key}", "#.6g"),
+        ("Extra (%)", "fuel_increase_percent", "z.2f"),
+        ("Miss (km)", "miss_position_km", ".1e"),
+        ("Miss (km/s)", "miss_velocity_km_s", ".1e"),
+        ("Iterations", "iterations", ""),
+        ("Time (s)", "solve_time_s", ".2f"),
+    )
+    rows = [
+        ["-" if case[key] is None else format(case[key], form) for _, key, form in columns] for case in summary["cases"]
+    ]
+    return [[title for title, _, _ in columns], *rows]
+
+
+def case_figures(summary: Summary) -> Pairs:
+    cases, cost = summary["cases"], cost_of(summary)
+    figures = [(f"Nominal {cost.title.lower()}", f"{summary['nominal'][cost.key]:.6g} {cost.unit}")]
+    if cases:
+        figures.append(("Cases converged", f"{sum(case['status'] == 'converged' for case in cases)} of {len(cases)}"))
+    extra = [case["fuel_increase_percent"] for case in cases if case["fuel_increase_percent"] is not None]
+    if extra and summary["method"] == "mpsp":
+        figures.append(("Extra fuel, mean", f"{sum(extra) / len(extra):z.2f} %"))
+        figures.append(("Extra fuel, most", f"{max(extra):z.2f} %"))
+    return figures
+
+
+def monte_carlo_figures(summary: Summary) -> Pairs:
+    draws, cost = summary["monte_carlo"], cost_of(summary)
+    figures = [("Success rate", f"{100 * draws['success_rate']:.5g} % ({draws['converged']} of {draws['samples']})")]
+    if spread := draws[cost.key]:
+        ranks = {"median": "p50", "95th percentile": "p95", "99th percentile": "p99", "most": "max"}
+        figures += [(f"{cost.title}, {name}", f"{spread[key]:.6g} {cost.unit}") for name, key in ranks.items()]
+    return figures
+
+
+def start_text(outage: Summary) -> str:
+    date = outage["start_epoch_tdb"]
+    return duration_text(outage["start_d"] * DAY_S) + (f" ({date[:16].replace('T', ' ')})" if date else "")
+
+
+def scan_figures(summary: Summary) -> Pairs:
+    scan, cost = summary["outage_scan"], cost_of(summary)
+    rows = scan["outages"]
+    length = duration_text(rows[0]["outage"]["duration_d"] * DAY_S)
+    figures = [("Recoverable", f"{sum(row['recoverable'] for row in rows)} of {len(rows)} outages of {length}")]
+    if scan["worst"]:
+        figures.append((f"{cost.title} margin", f"{scan[cost.margin_key]:z.4g} {cost.unit}"))
+        figures.append(("Costliest start", start_text(scan["worst"])))
+    for run in scan["unrecoverable"]:
+        figures.append(("No recovery from", " to ".join(dict.fromkeys(map(start_text, run.values())))))
+    return figures

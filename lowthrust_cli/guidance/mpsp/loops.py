@@ -1,0 +1,96 @@
+"""The inner Newton loop and the outer continuation (Wang and Topputo, algorithms 1 and 2)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from lowthrust_cli.guidance.mpsp.prediction import TARGETED, WEIGHTS, Prediction, Predictor
+from lowthrust_cli.guidance.mpsp.rows import trajectory_of
+from lowthrust_cli.guidance.mpsp.sensitivity import sensitivity
+from lowthrust_cli.guidance.mpsp.series import ORDERS, fit_series
+from lowthrust_cli.guidance.plan import Deviation, Plan, Recovery
+from lowthrust_cli.track import Array
+
+# Of the norm of the scaled miss. About the Sun it is about a kilometre.
+CONVERGED = 1e-8
+INNER_ITERATIONS, TOTAL_ITERATIONS = 20, 150
+# The most that one step may change the weights, as a share of their norm. Longer leaps land on wasteful controls.
+LARGEST_CHANGE = 0.1
+# The shares of a Newton step that are tried in turn.
+STEP_SHARES = (1.0, 0.5, 0.25, 0.1, 0.03)
+# One arc that appears or vanishes inside the flight changes the count of segments by two.
+SEGMENTS_OF_AN_ARC = 2
+SMALLEST_STRIDE = 0.02
+# Directions that the control moves this much less than others, as out of a planar mission's plane, are left alone.
+_UNREACHABLE = 1e-9
+
+# Every case starts from the nominal plan, and one with an outage from a plan of its own as well.
+_fitted = lru_cache(maxsize=2)(fit_series)
+
+
+@dataclass
+class InnerLoop:
+    """Newton's method. No step may change the count of thrust and coast segments by more than `leeway`."""
+
+    leeway: int = SEGMENTS_OF_AN_ARC
+    iterations: int = 0
+
+    def solve(self, predictor: Predictor, unknowns: Array) -> Prediction | None:
+        current = predictor.predict(unknowns)
+        for _ in range(INNER_ITERATIONS):
+            if current is None or current.error < CONVERGED:
+                break
+            self.iterations += 1
+            current = self.step(predictor, current)
+        return current if current and current.error < CONVERGED else None
+
+    def step(self, predictor: Predictor, current: Prediction) -> Prediction | None:
+        """The least change of the unknowns that cancels the miss (equations 44 to 46, with unit weights R)."""
+        matrix = sensitivity(predictor, current)[TARGETED]
+        if not np.isfinite(matrix).all():
+            return None
+        gain = np.linalg.pinv(matrix, _UNREACHABLE)
+        change = gain @ current.miss
+        needed = float(np.linalg.norm(change))
+        change *= min(1.0, LARGEST_CHANGE * float(np.linalg.norm(current.unknowns[WEIGHTS])) / (needed + 1e-300))
+        for share in STEP_SHARES:
+            trial = predictor.predict(current.unknowns - share * change)
+            if trial is None or abs(trial.segments - current.segments) > self.leeway:
+                continue
+            # Progress is judged by the change that is still needed: the miss itself mixes easy and hard directions.
+            if np.linalg.norm(gain @ trial.miss) < needed:
+                return trial
+        return None
+
+
+def objection(plan: Plan) -> str:
+    """Why MPSP cannot start from a plan, if it cannot."""
+    if plan.problem.objective != "fuel":
+        return f"MPSP needs a trajectory of least fuel, and the objective is {plan.problem.objective}"
+    if not plan.trajectory.throttle.any():
+        return "MPSP needs a trajectory with some thrust, and this one is a coast"
+    if _fitted(plan) is None:
+        return f"MPSP finds no Fourier series of order {ORDERS[-1]} or less that fits this trajectory's costate"
+    return ""
+
+
+def mpsp(plan: Plan, deviation: Deviation) -> Recovery:
+    """Try the whole deviation at once. Where that fails, take it in shorter strides, with more leeway."""
+    series = _fitted(plan)
+    if series is None:
+        return Recovery(None, 0, objection(plan))
+    unknowns = np.append(series.weights, [plan.trajectory.costates[0, 6], 0.0])
+    inner, reached, stride = InnerLoop(), 0.0, 1.0
+    while stride >= SMALLEST_STRIDE and inner.iterations < TOTAL_ITERATIONS:
+        share = min(reached + stride, 1.0)
+        predictor = Predictor(plan, deviation.part(share), series.basis)
+        found = inner.solve(predictor, unknowns)
+        if found is None:
+            stride = (share - reached) / 2
+            inner.leeway *= 2
+        elif share < 1:
+            unknowns, reached, stride = found.unknowns, share, 2 * stride
+        else:
+            return Recovery(trajectory_of(predictor, found), inner.iterations)
+    return Recovery(None, inner.iterations, f"MPSP made up for only {int(100 * reached)} % of the deviation")

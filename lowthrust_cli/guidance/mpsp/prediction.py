@@ -1,0 +1,107 @@
+"""The flight that a set of unknowns gives, and how far it ends from the target."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from lowthrust_cli.guidance.mpsp import indices as ix
+from lowthrust_cli.guidance.mpsp.series import Basis
+from lowthrust_cli.guidance.plan import Deviation, Plan
+from lowthrust_cli.native.flow import Flow
+from lowthrust_cli.native.library import Library, load_library
+from lowthrust_cli.physics.model import Layout, layout_of, model_numbers, sky_table
+from lowthrust_cli.physics.schedule import build_schedule
+from lowthrust_cli.problem import OrbitEnd
+from lowthrust_cli.track import Array
+
+TOLERANCE = 1e-11
+LONGEST_STEP = 0.9
+# The most that the highest harmonic turns in one step, in radians.
+LONGEST_TURN = 2.0
+
+# The unknowns: the series' weights, the initial mass costate, and a shift of the arrival along its orbit.
+WEIGHTS, MASS_COSTATE, SHIFT = slice(0, -2), -2, -1
+# The states that must reach a given value.
+TARGETED = [0, 1, 2, 3, 4, ix.TIME, ix.MASS_COSTATE]
+
+_SOURCES = (
+    "native/*.py",
+    "physics/*.py",
+    "guidance/mpsp/equations.py",
+    "guidance/mpsp/indices.py",
+    "solution.py",
+    "track.py",
+)
+
+
+@cache
+def _library(layout: Layout, order: int) -> Library:
+    def make_ir() -> str:
+        from lowthrust_cli.guidance.mpsp.equations import guided_system
+        from lowthrust_cli.native.system import system_ir
+
+        return system_ir(guided_system(layout, order))
+
+    return load_library(("mpsp", layout, order), _SOURCES, make_ir)
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """`miss` is in the TARGETED states. `segments` counts the thrust and coast arcs that the control chooses."""
+
+    unknowns: Array
+    tape: Array
+    miss: Array
+    segments: int
+
+    @property
+    def error(self) -> float:
+        return float(np.linalg.norm(self.miss))
+
+    @property
+    def final_mass(self) -> float:
+        return float(self.tape[-1, ix.MASS])
+
+
+class Predictor:
+    """Flies one deviation from a plan. It aims at the plan's own arrival time and state, moved by the deviation.
+
+    Where the arrival `slides`, on an orbit, the longitude is left free.
+    """
+
+    def __init__(self, plan: Plan, deviation: Deviation, basis: Basis) -> None:
+        self.problem, self.basis, self.duration = plan.deviated(deviation), basis, plan.duration
+        self.slides = isinstance(self.problem.arrival, OrbitEnd) and not self.problem.arrival.v_infinity
+        ends = plan.end_elements(deviation)
+        self._start = np.zeros(ix.SIZE)
+        self._start[ix.ELEMENTS], self._start[ix.LONGITUDE], self._start[ix.MASS] = ends[0, :5], ends[0, 5], 1.0
+        self._target, self._final_longitude = np.append(ends[1, :5], [plan.duration, 0.0]), ends[1, 5]
+
+        numbers, schedule = model_numbers(self.problem), build_schedule(self.problem, plan.duration)
+        flow = self.flow = Flow(_library(layout_of(numbers), basis.order), sky_table(self.problem))
+        self._weights = flow.constants[2 : 2 + 3 * len(basis.harmonics)]
+        flow.constants[:] = [basis.origin, basis.frequency, *self._weights, *(x for n in numbers.values() for x in n)]
+        inertial = schedule.inertial[:, None]
+        directions = schedule.direction * ~inertial, schedule.direction * inertial
+        flow.use_phases(np.column_stack([schedule.until, schedule.cause, *directions]))
+        flow.lowest[0], flow.highest[ix.TIME] = 1e-4, 10 * plan.duration
+        flow.lowest[ix.MASS] = -np.inf if "acceleration" in numbers else 1e-3
+        self._longest_step = min(LONGEST_STEP, LONGEST_TURN / (basis.order * basis.frequency))
+        self._most_steps = 10 * len(plan.states) + 40 * basis.order
+
+    def steer(self, unknowns: Array) -> None:
+        """A tape is replayed and sampled under the control that flew it."""
+        self._weights[:] = unknowns[WEIGHTS]
+
+    def predict(self, unknowns: Array) -> Prediction | None:
+        """None where the flight cannot be completed."""
+        self.steer(unknowns)
+        self._start[ix.MASS_COSTATE] = unknowns[MASS_COSTATE]
+        end = self._final_longitude + unknowns[SHIFT]
+        tape = self.flow.fly(self._start, end, TOLERANCE, self._longest_step, self._most_steps)
+        if tape is None:
+            return None
+        halves = self.flow.steps(tape) / 2
+        wanted = self.flow.sample(tape, np.arange(len(halves)), halves)[2][:, ix.SWITCHING_FUNCTION] > 0
+        return Prediction(unknowns, tape, tape[-1, TARGETED] - self._target, 1 + int(np.diff(wanted).sum()))

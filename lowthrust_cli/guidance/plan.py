@@ -1,0 +1,126 @@
+"""A plan of flight, and the problem that is left when things do not go as planned."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lowthrust_cli.elements import to_cartesian, to_equinoctial
+from lowthrust_cli.problem import (
+    Acceleration,
+    Bounds,
+    Cluster,
+    ConstantIsp,
+    End,
+    Engine,
+    Instant,
+    MovingEnd,
+    PointEnd,
+    Problem,
+    Window,
+)
+from lowthrust_cli.sampling import scaled_states
+from lowthrust_cli.solution import Trajectory
+from lowthrust_cli.track import Array
+from lowthrust_cli.verify.ends import meet
+
+
+@dataclass(frozen=True, eq=False)
+class Deviation:
+    """Offsets of the two end states, a relative change of thrust, and a coast forced from the start. All are scaled."""
+
+    departure: Array
+    arrival: Array
+    thrust: float = 0.0
+    coast: float = 0.0
+
+    def part(self, share: float) -> "Deviation":
+        return Deviation(share * self.departure, share * self.arrival, share * self.thrust, share * self.coast)
+
+    def __bool__(self) -> bool:
+        return bool(self.departure.any() or self.arrival.any() or self.thrust or self.coast)
+
+
+NO_DEVIATION = Deviation(np.zeros(6), np.zeros(6))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A problem that departs at time zero, and a trajectory that solves it."""
+
+    problem: Problem
+    trajectory: Trajectory
+    optimal: bool = False
+
+    @cached_property
+    def duration(self) -> float:
+        return float(self.trajectory.time_s[-1] / self.problem.scale.time_s)
+
+    @cached_property
+    def states(self) -> Array:
+        """The scaled rows of (p, f, g, h, k, L, m)."""
+        return scaled_states(self.problem, self.trajectory)[1]
+
+    @cached_property
+    def end_states(self) -> Array:
+        """The scaled Cartesian states at departure and at arrival."""
+        return to_cartesian(self.states[[0, -1], :6])
+
+    def end_elements(self, deviation: Deviation) -> Array:
+        """The elements at departure and arrival with their offsets, each on the plan's own turn of longitude."""
+        ends = to_equinoctial(self.end_states + np.array([deviation.departure, deviation.arrival]))
+        ends[:, 5] += 2 * np.pi * np.round((self.states[[0, -1], 5] - ends[:, 5]) / (2 * np.pi))
+        return ends
+
+    def deviated(self, deviation: Deviation) -> Problem:
+        """The launch is past, so the departure has no freedom left. The arrival keeps all that it had."""
+        problem, turns = self.problem, int(np.ptp(self.end_elements(deviation)[:, 5]) / (2 * np.pi) + 1e-12)
+        coasts = (Window(Instant(0.0), Instant(deviation.coast)),) if deviation.coast else ()
+        return replace(
+            problem,
+            departure=PointEnd(self.end_states[0] + deviation.departure),
+            arrival=self._moved_arrival(deviation.arrival) if deviation.arrival.any() else problem.arrival,
+            engine=_stronger(problem.engine, 1 + deviation.thrust),
+            windows=problem.windows + coasts,
+            revolutions=recounted(problem.revolutions, turns - self.trajectory.revolutions),
+        )
+
+    def _moved_arrival(self, offset: Array) -> End:
+        """An orbit has no one state to move, so it gives way to the point of it that the plan meets."""
+        end = self.problem.arrival
+        if not isinstance(end, MovingEnd):
+            return PointEnd(meet(end, self.duration, self.end_states[1]).target + offset, end.v_infinity)
+        track, coefficients = end.track, end.track.coefficients.copy()
+        since_arrival = track.start + track.step * np.arange(len(coefficients)) - self.duration
+        coefficients[..., 0] += offset[:3] + np.outer(since_arrival, offset[3:])
+        coefficients[..., 1] += track.step * offset[3:]
+        return replace(end, track=replace(track, coefficients=coefficients))
+
+
+@dataclass(frozen=True, eq=False)
+class Recovery:
+    """A new trajectory, or the `reason` that there is none. `iterations` are MPSP's Newton steps."""
+
+    trajectory: Trajectory | None
+    iterations: int | None = None
+    reason: str = ""
+    optimal: bool = False
+
+
+def recounted(revolutions: Bounds, change: int) -> Bounds:
+    """The counts allowed, for a flight that has `change` more whole turns than the one that they were set for."""
+    return Bounds(revolutions.low and max(revolutions.low + change, 0), max(revolutions.high + change, 0))
+
+
+def _stronger(engine: Engine, factor: float) -> Engine:
+    """The specific impulse and the power stay as they are."""
+    match engine:
+        case Acceleration(limit):
+            return replace(engine, limit=factor * limit)
+        case Cluster(thrust, mass_flow):
+            thrust, mass_flow = (tuple(factor * term for term in fit) for fit in (thrust, mass_flow))
+            return replace(engine, thrust=thrust, mass_flow=mass_flow)
+        case ConstantIsp(thrust=thrust) if thrust is not None:
+            return replace(engine, thrust=factor * thrust)
+        case _:
+            return replace(engine, efficiency=factor * (engine.efficiency or 0.0))

@@ -1,0 +1,111 @@
+"""All that a mission's `guidance` block asks for, flown on one or more processes."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+from lowthrust_cli.guidance.cases import Case, drawn_cases, named_cases, scanned_cases
+from lowthrust_cli.guidance.flying import Outcome, Pilot
+from lowthrust_cli.guidance.mpsp.loops import objection
+from lowthrust_cli.guidance.plan import Plan
+from lowthrust_cli.mission import Mission
+from lowthrust_cli.mission.guidance import Guidance
+from lowthrust_cli.output.summary import leg_flown
+from lowthrust_cli.problem import Problem, Settings
+from lowthrust_cli.solution import Progress, Solution
+from lowthrust_cli.strategy import solve_problem
+from lowthrust_cli.workers import Failure, run_in_workers
+
+# A process takes as long to start as this many cases take to fly.
+_CASES_FOR_A_WORKER = 8
+
+Kind = Literal["named", "scanned", "drawn"]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A case as the chosen method flew it, and the `yardstick` of solving it afresh. Random draws have none."""
+
+    case: Case
+    guided: Outcome
+    yardstick: Outcome | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """With no nominal solution nothing is flown. Only the named trials keep their trajectories."""
+
+    name: str
+    guidance: Guidance
+    problem: Problem
+    nominal: Solution
+    named: Sequence[Trial] = ()
+    scanned: Sequence[Trial] = ()
+    drawn: Sequence[Trial] = ()
+
+
+def guidance_of(mission: Mission) -> Guidance:
+    if mission.guidance is None:
+        example = "guidance: {cases: [{name: weak, thrust: -3 %}]}"
+        raise mission.error("guidance", f"is missing, so there is nothing to fly. Add, for example, `{example}`.")
+    return mission.guidance
+
+
+def run_study(
+    mission: Mission, problem: Problem, settings: Settings, jobs: int = 1, progress: Progress = lambda _: None
+) -> Study:
+    """Solve the mission, then fly its cases. The result does not depend on `jobs`."""
+    guidance = guidance_of(mission)
+    nominal = solve_problem(problem, settings, None, progress)
+    study = Study(mission.name, guidance, problem, nominal)
+    if not (nominal.solved and nominal.trajectory):
+        failed = Trial(Case(), Outcome("The nominal mission has no solution"))
+        return replace(study, named=[failed] * len(guidance.cases))
+
+    plan = Plan(leg_flown(problem, nominal.departure_epoch_tdb_s), nominal.trajectory, nominal.status == "optimal")
+    if guidance.method == "mpsp" and (reason := objection(plan)):
+        raise mission.error("guidance.method", f"{reason}. Use `method: reoptimize`.")
+    tasks: list[tuple[Kind, Case]] = [("named", case) for case in named_cases(mission, guidance, plan)]
+    if guidance.outage_scan:
+        tasks += [("scanned", case) for case in scanned_cases(mission, guidance.outage_scan, plan)]
+    if guidance.monte_carlo:
+        tasks += [("drawn", case) for case in drawn_cases(guidance.monte_carlo, plan)]
+
+    flown: dict[int, Trial] = {}
+    for number, trial in _trials(Pilot(plan, guidance.method, settings), tasks, jobs):
+        flown[number] = trial
+        progress(f"Flown {len(flown)} of {len(tasks)} cases")
+
+    def of_kind(wanted: Kind) -> list[Trial]:
+        return [flown[number] for number, (kind, _) in enumerate(tasks) if kind == wanted]
+
+    return replace(study, named=of_kind("named"), scanned=of_kind("scanned"), drawn=of_kind("drawn"))
+
+
+def _trials(pilot: Pilot, tasks: Sequence[tuple[Kind, Case]], jobs: int) -> Iterator[tuple[int, Trial]]:
+    """Each task's number with its trial, in any order."""
+    jobs = min(jobs, len(tasks) // _CASES_FOR_A_WORKER)
+    if jobs <= 1:
+        yield from ((task[0], _trial(pilot, task)) for task in enumerate(tasks))
+        return
+    with closing(run_in_workers(partial(_trial, pilot), enumerate(tasks), jobs)) as results:
+        for (number, (_, case)), result in results:
+            yield number, Trial(case, Outcome(result.reason)) if isinstance(result, Failure) else result
+
+
+def _trial(pilot: Pilot, task: tuple[int, tuple[Kind, Case]]) -> Trial:
+    _, (kind, case) = task
+
+    def flown_by(method: str) -> Outcome:
+        try:
+            outcome = replace(pilot, method=method).fly(case)
+        except Exception as error:  # One case must not cost the others.
+            return Outcome(Failure.of(error).reason)
+        return outcome if kind == "named" else replace(outcome, trajectory=None)
+
+    guided = flown_by(pilot.method)
+    if kind == "drawn":
+        return Trial(case, guided)
+    return Trial(case, guided, guided if pilot.method == "reoptimize" else flown_by("reoptimize"))

@@ -1,0 +1,124 @@
+"""The content of guidance.json."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from lowthrust_cli.constants import DAY_S
+from lowthrust_cli.guidance.cases import Outage
+from lowthrust_cli.guidance.study import Study, Trial
+from lowthrust_cli.output.summary import Summary, summarise
+from lowthrust_cli.timescales import format_tdb
+
+FORMAT = 1
+PERCENTILES = (1, 5, 50, 95, 99)
+
+
+def summarise_study(study: Study) -> Summary:
+    """None stands for what does not apply."""
+    names = [case.name for case in study.guidance.cases]
+    return {
+        "format": FORMAT,
+        "name": study.name,
+        "method": study.guidance.method,
+        "nominal": summarise(study.name, study.problem, study.nominal),
+        "cases": [{"name": name} | _record(study, trial) for name, trial in zip(names, study.named, strict=True)],
+        "monte_carlo": _monte_carlo(study),
+        "outage_scan": _outage_scan(study),
+    }
+
+
+def _reason(trial: Trial) -> str | None:
+    """Why a case failed, and whether solving it afresh would serve."""
+    guided, yardstick = trial.guided, trial.yardstick
+    if guided.converged:
+        return None
+    if yardstick is None or yardstick.reason == guided.reason:
+        return f"{guided.reason}."
+    if yardstick.converged:
+        return f"{guided.reason}. `method: reoptimize` recovers it."
+    return f"{guided.reason}. Solving afresh fails too. {yardstick.reason}."
+
+
+def _outage(study: Study, outage: Outage) -> Summary:
+    epoch = study.nominal.departure_epoch_tdb_s
+    return {
+        "start_d": outage.start_s / DAY_S,
+        "start_epoch_tdb": None if epoch is None else format_tdb(epoch + outage.start_s),
+        "duration_d": outage.duration_s / DAY_S,
+    }
+
+
+def _record(study: Study, trial: Trial) -> Summary:
+    guided, best = trial.guided, trial.yardstick if trial.yardstick and trial.yardstick.optimal else None
+    return {
+        "status": guided.status,
+        "reason": _reason(trial),
+        "miss_position_km": guided.miss_position_km,
+        "miss_velocity_km_s": guided.miss_velocity_km_s,
+        "iterations": guided.iterations,
+        "propellant_kg": guided.propellant_kg,
+        "optimal_propellant_kg": best and best.propellant_kg,
+        "fuel_increase_percent": 100 * (guided.cost / best.cost - 1) if guided.cost and best and best.cost else None,
+        "delta_v_km_s": guided.delta_v_km_s,
+        "optimal_delta_v_km_s": best and best.delta_v_km_s,
+        "time_of_flight_d": guided.time_of_flight_s and guided.time_of_flight_s / DAY_S,
+        "outage": trial.case.outage and _outage(study, trial.case.outage),
+        "solve_time_s": guided.solve_time_s,
+    }
+
+
+def _spread(values: Sequence[float | None]) -> Summary | None:
+    known = [value for value in values if value is not None]
+    if not known:
+        return None
+    percentiles = {f"p{rank}": float(np.percentile(known, rank)) for rank in PERCENTILES}
+    return {"mean": float(np.mean(known)), "min": min(known), **percentiles, "max": max(known)}
+
+
+def _monte_carlo(study: Study) -> Summary | None:
+    """Draws that run short of propellant count in its spread, whose tail would otherwise be hidden."""
+    outcomes, draws = [trial.guided for trial in study.drawn], study.guidance.monte_carlo
+    if not (outcomes and draws):
+        return None
+    converged = sum(outcome.converged for outcome in outcomes)
+    return {
+        "samples": len(outcomes),
+        "seed": draws.seed,
+        "converged": converged,
+        "success_rate": converged / len(outcomes),
+        "propellant_kg": _spread([outcome.propellant_kg for outcome in outcomes]),
+        "delta_v_km_s": _spread([outcome.delta_v_km_s for outcome in outcomes]),
+    }
+
+
+def _scanned(study: Study, trial: Trial) -> Summary:
+    """With time to plan, operators would fly the cheaper of the two recoveries, so that one sets the margin."""
+    flown = [outcome for outcome in (trial.guided, trial.yardstick) if outcome and outcome.cost is not None]
+    best, nominal = min(flown, key=lambda outcome: outcome.cost or 0.0, default=None), study.nominal
+
+    def beyond(value: float | None, planned: float | None) -> float | None:
+        return None if value is None or planned is None else value - planned
+
+    return _record(study, trial) | {
+        "recoverable": any(outcome.converged for outcome in flown),
+        "margin_kg": beyond(best.propellant_kg if best else None, nominal.propellant_kg),
+        "margin_km_s": beyond(best.delta_v_km_s if best else None, nominal.delta_v_km_s),
+    }
+
+
+def _outage_scan(study: Study) -> Summary | None:
+    if not study.scanned:
+        return None
+    rows = [_scanned(study, trial) for trial in study.scanned]
+    flown = [row for row in rows if row["margin_km_s"] is not None]
+    worst = max(flown, key=lambda row: row["margin_kg"] or row["margin_km_s"], default={})
+    runs = [list(run) for recoverable, run in groupby(rows, lambda row: row["recoverable"]) if not recoverable]
+    return {
+        "margin_kg": worst.get("margin_kg"),
+        "margin_km_s": worst.get("margin_km_s"),
+        "worst": worst.get("outage"),
+        "unrecoverable": [{"first": run[0]["outage"], "last": run[-1]["outage"]} for run in runs],
+        "outages": rows,
+    }
