@@ -8,7 +8,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing import connection, resource_tracker
@@ -43,7 +43,7 @@ def usable_cpus() -> int:
 
 def run_in_workers(
     function: Callable[[Item], Result], items: Iterable[Item], jobs: int
-) -> Iterator[tuple[Item, Result | Failure]]:
+) -> Generator[tuple[Item, Result | Failure], None, None]:
     """Each item with its result, as they finish, from up to `jobs` processes. The function must pickle.
 
     An item is drawn only when a worker is free and the results before it have been yielded, so `items` may be a

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import queue
 import shutil
 import socket
 import tempfile
@@ -10,6 +9,7 @@ import threading
 import time
 import warnings
 from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -26,7 +26,7 @@ from lowthrust_cli.sweep.plan import Plan
 from lowthrust_cli.sweep.shipping import Parcel
 from lowthrust_cli.workers import Failure
 
-_CONNECT_TIMEOUT_S = 5
+_TIMEOUT_S = 5
 _CENSUS_INTERVAL_S = 1.0
 # While a worker solves one cell, the next is on its way.
 _CELLS_PER_WORKER = 2
@@ -66,18 +66,23 @@ def _solve_on_worker(delivery_name: str, task: Task) -> Answer | Failure:
 @contextmanager
 def connect(address: str) -> Iterator[Client]:
     # Dask logs each fault with a traceback. Those that matter here are raised as well, and get a plain message.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    example = "such as tcp://10.0.0.5:8786"
-    if not address.strip():
-        raise InputError(f"--scheduler is empty. Give the address that `dask scheduler` prints, {example}.")
+    logging.disable()
+    try:
+        with _client(address.strip()) as client:
+            yield client
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _client(address: str) -> Client:
+    mend = "Give the address that `dask scheduler` prints, such as tcp://10.0.0.5:8786."
+    if not address:
+        raise InputError(f"--scheduler is empty. {mend}")
     try:
         with warnings.catch_warnings(action="ignore"):
-            client = Client(address.strip(), timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+            return Client(address, timeout=_TIMEOUT_S, set_as_default=False)
     except Exception as error:
-        mend = f"Check that it runs, and give the address that it prints, {example}."
-        raise InputError(f"--scheduler {shown(address)}: no Dask scheduler can be reached ({error}). {mend}") from None
-    with client:
-        yield client
+        raise InputError(f"--scheduler {shown(address)}: no Dask scheduler answers there ({error}). {mend}") from None
 
 
 def run_on_cluster(
@@ -98,14 +103,16 @@ def run_on_cluster(
     finally:
         with suppress(Exception):
             if client.status == "running":
-                client.unregister_worker_plugin(name)
+                # With a time limit, since this waits for every worker, even one that hangs.
+                client.sync(client.scheduler.unregister_worker_plugin, name=name, callback_timeout=_TIMEOUT_S)
 
 
 def _answers(
     client: Client, delivery_name: str, tasks: Iterator[Task], jobs: int | None, note: Progress
 ) -> Iterator[tuple[Task, Answer | Failure]]:
-    running: dict[Any, Task] = {}
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    # The executor fetches each answer in the background, so a worker that hangs holds up no other.
+    executor = client.get_executor(pure=False)
+    running: dict[Future[Answer | Failure], Task] = {}
     workers, next_census = None, 0.0
     while True:
         if time.monotonic() > next_census:
@@ -113,17 +120,12 @@ def _answers(
             if workers == 0 and before != 0:
                 note("The cluster has no workers. Waiting for one to join; Ctrl-C stops.")
         for task in islice(tasks, max(0, (jobs or _CELLS_PER_WORKER * (workers or 1)) - len(running))):
-            future = client.submit(_solve_on_worker, delivery_name, task, pure=False)
-            running[future] = task
-            future.add_done_callback(finished.put)
+            running[executor.submit(_solve_on_worker, delivery_name, task)] = task
         if not running:
             return
-        try:
-            future = finished.get(timeout=_CENSUS_INTERVAL_S)
-        except queue.Empty:
-            continue
-        try:
-            answer = future.result()
-        except KilledWorker:
-            answer = Failure("the worker process died, as did each other that was given this cell", died=True)
-        yield running.pop(future), answer
+        for future in wait(running, _CENSUS_INTERVAL_S, FIRST_COMPLETED).done:
+            try:
+                answer = future.result()
+            except KilledWorker:
+                answer = Failure("the worker process died, as did each other that was given this cell", died=True)
+            yield running.pop(future), answer

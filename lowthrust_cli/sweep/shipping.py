@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from lowthrust_cli.files import read_bytes, write_atomic
 from lowthrust_cli.mission import Mission
@@ -46,14 +47,12 @@ class Unpacked:
 
     def mission(self, overrides: Sequence[str]) -> Mission:
         mission = self.template.mission(overrides)
-        changes = {}
+        blocks: dict[str, Any] = {}
         if mission.kernels:
-            changes["kernels"] = [path for typed in mission.kernels for path in self.paths[typed]]
-        # The block is set whole, since a dotted key cannot spell every body's name.
-        for name, body in mission.bodies.items():
-            if body.file:
-                if "bodies" not in changes:
-                    changes["bodies"] = read_document(mission.to_yaml(), "the mission").data["bodies"]
-                changes["bodies"][name]["file"] = self.paths[body.file][0]
-        moved = [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in changes.items()]
-        return mission.with_overrides(moved) if moved else mission
+            blocks["kernels"] = [path for typed in mission.kernels for path in self.paths[typed]]
+        if files := {name: self.paths[body.file][0] for name, body in mission.bodies.items() if body.file}:
+            # The block is set whole, since a dotted key cannot spell every body's name.
+            blocks["bodies"] = read_document(mission.to_yaml(), "the mission").data["bodies"]
+            for name, path in files.items():
+                blocks["bodies"][name]["file"] = path
+        return mission.with_overrides([f"{key}={json.dumps(b, ensure_ascii=False)}" for key, b in blocks.items()])

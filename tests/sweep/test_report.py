@@ -1,0 +1,95 @@
+"""The figures and the ranking, from made-up rows."""
+
+import base64
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from lowthrust_cli.output.summary import summarise
+from lowthrust_cli.solution import Solution
+from lowthrust_cli.sweep.cell import failed_row, row_of
+from lowthrust_cli.sweep.journal import open_journal
+from lowthrust_cli.sweep.plan import plan_sweep
+from lowthrust_cli.sweep.report import report_html
+from lowthrust_cli.sweep.results import choose_measure, gather
+from tests.browser import render
+
+DATES, TIMES = "departure.epoch=2028-10-01..2028-10-03:3", "time_of_flight=1.5 yr,400 d"
+NAN = np.nan
+
+
+def report(varied, costs):
+    """NaN is a cell with no solution."""
+    plan = plan_sweep("mars.yaml", varied)
+    solved = row_of(summarise("mars", plan.problem, Solution("optimal", "", "indirect")))
+    with open_journal(Path("out"), plan.identity(), plan.grid.size) as journal:
+        for cell, cost in enumerate(np.ravel(costs).tolist()):
+            row = solved | {"propellant_kg": cost, "revolutions": 1}
+            journal.record(cell, failed_row("<i>no</i>") if np.isnan(cost) else row)
+        return report_html(plan, gather(plan, journal), "lt solve")
+
+
+def figures(html):
+    def unpack(value):
+        if "bdata" not in value:
+            return value
+        shape = [int(length) for length in value.get("shape", "-1").split(",")]
+        return np.frombuffer(base64.b64decode(value["bdata"]), value["dtype"]).reshape(shape)
+
+    found = re.findall('<script type="application/json">(.*?)</script>', html.partition("</main>")[0])
+    return [json.loads(text, object_hook=unpack)["data"] for text in found]
+
+
+def test_one_key_gives_a_curve_in_order_of_size(user):
+    ((curve, missing, best),) = figures(report(["time_of_flight=400 d,1 yr,500 d"], [7, NAN, 5]))
+    assert (curve["x"], missing["x"]) == ([365.25, 400, 500], [365.25])
+    np.testing.assert_equal(curve["y"], [NAN, 7, 5])
+    assert (best["x"], best["y"]) == ([500], [5])
+
+
+def test_two_keys_give_a_contour_with_the_first_across(user):
+    contour, best = figures(report([DATES, TIMES], [[6, 5], [4, NAN], [2, 3]]))[0]
+    assert contour["type"] == "contour" and contour["y"] == pytest.approx([400 / 365.25, 1.5])
+    np.testing.assert_equal(contour["z"], [[5, NAN, 3], [6, 4, 2]])
+    assert (best["x"], best["y"]) == (["2028-10-03T00:00:00.000"], [1.5])
+
+
+def test_a_third_key_is_minimised_over(user):
+    costs = np.array([[[9, 8], [7, NAN], [5, NAN]], [[3, NAN], [8, 2], [NAN, NAN]]])
+    (contour, _), *curves = figures(report(["arrival.body=mars,venus", DATES, TIMES], costs))
+    np.testing.assert_equal(contour["z"], [[8, 2, NAN], [3, 7, 5]])
+    assert [curve[0]["y"].tolist() for curve in curves] == [[5, 2], [3, 2, 5], [2, 3]]
+    assert (curves[0][0]["type"], curves[0][0]["x"]) == ("bar", ["mars", "venus"])
+
+
+def test_a_few_names_give_a_curve_each(user):
+    *curves, _ = figures(report(["arrival.body=mars,499", DATES], [[1, 2, 3], [4, 5, 6]]))[0]
+    assert {curve["name"]: curve["y"].tolist() for curve in curves} == {"mars": [1, 2, 3], "499": [4, 5, 6]}
+
+
+def test_a_long_axis_is_thinned_but_keeps_its_best(user):
+    ((curve, best),) = figures(report(["time_of_flight=400..4600 d:4201"], np.abs(np.arange(4201) - 1001.0)))
+    assert len(curve["x"]) <= 2002 and curve["y"].min() == 0 and best["x"] == [1401]
+
+
+def test_the_page_draws_and_names_stay_text(user):
+    Path("report.html").write_text(report(["name=<img src=x>,b", "objective=fuel,energy"], [1, 2, 3, NAN]), "utf-8")
+    drawn = render(Path("report.html")).partition("</main>")[0]
+    assert drawn.count("js-plotly-plot") == 3 and "heatmaplayer" in drawn
+    assert not re.search(r"<(img|i)\b", re.sub('"[^"]*"', "", drawn)) and "&lt;i&gt;no" in drawn
+
+
+@pytest.mark.parametrize(
+    ("varied", "overrides", "field"),
+    [
+        (DATES, ["objective=time", "time_of_flight=null"], "time_of_flight_d"),
+        (DATES, ["engine={type: acceleration, max: 0.3 mm/s^2}"], "delta_v_km_s"),
+        ("engine={type: csi, thrust: 1 N, isp: 900 s},{type: acceleration, max: 1 mm/s^2}", [], "delta_v_km_s"),
+        ("objective=time,fuel", ["time_of_flight={max: 500 d}"], "propellant_kg"),
+    ],
+)
+def test_cells_are_ranked_by_what_all_of_them_have(user, varied, overrides, field):
+    assert choose_measure(plan_sweep("mars.yaml", [varied], overrides)).field == field
