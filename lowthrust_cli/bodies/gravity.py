@@ -35,6 +35,12 @@ class Outgassing:
     nn: float = 5.093
     nk: float = 4.6142
 
+    def is_small(self) -> bool:
+        """Whether it is under a tenth of the Sun's pull at 1 au, as any real one is by far."""
+        with np.errstate(all="ignore"):
+            push = self.acceleration(np.array([[AU_KM, 0.0, 0.0, 1.0, 30.0, 0.0]])) if self.r0 > 0 else np.nan
+            return bool(np.linalg.norm(push) < 0.1 * MU_SUN_KM3_S2 / AU_KM**2)
+
     def acceleration(self, heliocentric: Array) -> Array:
         if self.dt:
             distance = radius_after(heliocentric, -self.dt * DAY_S, MU_SUN_KM3_S2)

@@ -67,6 +67,8 @@ def check_power(mission: Mission, sites: tuple[Site, Site], sun_distance_km: flo
     if sun_distance_km is None:
         distances = [(site.distance_km or AU_KM) / AU_KM for site in sites]
         nearest = (sites[0].periapsis_km or distances[0] * AU_KM) / AU_KM
+        if sites[0].v_infinity_km_s:  # The launch may throw it inwards with the engine off.
+            nearest = min(nearest, distances[1])
     else:
         distances = [sun_distance_km / AU_KM]
         nearest = distances[0]

@@ -90,6 +90,7 @@ REFUSALS = {
     "before its STOP_TIME": LAYOUTS["OEM"][:-300],
     "XML is damaged": LAYOUTS["OEM as XML"][:-50],
     "JSON is damaged": LAYOUTS["database JSON"][:-50],
+    "rivals the Sun": layouts.sbdb_json(A1=5.0),
     "not found": '{"message": "specified object was not found"}',
     "no epoch column": changed("database CSV", "epoch", "H"),
     "not those of an orbit": changed("database CSV", "0.2012345", "1.2012345"),

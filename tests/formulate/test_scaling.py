@@ -63,6 +63,12 @@ def test_stated_thrust_holds_at_the_power_available_at_one_au(posed):
     assert math.exp(-problem.power.decay_rate * 3 * 365.25 * DAY / problem.scale.time_s) == pytest.approx(0.98**3)
 
 
+def test_an_engine_short_of_power_at_departure_may_be_thrown_towards_the_sun(posed, refusal):
+    short = "engine={model: nstar}", "power={source: solar, nominal: 1 kW, bus: 600 W}", "arrival.body=venus"
+    assert "needs 525 W" in refusal(*short)
+    assert posed(*short, "departure.v_infinity={max: 3 km/s}").power.solar
+
+
 def test_a_cluster_keeps_its_thrust_and_isp(posed):
     problem = posed("engine={model: NEXT-C, count: 2}", "power={source: solar, nominal: 15 kW}")
     engine, scale = problem.engine, problem.scale

@@ -113,8 +113,8 @@ def _orbit(row: Mapping[str, str], place: str) -> Orbit:
     model = Outgassing(**{name: number(row[name], name.upper(), place) for name in names if row.get(name)})
     if not (model.a1 or model.a2 or model.a3):
         return orbit
-    if model.r0 <= 0:
-        raise InputError(f"{place}: the non-gravitational model's R0 must be positive")
+    if not model.is_small():
+        raise InputError(f"{place}: the non-gravitational model rivals the Sun's pull. Check A1, A2, A3 and R0")
     return replace(orbit, outgassing=model)
 
 
