@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from lowthrust_cli.formulate import build_problem, build_settings
 from lowthrust_cli.mission import Mission, parse_mission
+from lowthrust_cli.output import write_result
 from lowthrust_cli.output.summary import leg_flown
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.solution import Solution
@@ -40,11 +41,19 @@ arrival: {orbit: {a: 1.5 km, e: 0, i: 0 deg}}
 time_of_flight: 6.5 s
 planar: true
 """
+LEAST_TIME = ("objective=time", "time_of_flight=null", "revolutions=auto")
 MISSIONS = {
     "fuel": (MARS,),
     "time": (MARS, "objective=time", "time_of_flight={max: 500 d}"),
     "energy": (MARS, "objective=energy"),
     "free time": (MARS, "time_of_flight={min: 380 d, max: 600 d}"),
+    "late coast": (
+        MARS,
+        "frame=ecliptic",
+        "arrival={equinoctial: {p: 1.5 au, f: 0.08, g: -0.04, h: 0.01, k: 0.01, L: 305 deg}}",
+        "time_of_flight={min: 300 d, max: 500 d}",
+        "coasts=[{start: -25 d, end: -10 d}]",
+    ),
     "excess": (MARS, "departure.v_infinity={max: 1 km/s}", "arrival.v_infinity={max: 0.5 km/s}"),
     "window": (MARS, "departure.epoch={min: 2028-09-15, max: 2028-11-15}"),
     "variable isp": (
@@ -63,22 +72,16 @@ MISSIONS = {
     "cut-off": (
         MARS,
         "engine={type: csi, efficiency: 0.7, isp: 3000 s}",
-        "power={source: solar, nominal: 20 kW, min: 9 kW}",
-        "arrival={orbit: {a: 1.4 au, e: 0.2}}",
+        "power={source: constant, nominal: 14 kW, min: 12.7 kW, degradation: 10 %/yr}",
     ),
     "pointing": (
         MARS,
         "pointing=[{start: 10 d, end: 30 d, direction: [0, 1, 0], frame: rtn},"
         " {start: -30 d, end: -10 d, direction: [1, 0.3, 0], frame: inertial}]",
     ),
-    "eclipses": (GEO, "perturbations={j2: true, eclipses: true, third_bodies: [moon, sun]}"),
+    "eclipses": (GEO, *LEAST_TIME, "perturbations={j2: true, eclipses: true, third_bodies: [moon, sun]}"),
+    "orbit": (GEO,),
     "retrograde": (GEO, "departure.elements.i=173 deg", "arrival.orbit.i=180 deg"),
-    "orbits": (
-        GEO,
-        "departure={orbit: {a: 26000 km, e: 0.5, i: 7 deg}}",
-        "arrival={orbit: {a: 42165 km, e: 0.1}}",
-        "revolutions=auto",
-    ),
     "box": (BOX,),
 }
 
@@ -96,6 +99,9 @@ class Solved(NamedTuple):
     def trajectory(self):
         return self.solution.trajectory
 
+    def write(self, folder, report=False, exports=()):
+        return write_result(folder, self.mission, self.problem, self.solution, report, exports)
+
 
 def mission_of(name, *overrides):
     text, *own = MISSIONS[name]
@@ -103,7 +109,7 @@ def mission_of(name, *overrides):
 
 
 @cache
-def solved(name):
-    mission = mission_of(name)
+def solved(name, *overrides):
+    mission = mission_of(name, *overrides)
     problem = build_problem(mission)
     return Solved(mission, problem, solve_problem(problem, build_settings(mission)))

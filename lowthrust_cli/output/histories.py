@@ -21,7 +21,7 @@ from lowthrust_cli.verify.propulsion import (
     power_margins,
     spare_power,
 )
-from lowthrust_cli.verify.table import Mask, Table, size, table_of
+from lowthrust_cli.verify.table import Mask, Table, is_box, size, table_of
 
 _MOST_ROWS = 8_000
 
@@ -59,12 +59,14 @@ def _thrust(leg: Problem, path: Trajectory, table: Table) -> Card:
     title, used, unit = "Thrust (N)", path.thrust_n, leg.scale.force_n
     if isinstance(engine, Acceleration):
         title, used, unit = "Acceleration (km/s²)", path.accel_km_s2, leg.scale.accel_km_s2
+    # A box gives the most towards a corner.
+    corner = np.sqrt(2 if leg.planar else 3) if is_box(leg) else 1.0
     limits = {"Available": np.nan}
     if isinstance(engine, VariableIsp):
         limits = {"Available at least Isp": engine.min_exhaust_speed, "Available at most Isp": engine.max_exhaust_speed}
     curves = [Curve(used, ORANGE, "Used", filled=True)]
     for (name, speed), colour in zip(limits.items(), (GREY, PURPLE), strict=False):
-        curves.append(Curve(most(speed) * unit, colour, name, dashed=True))
+        curves.append(Curve(most(speed) * corner * unit, colour, name, dashed=True))
     panels = [Panel(title, curves)]
     if isinstance(engine, Cluster) and engine.count > 1:
         panels.append(Panel("Engines", [Curve(np.where(thrusting_rows(path), path.engines, 0.0), GREEN)]))

@@ -6,6 +6,7 @@ That is one unbroken flight, whatever the guess was; the table's own states serv
 """
 
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from lowthrust_cli.verify.forces import natural_acceleration, sky_at
 from lowthrust_cli.verify.propulsion import full_throttle, spare_power
 from lowthrust_cli.verify.table import Table, size
 
-_TOLERANCE = 1e-13
-_MOST_STEPS = 200
+_RELATIVE, _ABSOLUTE = 3e-14, 1e-14
+_MOST_EVALUATIONS = 1000
 _MOST_CORRECTIONS = 12
 # A correction this small leaves an error of about its square.
 _SETTLED = 1e-7
@@ -34,9 +35,11 @@ def fly(problem: Problem, table: Table, start: Array) -> Array | None:
     flown = np.column_stack([table.state, np.where(table.mass > 0, table.mass, 1.0), np.zeros(len(table.time))])
     flown[0] = [*start, 1.0, 0.0]
     controls = np.column_stack([table.direction, table.level, table.exhaust_speed, table.usage])
-    for block in blocks(len(table.time) - 1):
-        if not _join(_equations(problem, table, controls, block), flown[block.start : block.stop + 1]):
-            return None
+    try:
+        for block in blocks(len(table.time) - 1):
+            _join(_equations(problem, table, controls, block), flown[block.start : block.stop + 1])
+    except FloatingPointError:
+        return None
     return flown if flown[-1, _MASS] > 0 else None
 
 
@@ -66,12 +69,10 @@ def _equations(problem: Problem, table: Table, controls: Array, block: slice) ->
     return rates
 
 
-def _join(rates: Rates, states: Array) -> bool:
-    """Move all of `states` but the first onto the flight from the first."""
+def _join(rates: Rates, states: Array) -> None:
+    """Move all of `states` but the first onto the flight from the first, or raise FloatingPointError."""
     for _ in range(_MOST_CORRECTIONS):
         changes = _changes(rates, states[:-1].T[:, None] + _NUDGES)
-        if changes is None:
-            return False
         gaps = changes[:, 0].T - np.diff(states, axis=0)
         transitions = np.tile(np.eye(8), (len(gaps), 1, 1))
         transitions[..., :_DELTA_V] += (changes[:, 1:] - changes[:, :1]).transpose(2, 0, 1) / _NUDGE
@@ -81,20 +82,27 @@ def _join(rates: Rates, states: Array) -> bool:
         moves = np.array(corrections)
         states += moves
         if np.abs(moves[:, :_DELTA_V]).max() < _SETTLED:
-            return True
-    return False
+            return
+    raise FloatingPointError
 
 
-def _changes(rates: Rates, starts: Array) -> Array | None:
+def _changes(rates: Rates, starts: Array) -> Array:
     """How much each state changes over its interval. No step straddles a switch, since none passes a row."""
     from scipy.integrate import DOP853
 
-    def flat_rates(u: float, change: Array) -> Array:
-        return rates(u, starts + change.reshape(starts.shape)).ravel()
+    evaluations = count()
 
-    solver = DOP853(flat_rates, 0.0, np.zeros(starts.size), 1.0, rtol=_TOLERANCE, atol=_TOLERANCE, first_step=1.0)
-    for _ in range(_MOST_STEPS):
+    def flat_rates(u: float, change: Array) -> Array:
+        found = rates(u, starts + change.reshape(starts.shape)).ravel()
+        if next(evaluations) > _MOST_EVALUATIONS or not np.isfinite(found.sum()):
+            raise FloatingPointError
+        return found
+
+    solver = DOP853(flat_rates, 0.0, np.zeros(starts.size), 1.0, rtol=_RELATIVE, atol=_ABSOLUTE, first_step=1.0)
+    while solver.status == "running":
         solver.step()
-        if solver.status != "running":
-            break
-    return solver.y.reshape(starts.shape) if solver.status == "finished" else None
+    if solver.status == "failed":
+        raise FloatingPointError
+    changes = solver.y.reshape(starts.shape)
+    vars(solver).clear()  # It refers to itself, so its large arrays would wait for the garbage collector.
+    return changes

@@ -1,0 +1,155 @@
+"""`lt solve` and `lt verify`, as a user runs them."""
+
+import ctypes
+import json
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import pytest
+
+from lowthrust_cli.cli import main
+from lowthrust_cli.cli.solve_display import timeline
+from lowthrust_cli.native.library import load_library
+from tests.solved_missions import MARS, solved
+
+
+@pytest.fixture
+def lt(tmp_path, monkeypatch, capsys):
+    """Runs a command in this process, in a folder with mars.yaml, and gives its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mars.yaml").write_text(MARS)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["lt", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return (stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+def test_a_solve_prints_a_plain_summary_and_writes_a_result_that_verifies(lt, tmp_path):
+    status, printed, messages = lt("solve", "mars.yaml")
+    assert status == 0
+    assert printed.startswith("mars: optimal.")
+    assert "822.622" in printed
+    assert timeline(solved("fuel").trajectory) in printed
+    assert "barycentre" in messages
+    assert "\x1b" not in printed + messages
+    assert (tmp_path / "results/mars/report.html").is_file()
+    status, printed, _ = lt("verify", "results/mars")
+    assert (status, "mars: verified as optimal" in printed) == (0, True)
+
+
+def test_json_is_the_summary_and_nothing_else(lt, tmp_path):
+    _, printed, _ = lt("solve", "mars.yaml", "--json", "--no-report", "-o", "out", "--set", "name=../x")
+    assert printed == (tmp_path / "out/summary.json").read_text()
+    assert not (tmp_path / "out/report.html").exists()
+
+
+def test_a_name_cannot_lead_out_of_the_results_folder(lt, tmp_path):
+    assert lt("solve", "mars.yaml", "--no-report", "--set", "name=../../x")[0] == 0
+    assert [path.parent.parent for path in tmp_path.rglob("summary.json")] == [tmp_path / "results"]
+
+
+def test_the_stored_mission_solves_again_from_anywhere_once_its_inputs_are_gone(lt, tmp_path, monkeypatch):
+    assert lt("solve", "mars.yaml", "--no-report", "--export", "oem,spk", "-o", "first")[0] == 0
+    chase = ["kernels=[first/trajectory.bsp]", "bodies={probe: {file: first/trajectory.oem}}", "engine.thrust=0.35 N"]
+    options = [word for change in (*chase, "arrival.body=probe", "time_of_flight=390 d") for word in ("--set", change)]
+    assert lt("solve", "mars.yaml", "--no-report", "-o", "second", *options)[0] == 0
+    moved = shutil.move(tmp_path / "second", tmp_path / "far" / "away")
+    shutil.rmtree(tmp_path / "first")
+    monkeypatch.chdir(tmp_path / "far")
+    before = (moved / "trajectory.csv").read_text()
+    assert lt("verify", moved)[0] == 0
+    assert lt("solve", moved / "mission.yaml", "--no-report", "-o", moved)[0] == 0
+    assert (moved / "trajectory.csv").read_text() == before
+    assert lt("verify", moved)[0] == 0
+
+
+@pytest.mark.parametrize("guess", ["fuel", "box", "retrograde"])
+def test_a_guess_from_any_result_leads_to_the_same_answer(lt, tmp_path, guess):
+    solved(guess).write(tmp_path / "earlier")
+    status, printed, _ = lt("solve", "mars.yaml", "--guess", "earlier", "--json", "--no-report")
+    assert (status, json.loads(printed)["final_mass_kg"]) == (0, pytest.approx(822.622, abs=0.01))
+
+
+def test_no_solution_exits_1_and_cannot_be_verified_or_be_a_guess(lt):
+    status, printed, _ = lt("solve", "mars.yaml", "--set", "engine.thrust=1 mN", "-o", "weak")
+    assert (status, "engine.thrust" in printed) == (1, True)
+    assert lt("verify", "weak")[0] == 1
+    status, _, messages = lt("solve", "mars.yaml", "--guess", "weak")
+    assert (status, "has no trajectory" in messages) == (2, True)
+
+
+def test_an_altered_result_exits_1(lt, tmp_path):
+    solved("fuel").write(tmp_path / "out", report=True)
+    with open(tmp_path / "out/report.html", "a") as report:
+        report.write("Approved")
+    status, printed, _ = lt("verify", "out")
+    assert (status, "report.html was changed" in printed) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["solve", "none.yaml"], "none.yaml: no such file"),
+        (["solve", "mars.yaml", "--method", "magic"], "solver.method"),
+        (["solve", "mars.yaml", "--export", "stk"], "'stk' is not a format"),
+        (["solve", "mars.yaml", "-o", "mars.yaml"], "this is a file"),
+        (["solve", "mars.yaml", "--guess", "nowhere"], "no such folder"),
+        (["verify", "mars.yaml"], "this is a file"),
+        (["verify", "."], "there is no summary.json"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(lt, tmp_path, arguments, message):
+    status, printed, messages = lt(*arguments)
+    assert (status, printed) == (2, "")
+    assert message in messages
+    assert [path.name for path in tmp_path.iterdir()] == ["mars.yaml"]
+
+
+def test_the_timeline_shows_each_arc_in_its_place():
+    path = solved("fuel").trajectory
+    line = timeline(path, ".+#")
+    middles = [line[int((arc.start_s + arc.end_s) / 2 / path.time_s[-1] * len(line))] for arc in path.arcs()]
+    assert "".join(middles) == "#.#.#"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_shows_progress_and_a_warm_solve_imports_no_compiler(tmp_path):
+    solved("fuel")
+    ours, theirs = os.openpty()
+    command = [sys.executable, "-X", "importtime", "-m", "lowthrust_cli", "solve", "-", "--json", "-o", tmp_path]
+    environment = os.environ | {"TERM": "xterm"}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": theirs}
+    with subprocess.Popen(command, env=environment, text=True, **pipes) as process, open(ours, "rb", 0) as screen:
+        os.close(theirs)
+        process.stdin.write(MARS)
+        process.stdin.close()
+        shown = b""
+        with suppress(OSError):  # Linux ends a pseudo-terminal's output with an error.
+            while more := screen.read(65536):
+                shown += more
+        assert json.load(process.stdout)["status"] == "optimal"
+    assert b"Writing the result" in shown
+    assert b"numpy" in shown
+    assert not [name for name in (b" numba\r", b" casadi\r", b" plotly\r") if name in shown]
+
+
+@pytest.mark.parametrize("cache", ["empty", "a file/no cache"])
+def test_code_is_compiled_by_many_at_once_with_an_empty_cache_or_none(tmp_path, monkeypatch, cache):
+    (tmp_path / "a file").touch()
+    monkeypatch.setenv("LT_CACHE_DIR", str(tmp_path / cache))
+
+    def answer(_):
+        library = load_library("answer", (), lambda: "define i32 @answer() { ret i32 42 }")
+        return ctypes.CFUNCTYPE(ctypes.c_int32)(library.address("answer"))()
+
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(answer, range(16))) == [42] * 16
+    assert len(list(tmp_path.glob("*/*"))) == (cache == "empty")
