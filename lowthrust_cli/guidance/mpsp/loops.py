@@ -14,7 +14,9 @@ from lowthrust_cli.track import Array
 
 # Of the norm of the scaled miss. About the Sun it is about a kilometre.
 CONVERGED = 1e-8
-INNER_ITERATIONS, TOTAL_ITERATIONS = 20, 150
+INNER_ITERATIONS, TOTAL_ITERATIONS = 30, 200
+# A sensitivity matrix is used again while each step leaves less than this share of the miss.
+QUICK_FALL = 0.05
 # The most that one step may change the weights, as a share of their norm. Longer leaps land on wasteful controls.
 LARGEST_CHANGE = 0.1
 # The shares of a Newton step that are tried in turn.
@@ -29,6 +31,12 @@ _UNREACHABLE = 1e-9
 _fitted = lru_cache(maxsize=2)(fit_series)
 
 
+def _gain(predictor: Predictor, prediction: Prediction) -> Array:
+    """Takes a miss to the least change of the unknowns that cancels it (equations 44 and 45, with unit weights R)."""
+    matrix = sensitivity(predictor, prediction)[TARGETED]
+    return np.linalg.pinv(np.nan_to_num(matrix, posinf=0, neginf=0), _UNREACHABLE)
+
+
 @dataclass
 class InnerLoop:
     """Newton's method. No step may change the count of thrust and coast segments by more than `leeway`."""
@@ -37,20 +45,21 @@ class InnerLoop:
     iterations: int = 0
 
     def solve(self, predictor: Predictor, unknowns: Array) -> Prediction | None:
-        current = predictor.predict(unknowns)
+        current, gain = predictor.predict(unknowns), None
         for _ in range(INNER_ITERATIONS):
             if current is None or current.error < CONVERGED:
                 break
             self.iterations += 1
-            current = self.step(predictor, current)
+            better = None if gain is None else self.step(predictor, current, gain)
+            if better is None:
+                gain = _gain(predictor, current)
+                better = self.step(predictor, current, gain)
+            if better and better.error > QUICK_FALL * current.error:
+                gain = None
+            current = better
         return current if current and current.error < CONVERGED else None
 
-    def step(self, predictor: Predictor, current: Prediction) -> Prediction | None:
-        """The least change of the unknowns that cancels the miss (equations 44 to 46, with unit weights R)."""
-        matrix = sensitivity(predictor, current)[TARGETED]
-        if not np.isfinite(matrix).all():
-            return None
-        gain = np.linalg.pinv(matrix, _UNREACHABLE)
+    def step(self, predictor: Predictor, current: Prediction, gain: Array) -> Prediction | None:
         change = gain @ current.miss
         needed = float(np.linalg.norm(change))
         change *= min(1.0, LARGEST_CHANGE * float(np.linalg.norm(current.unknowns[WEIGHTS])) / (needed + 1e-300))

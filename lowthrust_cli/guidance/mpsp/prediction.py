@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lowthrust_cli.guidance.mpsp import indices as ix
 from lowthrust_cli.guidance.mpsp.series import Basis
@@ -15,7 +16,7 @@ from lowthrust_cli.physics.schedule import build_schedule
 from lowthrust_cli.problem import OrbitEnd
 from lowthrust_cli.track import Array
 
-TOLERANCE = 1e-11
+TOLERANCE = 1e-10
 LONGEST_STEP = 0.9
 # The most that the highest harmonic turns in one step, in radians.
 LONGEST_TURN = 2.0
@@ -48,20 +49,20 @@ def _library(layout: Layout, order: int) -> Library:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """`miss` is in the TARGETED states. `segments` counts the thrust and coast arcs that the control chooses."""
+    """`miss` is in the TARGETED states. `segments` counts the thrust and coast arcs that the control chooses.
+
+    `steered` marks the steps in which the control has any effect: those with thrust, and those that end on a switch.
+    """
 
     unknowns: Array
     tape: Array
     miss: Array
     segments: int
+    steered: NDArray[np.bool_]
 
     @property
     def error(self) -> float:
         return float(np.linalg.norm(self.miss))
-
-    @property
-    def final_mass(self) -> float:
-        return float(self.tape[-1, ix.MASS])
 
 
 class Predictor:
@@ -74,6 +75,8 @@ class Predictor:
         self.problem, self.basis, self.duration = plan.deviated(deviation), basis, plan.duration
         self.slides = isinstance(self.problem.arrival, OrbitEnd) and not self.problem.arrival.v_infinity
         ends = plan.end_elements(deviation)
+        if self.problem.planar:  # Any tilt between the ends is rounding, which no thrust could remove.
+            ends[1, 3:5] = ends[0, 3:5]
         self._start = np.zeros(ix.SIZE)
         self._start[ix.ELEMENTS], self._start[ix.LONGITUDE], self._start[ix.MASS] = ends[0, :5], ends[0, 5], 1.0
         self._target, self._final_longitude = np.append(ends[1, :5], [plan.duration, 0.0]), ends[1, 5]
@@ -103,5 +106,7 @@ class Predictor:
         if tape is None:
             return None
         halves = self.flow.steps(tape) / 2
-        wanted = self.flow.sample(tape, np.arange(len(halves)), halves)[2][:, ix.SWITCHING_FUNCTION] > 0
-        return Prediction(unknowns, tape, tape[-1, TARGETED] - self._target, 1 + int(np.diff(wanted).sum()))
+        midway = self.flow.sample(tape, np.arange(len(halves)), halves)[2]
+        segments = 1 + int(np.diff(midway[:, ix.SWITCHING_FUNCTION] > 0).sum())
+        steered = (midway[:, ix.THRUST] > 0) | (self.flow.events(tape) >= 0)
+        return Prediction(unknowns, tape, tape[-1, TARGETED] - self._target, segments, steered)
