@@ -1,4 +1,4 @@
-"""The conditions at the two ends of a leg, and at the knots between its phases."""
+"""The conditions at the two ends of a leg."""
 
 from dataclasses import replace
 from functools import cache
@@ -9,7 +9,7 @@ import numpy as np
 from lowthrust_cli.direct.batch import Table, Term
 from lowthrust_cli.direct.collocation import Transcription
 from lowthrust_cli.direct.craft import MASS, TIME
-from lowthrust_cli.direct.leg import TURN, Leg
+from lowthrust_cli.direct.leg import TURN
 from lowthrust_cli.direct.mesh import Indices
 from lowthrust_cli.direct.plan import Plan
 from lowthrust_cli.elements import to_equinoctial
@@ -77,7 +77,7 @@ def _impose(transcription: Transcription, end: End, side: int, known: Array | No
         return np.empty(0, dtype=np.int64)
 
     least = [_LEAST_COORDINATES.get(name, -np.inf) for name in shape.coordinates] + [-np.inf] * (3 * shape.excess)
-    start = nearest_coordinates(end, guess) if known is None else known.copy()
+    start = nearest_coordinates(end, guess) if known is None or len(known) != shape.size else known.copy()
     if shape.coordinates:
         start[0] = guess[5]
     coordinates = program.variables(start, least)
@@ -97,44 +97,19 @@ def _impose(transcription: Transcription, end: End, side: int, known: Array | No
     return coordinates
 
 
-def impose_ends(transcription: Transcription, leg: Leg, known: Coordinates) -> list[Indices]:
+def impose_ends(transcription: Transcription, plan: Plan, known: Coordinates) -> tuple[Indices, Indices]:
     """`known` are the two ends' coordinates in an earlier solution. Gives the variables that are those coordinates."""
-    problem, program, states = leg.problem, transcription.program, transcription.states
+    leg, program, states = plan.leg, transcription.program, transcription.states
+    problem, none = leg.problem, np.empty(0, dtype=np.int64)
     if leg.origin is None:
         program.bound(states[0, [TIME, MASS]], [0.0, 1.0], [0.0, 1.0])
         first = _impose(transcription, problem.departure, 0, known[0], skip_plane=False)
     else:
         program.bound(states[0], leg.origin.state, leg.origin.state)
-        first = np.empty(0, dtype=np.int64)
+        first = none
     program.bound(states[-1, TIME], leg.allowed_time.low, leg.allowed_time.high)
-    return [first, _impose(transcription, problem.arrival, -1, known[1], _plane_is_kept(problem))]
-
-
-def tie_knots(transcription: Transcription, plan: Plan, free_switches: bool = True) -> None:
-    """Let each inner knot move, holding it to the time or the gate that makes it. A corner's knot stays put.
-
-    The cost barely depends on where a corner is, so corners are placed from the costates between solves.
-    """
-    program, knots, states = transcription.program, transcription.knots[1:-1], transcription.knot_states[1:-1]
-    leg, schedule, before, after = plan.leg, plan.timetable.schedule, plan.closing[:-1], plan.labels[1:]
-    changed = before != after
-    timed = changed[:, 0]
-    gated = changed[:, leg.gate_columns].any(axis=1) & ~timed
-    switched = ~(plan.corners | timed | gated) & free_switches
-    program.bound(knots[timed | gated | switched], -np.inf, np.inf)
-
-    # A switch stays in its own window of the schedule.
-    moving = schedule.follows_arrival & (free_switches and not leg.allowed_time.fixed)
-    opens = np.append(-np.inf, np.where(moving, -np.inf, schedule.until))
-    closes = np.append(np.where(moving, np.inf, schedule.until)[:-1], np.inf)
-    program.bound(states[switched, TIME], opens[after[switched, 0]], closes[after[switched, 0]])
-
-    until, follows, times = schedule.until[before[timed, 0]], moving[before[timed, 0]], states[timed, TIME]
-    program.bound(times[~follows], until[~follows], until[~follows])
-    lead = until[follows] - plan.timetable.duration
-    program.bound_difference(times[follows], transcription.states[-1, TIME], lead, lead)
-    if gated.any():
-        selectors = np.eye(leg.craft.gate_count)[changed[gated, leg.gate_columns].argmax(axis=1)]
-        parameters = np.column_stack([selectors, np.tile(leg.numbers, (len(selectors), 1))])
-        rows = program.rows(np.zeros((len(selectors), 1)), 0.0)
-        program.add(leg.craft.gate_term, np.column_stack([states[gated], knots[gated]]), rows, parameters, leg.sky)
+    if not (plan.labels[:, leg.share_columns].any() or len(first) or problem.arrival.v_infinity):
+        # A bare coast has no means to meet conditions. Whether it arrives is for the verifier to say.
+        program.bound(transcription.knots[-1], -np.inf, np.inf)
+        return first, none
+    return first, _impose(transcription, problem.arrival, -1, known[1], _plane_is_kept(problem))

@@ -124,7 +124,7 @@ def craft_for(layout: Layout, objective: Objective) -> Craft:
         flow += push / channel.setting.exhaust_speed
         effort += push * boost * share * channel.setting.thrust
         power += channel.weight * share * channel.setting.power
-    element_rates = orbit.element_rates(thrust * (1 / mass) + perturbation_rtn(model, orbit, sky, mass, 1 - row[7]))
+    element_rates = orbit.element_rates(thrust * (1 / mass) + perturbation_rtn(model, orbit, sky, mass))
     # Beyond a hyperbola's asymptote, or with longitude running backwards, the clock means nothing.
     pace = 1 / element_rates[5] + ca.if_else(ca.fmin(orbit.radius, element_rates[5]) > 0, 0, float("nan"))
     rates = ca.vertcat(element_rates[:5], 1, -flow)

@@ -6,21 +6,25 @@ from functools import cached_property
 import numpy as np
 
 from lowthrust_cli.direct.accuracy import Reintegration, reintegrate
-from lowthrust_cli.direct.boundary import Coordinates, impose_ends, tie_knots
+from lowthrust_cli.direct.boundary import Coordinates, impose_ends
 from lowthrust_cli.direct.collocation import Transcription
 from lowthrust_cli.direct.craft import LEVERS, MASS, STEERING, TIME
 from lowthrust_cli.direct.ipopt import Effort, solve_program
+from lowthrust_cli.direct.knots import fence_knots, tie_knots
 from lowthrust_cli.direct.leg import TURN, Leg
 from lowthrust_cli.direct.mesh import REACH, Indices, Mesh, graded_mesh
 from lowthrust_cli.direct.path import Guess, Path, Points
 from lowthrust_cli.direct.plan import Plan, Timetable
 from lowthrust_cli.direct.program import OBJECTIVE
 from lowthrust_cli.direct.stretches import Mask
+from lowthrust_cli.physics.model import rating
 from lowthrust_cli.problem import Bounds
 from lowthrust_cli.track import Array
 
 _MOST_BOOST = 1e4
 _FEASIBLE = 1e-3
+# A relaxed coast keeps this share of the mean throttle. Steps that reach the cone's apex stall IPOPT.
+_IDLE = 2e-3
 # A phase may shrink to this share of its length, or to so many radians. A knot may move this far.
 _COLLAPSED, _SHORTEST, _FURTHEST = 2e-3, 5e-7, REACH / 3
 # Weak springs hold the knots where the switching function is so flat that they would wander.
@@ -75,6 +79,20 @@ class Flight:
     def revolutions(self) -> int:
         return int(self.span / TURN)
 
+    @property
+    def strikes_centre(self) -> bool:
+        nodes = self.path.nodes
+        p, f, g = nodes.states[:, :3].T
+        radii = p / (1 + f * np.cos(nodes.clocks) + g * np.sin(nodes.clocks))
+        return bool(radii.min() < 0.98 * self.leg.problem.environment.radius)
+
+    @property
+    def without_last_sliver(self) -> Path:
+        """A last phase that tried to vanish may be forced, and then only an earlier arrival is rid of it."""
+        ends_early = self.collapsed[-1] and len(self.collapsed) > 1 and not self.leg.allowed_time.fixed
+        path = self.path if self.plan.relaxed else self.polished.path
+        return path.first(path.mesh.knot_edges[-2]) if ends_early else path
+
     @cached_property
     def timetable(self) -> Timetable:
         """For the time that the flight turned out to last."""
@@ -92,14 +110,29 @@ class Flight:
         return reintegrate(self.plan.phases, self.path, np.array([self.boost]), steering)
 
     @cached_property
+    def local_errors(self) -> Array:
+        """For each interval and state, as a fraction of the orbit's size."""
+        ends, misses = self.path.mesh.edges[1:], np.abs(self.polished.misses)
+        p, f, g = self.path.at(ends).states[:, :3].T
+        misses[:, 0] /= p
+        misses[:, TIME] *= (1 + f * np.cos(ends) + g * np.sin(ends)) ** 2 / np.abs(p) ** 1.5
+        return misses
+
+    @cached_property
     def errors(self) -> Array:
         """For each interval, about how far its error moves the arrival, as a fraction of the orbit's size."""
-        edges, misses = self.path.mesh.edges, np.abs(self.polished.misses)
-        p, f, g = self.path.at(edges[1:]).states[:, :3].T
-        misses[:, 0] /= p
-        misses[:, TIME] *= (1 + f * np.cos(edges[1:]) + g * np.sin(edges[1:])) ** 2 / np.abs(p) ** 1.5
-        misses[:, :3] *= 1 + 2 * (edges[-1] - edges[1:, None])  # An error in the period adds up along the way.
-        return misses.max(axis=1)
+        edges, errors = self.path.mesh.edges, self.local_errors
+        # An error in the period adds up along the way.
+        return np.maximum(errors[:, :3].max(axis=1) * (1 + 2 * (edges[-1] - edges[1:])), errors.max(axis=1))
+
+    def thrust_at(self, clock: float) -> Array:
+        """Along the RTN axes, in units of the engine's rated thrust."""
+        mesh, clocks = self.path.mesh, np.array([clock])
+        labels = self.plan.labels[mesh.phases[mesh.locate(clocks)]]
+        return (
+            self.plan.timetable.read(self.polished.path.at(clocks), labels)["thrust"][0]
+            / rating(self.leg.problem).thrust
+        )
 
     def restart(self, guess: Guess) -> Start:
         least = 1e-6 * self.leg.cost_rate * self.timetable.duration
@@ -127,12 +160,17 @@ def solve_plan(
     if plan.relaxed:
         program.bound(states[:, 0], 1e-2 * program.guess[states[:, 0]].min(), np.inf)
         program.bound(states[:, MASS], -np.inf if "acceleration" in leg.model else 1e-3, np.inf)
+        shares = transcription.controls[plan.timetable.steered(plan.labels)[mesh.node_phases], LEVERS]
+        shares = shares[:, : leg.craft.channels]
+        idle = _IDLE * min(start.cost / (leg.cost_rate * plan.timetable.duration), 1.0) / leg.craft.channels
+        program.low[shares] = np.maximum(program.low[shares], np.minimum(idle, program.high[shares]))
     if boost_price:
         program.guess[transcription.shared] = start.boost
         program.bound(transcription.shared, 1.0, _MOST_BOOST)
         program.add_linear(OBJECTIVE, transcription.shared, boost_price * nodes)
-    tie_knots(transcription, plan)
-    ends = impose_ends(transcription, leg, start.coordinates)
+    ends = impose_ends(transcription, plan, start.coordinates)
+    tie_knots(transcription, plan, arrival_moves=not leg.allowed_time.fixed)
+    fence_knots(transcription, plan)
 
     lengths, span = np.diff(mesh.knots), span or leg.allowed_span
     shortest = np.clip(_COLLAPSED * np.minimum(lengths, 1.0), _SHORTEST, lengths / 2)

@@ -1,6 +1,6 @@
 """First guesses: a straight line in the elements from one end to the other, or an earlier trajectory."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from lowthrust_cli.direct.leg import Leg
 from lowthrust_cli.direct.path import Guess, Points
 from lowthrust_cli.physics.model import rating
 from lowthrust_cli.problem import OrbitEnd, Problem
+from lowthrust_cli.sampling import scaled_states
+from lowthrust_cli.solution import Trajectory
 from lowthrust_cli.track import Array
 
 _POINTS_PER_RADIAN = 6
@@ -123,13 +125,8 @@ def bent_guess(leg: Leg, line: Line, duration: float, clocks: Array, states: Arr
     return table_guess(leg, line.start[5] + along * line.span, states)
 
 
-def retimed(guess: Guess, since: float, factor: float) -> Guess:
-    """With the time after `since` passing more slowly by a factor."""
-
-    def changed(clocks: Array) -> Points:
-        points = guess(clocks)
-        states = points.states.copy()
-        states[:, TIME] = since + factor * (states[:, TIME] - since)
-        return replace(points, states=states)
-
-    return changed
+def stored_states(problem: Problem, trajectory: Trajectory) -> tuple[Array, Array]:
+    """A trajectory's longitudes, and its states (p, f, g, h, k, t, m) there."""
+    time, states = scaled_states(problem, trajectory)
+    clocks, states[:, TIME] = states[:, 5].copy(), time
+    return clocks, states

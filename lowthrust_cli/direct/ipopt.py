@@ -20,6 +20,7 @@ _FIXED = {
     "nlp_scaling_method": "none",
     "bound_mult_init_method": "mu-based",
     "constr_mult_init_max": 1e9,
+    "barrier_tol_factor": 100,
     "acceptable_iter": 5,
     "min_refinement_steps": 0,
     "mumps_pivot_order": 0,
@@ -159,6 +160,8 @@ def solve_program(program: Program, effort: Effort, deadline: float = np.inf) ->
     """`deadline` is on the monotonic clock."""
     reduced = _Reduced(program)
     free, live = reduced.free, reduced.live
+    if (program.row_low[live] == program.row_high[live]).sum() > len(free):
+        return Outcome(reduced.point, np.zeros(len(program.row_low)), False, np.inf, 0)
     sizes = [len(free), 0]
     scalar, rows, columns = (ca.Sparsity.dense(size) for size in (1, len(live), len(free)))
     values = _Callback(sizes, [scalar, rows], reduced.values)

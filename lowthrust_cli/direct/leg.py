@@ -1,7 +1,7 @@
 """A problem made ready for collocation."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -54,6 +54,12 @@ class Leg:
     @cached_property
     def sky(self) -> Table:
         return Table(sky_table(self.problem), TIME)
+
+    def with_third_bodies(self, share: float) -> "Leg":
+        """With that share of their pull."""
+        world = self.problem.environment
+        bodies = tuple(replace(body, mu=share * body.mu) for body in world.third_bodies)
+        return replace(self, problem=replace(self.problem, environment=replace(world, third_bodies=bodies)))
 
     def check_time(self) -> None:
         if time.monotonic() > self.deadline:

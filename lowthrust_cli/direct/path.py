@@ -54,6 +54,11 @@ class Path:
     def nodes(self) -> Points:
         return self.at(self.mesh.node_clocks, self.mesh.node_intervals)
 
+    def first(self, count: int) -> "Path":
+        """Its first intervals."""
+        mesh = Mesh(self.mesh.edges[: count + 1], self.mesh.degrees[:count], self.mesh.phases[:count])
+        return Path(mesh, self.states[:count], self.controls[:count], self.costates[:count], self.costs[:count])
+
     def between_nodes(self, clocks: Array) -> Points:
         """As `at`, but with straight lines for the controls. They keep any convex limit that the nodes keep."""
         controls = [np.interp(clocks, self.mesh.node_clocks, column) for column in self.nodes.controls.T]

@@ -3,7 +3,7 @@
 Each has a label, a row of whole numbers: the schedule's phase, the side of each gate, and the regime of each lever.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from lowthrust_cli.direct.leg import Leg
 from lowthrust_cli.direct.mesh import Indices
 from lowthrust_cli.direct.path import Points
 from lowthrust_cli.direct.stretches import Mask, Stretches
-from lowthrust_cli.physics.schedule import Schedule, build_schedule
+from lowthrust_cli.physics.schedule import NEVER, Schedule, build_schedule
 from lowthrust_cli.track import Array
 
 LOW, HIGH, BETWEEN = 0, 1, 2
@@ -33,6 +33,17 @@ class Timetable:
     @cached_property
     def schedule(self) -> Schedule:
         return build_schedule(self.leg.problem, self.duration, with_duty_cycle=not self.blurred)
+
+    @cached_property
+    def next_window(self) -> tuple[float, float, float]:
+        """When the phase that holds at arrival would end, and when the next that allows thrust would open and close."""
+        problem = self.leg.problem
+        fixed = tuple(w for w in problem.windows if "arrival" not in (w.start.origin, w.end.origin))
+        longer = build_schedule(replace(problem, windows=fixed), 3 * self.duration, with_duty_cycle=not self.blurred)
+        last = int(np.searchsorted(longer.until, self.duration * (1 - 1e-9)))
+        allowed = last + 1 + np.flatnonzero(longer.cause[last + 1 :] == 0)
+        opens, closes = longer.until[[allowed[0] - 1, allowed[0]]] if len(allowed) else (NEVER, NEVER)
+        return float(longer.until[last]), float(opens), float(closes)
 
     def labels(self, points: Points) -> Indices:
         """With the schedule's phase and the gates' sides at these points, and every lever low."""
@@ -87,6 +98,16 @@ class Plan:
     @property
     def leg(self) -> Leg:
         return self.timetable.leg
+
+    @cached_property
+    def timed(self) -> Mask:
+        """The inner knots that the schedule makes."""
+        return self.closing[:-1, 0] != self.labels[1:, 0]
+
+    @cached_property
+    def gated(self) -> Mask:
+        """The inner knots that a gate makes."""
+        return (self.closing[:-1] != self.labels[1:])[:, self.leg.gate_columns].any(axis=1) & ~self.timed
 
     @cached_property
     def corners(self) -> Mask:

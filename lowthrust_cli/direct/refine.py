@@ -1,4 +1,4 @@
-"""From a coarse solution to one with mesh points on its switches, and an error below a tolerance."""
+"""From a relaxed solution to one with mesh points on its switches, and an error below a tolerance."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cli.direct.accuracy import refined_mesh
+from lowthrust_cli.direct.craft import TIME
 from lowthrust_cli.direct.flight import Flight, orbit_mesh, solve_plan
 from lowthrust_cli.direct.ipopt import Effort
 from lowthrust_cli.direct.leg import TURN, Leg
@@ -13,90 +14,87 @@ from lowthrust_cli.direct.mesh import Mesh
 from lowthrust_cli.direct.path import Path, Points
 from lowthrust_cli.direct.plan import Plan, Timetable
 from lowthrust_cli.direct.rounding import rounded_shares
-from lowthrust_cli.direct.stretches import probes
-from lowthrust_cli.direct.structure import relaxed_plan, revised_shares, sharp_plan
+from lowthrust_cli.direct.structure import revised_shares, sharp_plan
 from lowthrust_cli.track import Array
 
-WARM = Effort(barrier=3e-2, push=3e-2, tolerance=5e-4, iterations=120)
 SHARP = Effort(barrier=1e-5, push=1e-6, tolerance=1e-9, iterations=50)
-BOOST_PRICE = 100.0
-
+DEGREE = 6
 TOLERANCE = 2e-8
 MOST_NODES = 40_000
-_ROUGH = 3e-2
-_RELAXED_DEGREE = 3
-_MOST_STALLS = 3
-_SETTLED_KNOT = 2e-2
+# An arc is added where it would lower the Hamiltonian by this share of the engine's part.
 _LEAST_EXCESS = 1e-4
-_SETTLED_CORNER = 1e-4
-_RELAXED_ROUNDS = 6
-_SHARP_ROUNDS = 20
+# A plan is settled when its knots and its corners move less than this, in radians.
+_SETTLED_KNOT, _SETTLED_CORNER = 2e-2, 1e-4
+_MOST_STALLS = 3
+_ROUNDS = 25
 
 
-def relax(leg: Leg, flight: Flight, nodes: float) -> Flight:
-    """With free levers, but with the true schedule and sharp gates. The plan follows the flight until it fits."""
-    for done in range(_RELAXED_ROUNDS):
-        guess, mesh = flight.path.between_nodes, flight.path.mesh
-        plan = relaxed_plan(Timetable(leg, flight.timetable.duration), guess, probes(mesh))
-        if not done:
-            mesh = orbit_mesh(plan.knots, guess, nodes, _RELAXED_DEGREE, 2)
-        elif plan.is_like(flight.plan) and not flight.strained and flight.errors.max() < _ROUGH:
-            break
-        else:
-            mesh = refined_mesh(mesh, flight.errors, _ROUGH / 3, _RELAXED_DEGREE).with_knots(plan.knots)
-        start = flight.restart(guess)
-        if flight.within_reach:
-            flight = solve_plan(plan, mesh, start, WARM)
-        if not flight.within_reach:
-            flight = solve_plan(plan, mesh, start, WARM, BOOST_PRICE)
-        if not flight.feasible:
-            break
-    return flight
+def node_counts(span: float) -> list[float]:
+    """For the first try at finding the arcs, and for those that follow a failure."""
+    return [max(20 * span / TURN, 48) * factor for factor in (1, 2.3, 5)]
 
 
 def solve_sharp(plan: Plan, mesh: Mesh, flight: Flight, path: Path) -> Flight:
     """Start from a path of the flight, steered by its costates."""
 
     def guess(clocks: Array) -> Points:
-        points = path.at(clocks)
-        return replace(
-            points, controls=plan.timetable.best_controls(points, plan.labels[mesh.phases[mesh.locate(clocks)]])
-        )
+        points, labels = path.at(clocks), plan.labels[mesh.phases[mesh.locate(clocks)]]
+        return replace(points, controls=plan.timetable.best_controls(points, labels))
 
     return solve_plan(plan, mesh, flight.restart(guess), SHARP)
 
 
-def sharpen(relaxed: Flight, nodes: float, degree: int = 6) -> Flight:
+def sharpen(relaxed: Flight, nodes: float, least_degree: int = 3) -> Flight:
     plan = sharp_plan(relaxed.timetable, relaxed.path, rounded_shares(relaxed))
-    return solve_sharp(plan, orbit_mesh(plan.knots, relaxed.path.at, nodes, degree), relaxed, relaxed.path)
+    return solve_sharp(
+        plan, orbit_mesh(plan.knots, relaxed.path.at, nodes, DEGREE, least_degree), relaxed, relaxed.path
+    )
 
 
-def refinements(flight: Flight) -> Iterator[Flight]:
-    """Sharp flights whose arcs are settled and whose error is in tolerance, each to a tighter one than the last."""
-    strictness, stalls = 1.0, 0
-    for _ in range(_SHARP_ROUNDS):
-        stalls += not flight.converged
-        if not flight.feasible or stalls > _MOST_STALLS:
-            return
-        mesh, path = flight.path.mesh, flight.polished.path
-        shares = revised_shares(flight, _LEAST_EXCESS * strictness**0.5 if flight.converged else np.inf)
-        plan = sharp_plan(flight.timetable, path, shares)
-        if _settled(flight, plan, strictness) and flight.errors.max() <= TOLERANCE * strictness:
-            yield flight
-            strictness /= 20
-        mesh = refined_mesh(mesh, flight.errors, TOLERANCE * strictness).with_knots(plan.knots)
-        if mesh.degrees.sum() > MOST_NODES:
-            return
-        flight.leg.progress(f"collocation: refining {flight.revolutions} revolutions on {mesh.degrees.sum()} nodes")
-        flight = solve_sharp(plan, mesh, flight, path)
+def next_plan(leg: Leg, flight: Flight, strictness: float = 1.0) -> Plan:
+    """The plan that a sharp flight asks for. If the leg has an origin, the plan starts there."""
+    path = flight.without_last_sliver
+    shares = revised_shares(flight, _LEAST_EXCESS * strictness**0.5 if flight.converged else np.inf)
+    return sharp_plan(Timetable(leg, path.ends.states[-1, TIME]), path, shares)
 
 
-def _settled(flight: Flight, plan: Plan, strictness: float) -> bool:
+def is_settled(flight: Flight, plan: Plan, strictness: float = 1.0) -> bool:
     if not (flight.converged and plan.is_like(flight.plan) and flight.moved < _SETTLED_KNOT * strictness**0.5):
         return False
     return bool((np.abs(plan.knots - flight.path.mesh.knots)[1:-1][plan.corners] < _SETTLED_CORNER).all())
 
 
-def node_counts(span: float) -> list[float]:
-    """For the first try at finding the arcs, and for those that follow a failure."""
-    return [max(20 * span / TURN, 48) * factor for factor in (1, 2.3, 5)]
+def _solve_again(flight: Flight, plan: Plan, tolerance: float) -> Flight:
+    mesh = refined_mesh(flight.path.mesh, flight.errors, tolerance).with_knots(plan.knots)
+    if mesh.degrees.sum() > MOST_NODES:
+        return replace(flight, converged=False, feasible=False)
+    plan.leg.progress(f"collocation: refining {flight.revolutions} revolutions on {mesh.degrees.sum()} nodes")
+    return solve_sharp(plan, mesh, flight, flight.polished.path)
+
+
+def add_third_bodies(leg: Leg, flight: Flight) -> Flight:
+    """Bring in their pull by steps. A program that felt it all at once would dive at them between its nodes."""
+    share, step = 0.0, 1.0
+    for _ in range(_ROUNDS if leg.problem.environment.third_bodies and flight.feasible else 0):
+        trial = _solve_again(flight, next_plan(leg.with_third_bodies(min(share + step, 1.0)), flight), 1e-6)
+        if trial.converged and trial.local_errors.max() < 1e-3:
+            flight, share, step = trial, share + step, 1.5 * step
+            if share >= 1:
+                return flight
+        elif (step := step / 4) < 2e-3:
+            break
+    return replace(flight, feasible=flight.feasible and not leg.problem.environment.third_bodies)
+
+
+def refinements(flight: Flight) -> Iterator[Flight]:
+    """Sharp flights whose arcs are settled and whose error is in tolerance, each to a tighter one than the last."""
+    strictness, stalls = 1.0, 0
+    for _ in range(_ROUNDS):
+        stalls += not flight.converged
+        if not flight.feasible or stalls > _MOST_STALLS:
+            return
+        plan = next_plan(flight.leg, flight, strictness)
+        if is_settled(flight, plan, strictness) and flight.errors.max() <= TOLERANCE * strictness:
+            yield flight
+            strictness /= 20
+        flight = _solve_again(flight, plan, TOLERANCE * strictness)

@@ -1,37 +1,34 @@
 """The direct method: survey the counts of revolutions on a coarse mesh, then refine those that might be best."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
-from lowthrust_cli.constants import DAY_S
-from lowthrust_cli.direct.craft import TIME
+from lowthrust_cli.direct.conclusion import Accept, attempts_of, failure
 from lowthrust_cli.direct.flight import Flight
 from lowthrust_cli.direct.leg import Leg, OutOfTime
-from lowthrust_cli.direct.refine import node_counts, refinements, relax, sharpen
+from lowthrust_cli.direct.refine import add_third_bodies, node_counts, refinements, sharpen
+from lowthrust_cli.direct.relaxation import relax
 from lowthrust_cli.direct.rows import trajectory_of
-from lowthrust_cli.direct.survey import Survey, rank
+from lowthrust_cli.direct.survey import BOOST_DOUBT, survey
 from lowthrust_cli.problem import Problem, Settings
-from lowthrust_cli.sampling import scaled_states
-from lowthrust_cli.solution import Attempt, Candidate, Progress, Search, Trajectory, Verification
-
-Accept = Callable[[Trajectory], Verification]
+from lowthrust_cli.solution import Candidate, Progress, Search, Trajectory
 
 PATH = "collocation"
-# A coarse mesh can be this wrong about the thrust that is needed, and about the cost.
-BOOST_DOUBT = 1.1
-COST_DOUBT = 1.01
-_MOST_REFINED = 4
+# A coarse mesh may be wrong about the cost by this factor, or by the second where it blurs gates.
+_COST_DOUBT, _BLURRED_DOUBT = 1.01, 1.05
+_MOST_REFINED = 5
 _TIGHTENINGS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
-    """A trajectory that flies."""
+class _Answer:
+    """A trajectory that flies, and the coarse flight that led to it."""
 
+    coarse: Flight
     flight: Flight
     trajectory: Trajectory
     optimal: bool
@@ -41,83 +38,69 @@ class Answer:
         """The cost. Among equals, one that is verified as optimal comes first."""
         return self.flight.path.cost * (1 if self.optimal else 1 + 1e-5)
 
+    def covers(self, coarse: Flight) -> bool:
+        """Whether another coarse flight lies on the slope that leads here."""
+        own, other = self.flight.path.ends, coarse.path.ends
+        similar_time = np.isclose(self.flight.timetable.duration, coarse.timetable.duration, rtol=0.05)
+        return bool(similar_time and np.abs(own.clocks - other.clocks).max() < 1.0)
 
-def survey_of(leg: Leg, nodes: int | None, guess: Trajectory | None) -> Survey:
-    survey = Survey(leg, nodes)
-    if guess is not None:
-        time, rows = scaled_states(leg.problem, guess)
-        clocks, rows[:, TIME] = rows[:, 5].copy(), time
-        if np.isfinite(rows).all() and clocks[-1] > clocks[0]:
-            survey.template = (clocks, rows)
-    with contextlib.suppress(OutOfTime):
-        survey.run()
-    return survey
-
-
-def _answers(relaxed: Flight, nodes: float, accept: Accept) -> Iterator[Answer]:
-    for tightened, flight in enumerate(islice(refinements(sharpen(relaxed, nodes)), _TIGHTENINGS)):
-        trajectory = trajectory_of(flight.timetable, flight.polished.path, 1.5**tightened)
-        verification = accept(trajectory)
-        if verification.flies:
-            yield Answer(flight, trajectory, verification.optimal)
+    @property
+    def candidate(self) -> Candidate:
+        mesh = self.flight.path.mesh
+        sizes = {"nodes": int(mesh.degrees.sum()), "intervals": len(mesh.degrees), "phases": len(mesh.knots) - 1}
+        details = sizes | {"error": float(self.flight.errors.max())}
+        return Candidate(self.trajectory, PATH, details={f"mesh_{name}": value for name, value in details.items()})
 
 
-def _refine(leg: Leg, coarse: Flight, accept: Accept, answers: list[Answer]) -> Flight:
-    """Add to the answers, and give the best relaxed flight."""
-    relaxed, to_beat = coarse, min((answer.order for answer in answers if answer.optimal), default=np.inf)
-    for nodes in node_counts(coarse.span):
-        leg.progress(f"collocation: finding the arcs of {coarse.revolutions} revolutions")
-        finer = relax(leg, relaxed, nodes)
-        if not finer.feasible:
-            continue
-        relaxed = finer
-        if relaxed.boost > 1.01 or relaxed.path.cost > to_beat * 1.001:
-            break
-        for answer in _answers(relaxed, nodes, accept):
-            answers.append(answer)
-            if answer.optimal:
-                return relaxed
-    return relaxed
+@dataclass
+class _Refiner:
+    """`flights` has the latest word on each coarse flight, and `lost` those that were promising but gave no answer."""
 
+    leg: Leg
+    accept: Accept
+    flights: list[Flight]
+    answers: list[_Answer] = field(default_factory=list)
+    lost: list[Flight] = field(default_factory=list)
 
-def attempts_of(flights: list[Flight], trajectories: list[Trajectory]) -> tuple[Attempt, ...]:
-    """What came of each count. Both lists have the best first."""
-    attempts: dict[int, Attempt] = {}
-    for trajectory in trajectories:
-        mass = float(trajectory.mass_kg[-1])
-        figures = (mass if np.isfinite(mass) else None, trajectory.delta_v_km_s[-1], trajectory.time_s[-1] / DAY_S)
-        attempts.setdefault(trajectory.revolutions, Attempt(trajectory.revolutions, "solved", *figures))
-    for flight in flights:
-        outcome = "needs more thrust" if rank(flight)[0] > 1 else "costs more" if trajectories else "did not refine"
-        attempts.setdefault(
-            flight.revolutions, Attempt(flight.revolutions, outcome if flight.feasible else "did not converge")
-        )
-    return tuple(attempts[count] for count in sorted(attempts))
+    @property
+    def to_beat(self) -> float:
+        doubt = _BLURRED_DOUBT if self.leg.craft.gate_count else _COST_DOUBT
+        return doubt * min((max(answer.coarse.path.cost, answer.order) for answer in self.answers), default=np.inf)
 
+    def run(self) -> None:
+        left = _MOST_REFINED
+        for place, coarse in enumerate(list(self.flights)):
+            hopeful = coarse.within_reach or (coarse.feasible and coarse.boost < BOOST_DOUBT and not self.answers)
+            new = not any(answer.covers(coarse) for answer in self.answers)
+            if left and hopeful and new and not coarse.strikes_centre and coarse.path.cost < self.to_beat:
+                self._refine(place, coarse)
+                left -= 1
 
-def failure(leg: Leg, flights: list[Flight]) -> Search:
-    flights = sorted(flights, key=rank)
-    attempts = attempts_of(flights, [])
-    try:
-        leg.check_time()
-    except OutOfTime:
-        return Search((), attempts, "the time limit was reached")
-    if not flights or not flights[0].feasible:
-        return Search((), attempts, "collocation did not converge for any count of revolutions")
-    closest, count = flights[0], flights[0].revolutions
-    if rank(closest)[0] > 1:
-        return Search((), attempts, f"the closest attempt, with {count} revolutions, needs more thrust", closest.boost)
-    return Search((), attempts, f"{count} revolutions look within reach, but no refined solution flew to the target")
+    def _refine(self, place: int, coarse: Flight) -> None:
+        known = len(self.answers)
+        for nodes in node_counts(coarse.span):
+            self.leg.progress(f"collocation: finding the arcs of {coarse.revolutions} revolutions")
+            relaxed = relax(self.leg.with_third_bodies(0.0), self.flights[place], nodes)
+            if not relaxed.feasible:
+                continue
+            self.flights[place] = relaxed
+            if relaxed.boost > 1.01 or relaxed.strikes_centre or relaxed.path.cost > self.to_beat:
+                return
+            if self._fly(coarse, add_third_bodies(self.leg, sharpen(relaxed, nodes))):
+                return
+        if len(self.answers) == known and self.flights[place].within_reach:
+            self.lost.append(self.flights[place])
 
-
-def _candidate(answer: Answer) -> Candidate:
-    mesh = answer.flight.path.mesh
-    details = {
-        "mesh_nodes": int(mesh.degrees.sum()),
-        "mesh_intervals": len(mesh.degrees),
-        "mesh_phases": len(mesh.knots) - 1,
-    }
-    return Candidate(answer.trajectory, PATH, details=details | {"mesh_error": float(answer.flight.errors.max())})
+    def _fly(self, coarse: Flight, sharp: Flight) -> bool:
+        """Refine until the verifier is content, and say whether it was."""
+        for tightened, flight in enumerate(islice(refinements(sharp), _TIGHTENINGS)):
+            trajectory = trajectory_of(flight.timetable, flight.polished.path, density=1.5**tightened)
+            verification = self.accept(trajectory)
+            if verification.flies:
+                self.answers.append(_Answer(coarse, flight, trajectory, verification.optimal))
+            if verification.optimal:
+                return True
+        return False
 
 
 def solve_direct(
@@ -125,31 +108,29 @@ def solve_direct(
 ) -> Search:
     """The departure must be fixed. Only a trajectory that `accept` finds to fly becomes a candidate."""
     leg = Leg(problem, deadline, progress)
-    answers: list[Answer] = []
     with np.errstate(all="ignore"):
-        flights = sorted(survey_of(leg, settings.nodes, guess).flights, key=rank)
+        refiner = _Refiner(leg, accept, survey(leg, settings.nodes, guess))
         with contextlib.suppress(OutOfTime):
-            refined, to_beat = 0, np.inf
-            for place, coarse in enumerate(flights):
-                if rank(coarse)[0] < BOOST_DOUBT and coarse.path.cost < to_beat and refined < _MOST_REFINED:
-                    known = len(answers)
-                    flights[place], refined = _refine(leg, coarse, accept, answers), refined + 1
-                    if len(answers) > known:
-                        to_beat = min(to_beat, max(coarse.path.cost, answers[-1].order) * COST_DOUBT)
-    if not answers:
-        return failure(leg, flights)
-    answers.sort(key=lambda answer: answer.order)
-    attempts = attempts_of(sorted(flights, key=rank), [answer.trajectory for answer in answers])
-    return Search(tuple(map(_candidate, answers)), attempts)
+            refiner.run()
+        if not refiner.answers:
+            return failure(leg, refiner.flights, "no refined solution flew to the target")
+        answers = sorted(refiner.answers, key=lambda answer: answer.order)
+        lost = [flight for flight in refiner.lost if flight.path.cost < answers[0].order]
+        flights = [replace(flight, feasible=False) if flight in lost else flight for flight in refiner.flights]
+        attempts = attempts_of(flights, [answer.trajectory for answer in answers])
+        open_counts = tuple(sorted({flight.revolutions for flight in lost} - {answers[0].flight.revolutions}))
+        return Search(tuple(answer.candidate for answer in answers), attempts, open_counts=open_counts)
 
 
 def coarse_starts(problem: Problem, settings: Settings, deadline: float, progress: Progress) -> Iterator[Trajectory]:
     """Coarse solutions with their costates, the most promising first. They do not fly.
 
-    Their gates are smooth, and their duty cycle is averaged.
+    Their gates are smooth, their duty cycle is averaged, and they feel no third bodies.
     """
     with np.errstate(all="ignore"):
-        flights = survey_of(Leg(problem, deadline, progress), settings.nodes, None).ranked()
+        flights = survey(Leg(problem, deadline, progress), settings.nodes, None)
     for flight in flights:
-        if flight.boost < BOOST_DOUBT:
-            yield trajectory_of(flight.timetable, flight.polished.path)
+        if flight.feasible and flight.boost < BOOST_DOUBT:
+            with np.errstate(all="ignore"):
+                trajectory = trajectory_of(flight.timetable, flight.path)
+            yield trajectory

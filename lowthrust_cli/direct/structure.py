@@ -43,6 +43,8 @@ def _best_regimes(timetable: Timetable, readout: dict[str, Array]) -> Indices:
 def sharp_plan(timetable: Timetable, path: Path, shares: Stretches) -> Plan:
     """Thrust as `shares` says wherever that is allowed. A lever that moves smoothly follows the costates."""
     leg, clocks = timetable.leg, probes(path.mesh)
+    if leg.origin:
+        clocks = np.append(leg.origin.clock, clocks[clocks > leg.origin.clock])
     forced = forced_stretches(timetable, path.at, clocks)
     shares, channels = shares.snapped(forced.knots, _STOPPED), np.arange(leg.craft.channels)
 
@@ -59,7 +61,8 @@ def sharp_plan(timetable: Timetable, path: Path, shares: Stretches) -> Plan:
         labels[:, leg.lever_columns] = regimes * regimes[:, channels].any(axis=1, keepdims=True)
         return labels
 
-    return plan_of(timetable, find_stretches(label, np.union1d(clocks, overlay([forced, shares]).middles)), False)
+    middles = np.clip(overlay([forced, shares]).middles, clocks[0], clocks[-1])
+    return plan_of(timetable, find_stretches(label, np.union1d(clocks, middles)), relaxed=False)
 
 
 def _missing_arcs(flight: Flight, shares: Stretches, threshold: float) -> Stretches:

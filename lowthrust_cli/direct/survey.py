@@ -1,27 +1,43 @@
 """Coarse solutions for the spans of longitude, and the flight times, that might be best."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lowthrust_cli.direct.craft import TIME
 from lowthrust_cli.direct.flight import Flight, Start, orbit_mesh, solve_plan
-from lowthrust_cli.direct.guesses import Line, bent_guess, burn_time, line_between, line_guess, natural_span
+from lowthrust_cli.direct.guesses import (
+    Line,
+    bent_guess,
+    burn_time,
+    line_between,
+    line_guess,
+    natural_span,
+    stored_states,
+)
 from lowthrust_cli.direct.ipopt import Effort
-from lowthrust_cli.direct.leg import TURN, Leg
+from lowthrust_cli.direct.leg import TURN, Leg, OutOfTime
+from lowthrust_cli.direct.path import Guess
 from lowthrust_cli.direct.plan import Timetable
 from lowthrust_cli.direct.structure import relaxed_plan
 from lowthrust_cli.problem import Bounds, MovingEnd, OrbitEnd
+from lowthrust_cli.solution import Trajectory
 from lowthrust_cli.track import Array
 
-COLD = Effort(barrier=0.3, push=1e-2, tolerance=2e-3, iterations=120)
-BOOST_PRICE = 10.0
+COLD = Effort(barrier=1.0, push=1e-2, tolerance=2e-3, iterations=120)
+BOOST_PRICE = 3.0
+# A coarse mesh may be wrong by this factor about the thrust that is needed.
+BOOST_DOUBT = 1.1
 NODES_PER_TURN = 12
 LEAST_NODES = 30
 MOST_TURNS = 1000
 _DEGREE = 3
 _MOST_PERIODS = 10
 _MOST_STEPS = 60
+# Beyond this count neighbours differ by less than the error of a coarse mesh, so the search looks further.
+_MANY = 10
 
 Rank = tuple[float, float]
 _LOST: Rank = (np.inf, np.inf)
@@ -39,7 +55,7 @@ def descend(score: Callable[[int], Rank], allowed: Bounds, first: int, patience:
     stride = max(round(best / 25), 1)
     for _ in range(_MOST_STEPS):
         lost = min(scores.values(), default=_LOST) == _LOST
-        sizes = [0, stride] if abs(stride) > 1 else [n * stride for n in range(patience + 1 + lost)]
+        sizes = [0, stride] if abs(stride) > 1 else [n * stride for n in range(patience + 1 + lost + (best > _MANY))]
         places = [best + way * size for size in sizes for way in (1, -1)]
         place = next((n for n in places if n not in scores and allowed.low <= n <= allowed.high), None)
         if place is None and abs(stride) == 1:
@@ -55,16 +71,13 @@ def descend(score: Callable[[int], Rank], allowed: Bounds, first: int, patience:
 
 
 @dataclass
-class Survey:
+class _Survey:
     """`template` is the longitudes and states of an earlier trajectory. `flights` outlives a lack of time."""
 
     leg: Leg
     nodes: int | None = None
     template: tuple[Array, Array] | None = None
     flights: list[Flight] = field(default_factory=list)
-
-    def ranked(self) -> list[Flight]:
-        return sorted((flight for flight in self.flights if flight.feasible), key=rank)
 
     def run(self) -> None:
         problem = self.leg.problem
@@ -138,10 +151,34 @@ class Survey:
             guess = bent_guess(leg, line, duration, *self.template)
         else:
             guess = line_guess(leg, line, duration)
-        nodes = self.nodes or max(NODES_PER_TURN * line.span / TURN, LEAST_NODES)
-        plan = relaxed_plan(
-            Timetable(leg, duration, blurred=True), guess, np.linspace(line.start[5], line.finish[5], 9)
-        )
-        boost = max(burn_time(leg, line.delta_v) / duration, 1.0) * 1.5
-        start = Start(guess, leg.cost_rate * duration, boost=boost)
-        return solve_plan(plan, orbit_mesh(plan.knots, guess, nodes, _DEGREE), start, COLD, BOOST_PRICE, box)
+        boost = max(burn_time(leg, line.delta_v) / duration, 1.0)
+        return sketch(leg, guess, line.start[5], line.finish[5], self.nodes, boost, box)
+
+
+def sketch(
+    leg: Leg,
+    guess: Guess,
+    first: float,
+    last: float,
+    nodes: float | None = None,
+    boost: float = 1.0,
+    span: Bounds | None = None,
+) -> Flight:
+    """A coarse solution between two longitudes, from a guess that need not obey the dynamics."""
+    clocks = np.linspace(first, last, 9)
+    began, duration = guess(clocks).states[[0, -1], TIME]
+    plan = relaxed_plan(Timetable(leg, duration, blurred=True), guess, clocks)
+    mesh = orbit_mesh(plan.knots, guess, nodes or max(NODES_PER_TURN * (last - first) / TURN, LEAST_NODES), _DEGREE)
+    return solve_plan(
+        plan, mesh, Start(guess, leg.cost_rate * (duration - began), boost=boost), COLD, BOOST_PRICE, span
+    )
+
+
+def survey(leg: Leg, nodes: int | None, guess: Trajectory | None) -> list[Flight]:
+    """Coarse flights that feel no third bodies, the best first: as many as there was time for."""
+    template = stored_states(leg.problem, guess) if guess else None
+    usable = template and np.isfinite(template[1]).all() and template[0][-1] > template[0][0]
+    search = _Survey(leg.with_third_bodies(0.0), nodes, template if usable else None)
+    with contextlib.suppress(OutOfTime):
+        search.run()
+    return sorted(search.flights, key=rank)

@@ -1,0 +1,96 @@
+"""The two steps of a Bellman chain for a spacecraft: solve on few nodes, and fly one segment of the solution."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lowthrust_cli.direct.chain import propagate
+from lowthrust_cli.direct.collocation import Transcription
+from lowthrust_cli.direct.craft import TIME
+from lowthrust_cli.direct.flight import Flight, orbit_mesh
+from lowthrust_cli.direct.knots import tie_knots
+from lowthrust_cli.direct.leg import Leg, Origin
+from lowthrust_cli.direct.mesh import Mesh
+from lowthrust_cli.direct.path import Path, Points, fit_path
+from lowthrust_cli.direct.refine import DEGREE, add_third_bodies, is_settled, next_plan, sharpen, solve_sharp
+from lowthrust_cli.direct.rows import legal_controls
+from lowthrust_cli.track import Array
+
+LEAST_DEGREE = 2
+_REVISIONS = 5
+# The mesh on which a segment is flown: intervals of this degree, and no wider than this in radians.
+_FLOWN_DEGREE, _FLOWN_WIDTH = 7, 0.15
+
+
+def _settle(leg: Leg, flight: Flight, nodes: int) -> Flight | None:
+    """Solve on the arcs that a flight asks for, until they stay as they are. The mesh is never refined."""
+    best = None
+    for _ in range(_REVISIONS):
+        plan, path = next_plan(leg, flight), flight.polished.path
+        if best and is_settled(flight, plan):
+            break
+        flight = solve_sharp(plan, orbit_mesh(plan.knots, path.at, nodes, DEGREE, LEAST_DEGREE), flight, path)
+        if not flight.feasible:
+            break
+        best = flight if flight.converged else best
+    return best
+
+
+def first_link(leg: Leg, relaxed: Flight, nodes: int) -> Flight | None:
+    flight = add_third_bodies(leg, sharpen(relaxed, nodes, LEAST_DEGREE))
+    return _settle(leg, flight, nodes) if flight.feasible else None
+
+
+def next_link(link: Flight, flown: Path, nodes: int) -> Flight:
+    """Where no solution is found from the end of the segment, the last one goes on being flown."""
+    leg, ends = link.leg, flown.ends
+    first_clock = leg.origin.first_clock if leg.origin else link.path.mesh.edges[0]
+    return _settle(replace(leg, origin=Origin(ends.clocks[-1], ends.states[-1], first_clock)), link, nodes) or link
+
+
+def _clear_of_knots(knots: Array, clock: float) -> float:
+    """A control that jumps at the end of a segment would spoil equation 10, and a forced knot may move a little."""
+    phase = min(np.searchsorted(knots, clock, side="right"), len(knots) - 1)
+    margin = min(0.3 * (knots[phase] - knots[phase - 1]), 0.02)
+    return float(np.clip(clock, knots[phase - 1] + margin, knots[phase] - margin))
+
+
+def fly_segment(link: Flight, before: Path | None, share: float) -> Path | None:
+    """That share of the longitude that remains. Each interval of the link becomes a phase, as the controls jump."""
+    link.leg.check_time()
+    coarse, timetable = link.polished.path, link.plan.timetable
+    origin = before.ends if before else coarse.at(coarse.mesh.edges[:1])
+    knots, start = coarse.mesh.knots, origin.clocks[-1]
+    stop = knots[-1] if share == 1 else _clear_of_knots(knots, start + share * (knots[-1] - start))
+    stop = stop if stop > start + 1e-9 else start + 1e-3 * (knots[-1] - start)
+    edges = coarse.mesh.edges
+    edges = np.concatenate([[start], edges[(edges > start + 1e-6) & (edges < stop - 1e-6)], [stop]])
+    phases = coarse.mesh.phases[coarse.mesh.locate((edges[1:] + edges[:-1]) / 2)]
+    parts, degrees = (
+        np.maximum(np.ceil(np.diff(edges) / _FLOWN_WIDTH), 3).astype(np.int64),
+        np.full(len(phases), _FLOWN_DEGREE),
+    )
+    flown, phases = np.unique(phases, return_inverse=True)
+    mesh = Mesh(edges, degrees, phases).split(parts, degrees)
+    plan = replace(
+        link.plan,
+        timetable=link.timetable,
+        knots=mesh.knots,
+        labels=link.plan.labels[flown],
+        closing=link.plan.closing[flown],
+    )
+
+    def guess(clocks: Array) -> Points:
+        return legal_controls(timetable, coarse.at(clocks))
+
+    transcription = Transcription(plan.phases, mesh, guess, np.ones(1))
+    tie_knots(transcription, plan, arrival_moves=False)
+    if share == 1:
+        transcription.program.bound(transcription.knots[-1], -np.inf, np.inf)
+        transcription.program.bound(transcription.states[-1, TIME], link.timetable.duration, link.timetable.duration)
+    path = propagate(transcription, origin.states[-1], link.leg.deadline)
+    if path is None:
+        return None
+    costates = coarse.at(np.append(mesh.node_clocks, stop)).costates
+    fitted = fit_path(mesh, costates, costates[:-1], costates[:-1, 0]).states
+    return replace(path, mesh=replace(path.mesh, phases=np.repeat(np.arange(len(parts)), parts)), costates=fitted)
