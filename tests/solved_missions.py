@@ -27,7 +27,9 @@ central_body: earth
 frame: equatorial
 spacecraft: {mass: 1500 kg}
 engine: {type: csi, thrust: 30 N, isp: 2000 s}
-departure: {epoch: 2028-03-20, elements: {a: 26000 km, e: 0.5, i: 7 deg, raan: 20 deg, argp: 40 deg, true_anomaly: 180 deg}}
+departure:
+  epoch: 2028-03-20
+  elements: {a: 26000 km, e: 0.5, i: 7 deg, raan: 20 deg, argp: 40 deg, true_anomaly: 180 deg}
 arrival: {orbit: {a: 42165 km, e: 0, i: 0 deg}}
 time_of_flight: 50 h
 revolutions: 3

@@ -36,7 +36,7 @@ def history_sections(leg: Problem, trajectory: Trajectory) -> list[Html]:
         small += [*_perturbations(leg, path, table), _steering(path, table)]
         switching = [Panel("Switching function", [Curve(path.switching_function, BLUE)])]
         switching.append(Panel("Throttle", [Curve(path.throttle, ORANGE, filled=True)]))
-        caption = "Thrust pays where the switching function is positive. Forced coasts are shaded. Drag across any chart to zoom."
+        caption = "Thrust pays where the switching function is positive. Forced coasts are shaded. Drag to zoom."
         return [
             section("Switching function and throttle", time_chart(path, switching, 400, shaded=True), caption=caption),
             *(section(*card, wide=card is small[-1] and len(small) % 2 == 1) for card in small),
