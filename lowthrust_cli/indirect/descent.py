@@ -91,7 +91,11 @@ def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
         if root.variables[LOG_BOOST] == 0:
             return Outcome(root)
         least = boost * saturation(root)
-        if least - 1 > 4 * (boost - least) + 1e-6 and boost - least < precision * least and root.variables[LOG_WIDTH] < 0:
+        if (
+            least - 1 > 4 * (boost - least) + 1e-6
+            and boost - least < precision * least
+            and root.variables[LOG_WIDTH] < 0
+        ):
             return Outcome(None, "needs more thrust", boost)
         target = boost - share * (boost - least)
         goal = {LOG_BOOST: math.log(target) if target > 1 and 1 - least < 0.6 * (target - least) else 0.0}

@@ -10,8 +10,6 @@ from lowthrust_cli.indirect.shooting import Shooter, Shot
 from lowthrust_cli.indirect.variables import COSTATES, LOG_WIDTH, TIME_OF_FLIGHT, Unknowns
 from lowthrust_cli.track import Array
 
-STATS = {"shots": 0, "jacobians": 0}
-
 
 class OutOfTimeError(Exception):
     """The solve has used up its time limit."""
@@ -91,7 +89,6 @@ def newton(
     # A narrow throttle magnifies the integrator's error in the switching function.
     tolerance = min(effort.tolerance, max(TRACKING.tolerance * min(1.0, 3 * width) ** 1.5, 1e-11))
     shot = shooter.shoot(variables, tolerance)
-    STATS["shots"] += 1
     if shot is None:
         return None
     directions = unknowns.directions if direction is None else np.column_stack([unknowns.directions, direction])
@@ -101,7 +98,6 @@ def newton(
         if not effort.past_deadline:
             keep_time(shooter)
         jacobian = shooter.jacobian(shot, directions)[unknowns.rows]
-        STATS["jacobians"] += 1
         inverse = invert(jacobian[:, :count])
         residuals = shot.residuals[unknowns.rows]
         step = -inverse @ residuals
@@ -115,7 +111,6 @@ def newton(
             moved = shot.variables.copy()
             moved[unknowns.free] += damping * step
             trial = shooter.shoot(moved, tolerance)
-            STATS["shots"] += 1
             shrink = 0.3
             if trial is not None:
                 residuals = trial.residuals[unknowns.rows]
