@@ -101,7 +101,8 @@ def _settings(problem: Problem, table: Table, gain: Array, price: Array) -> list
     slowest, fastest = engine.min_exhaust_speed, engine.max_exhaust_speed
     if problem.objective == "energy":
         return [(slowest, 1)]
-    return [(np.clip(np.nan_to_num(2 * table.mass * price / gain), slowest, fastest), 1)]
+    # The best exhaust speed grows without limit as the gain falls to zero, and an imposed direction may have less.
+    return [(np.where(gain > 0, np.clip(2 * table.mass * price / gain, slowest, fastest), fastest), 1)]
 
 
 def _best_controls(problem: Problem, table: Table, extremal: Extremal, levers: _Levers) -> tuple[Array, Array, float]:
