@@ -86,11 +86,11 @@ def _hardware(random, mass_kg, thrust_n, distance_au, days):
     return keys, mass_kg
 
 
-def _random_costates(random, elements, span):
-    """Some are random in Cartesian terms, which favours phasing; the rest favour a change of the orbit."""
-    if random.random() < 0.3:
+def _random_costates(random, elements, span, aim):
+    if aim == "phase":
         return to_cartesian(elements + 1e-30j * np.eye(6)).imag / 1e-30 @ random.normal(size=6)
-    return random.normal(size=6) * [1, 1, 1, 1.5, 1.5, _log_uniform(random, 0.03, 3) / (1 + span)]
+    tilt = 1.5 if aim == "shape" else _log_uniform(random, 6, 60)
+    return random.normal(size=6) * [1, 1, 1, tilt, tilt, _log_uniform(random, 0.03, 3) / (1 + span)]
 
 
 def _flight(problem, costates, span, share):
@@ -114,7 +114,7 @@ def _flight(problem, costates, span, share):
     return None, None
 
 
-def _draw(random, models, max_revolutions):
+def _draw(random, models, max_revolutions, aim):
     e = random.uniform(0, 0.8) * random.choice([0.1, 0.5, 1])
     angles = random.uniform(0, 2 * math.pi, 3)
     elements = from_classical(1 / (1 - e * e), e, math.radians(random.uniform(0, 30)), *angles)
@@ -124,7 +124,7 @@ def _draw(random, models, max_revolutions):
     share = min(random.uniform(0.05, 1.05), 0.985)
     seconds = span * math.sqrt((distance_au * AU_KM) ** 3 / SUN_MU)
     mass_kg, isp = _log_uniform(random, 10, 1e4), random.uniform(1500, 5000)
-    delta_v = math.sqrt(SUN_MU / (distance_au * AU_KM)) * _log_uniform(random, 0.03, 1.2)
+    delta_v = math.sqrt(SUN_MU / (distance_au * AU_KM)) * _log_uniform(random, 0.2 if aim == "plane" else 0.03, 1.5)
     delta_v = min(delta_v, share * span * 0.25 * math.sqrt(SUN_MU / (distance_au * AU_KM)))
     thrust_n = mass_kg * 1e3 * isp * G0_KM_S2 * -math.expm1(-delta_v / (isp * G0_KM_S2)) / (share * seconds)
     keys = {"engine": {"type": "csi", "thrust": f"{thrust_n} N", "isp": f"{isp} s"}}
@@ -137,7 +137,7 @@ def _draw(random, models, max_revolutions):
     except InputError:  # The engine cannot start.
         return None
 
-    tape, running = _flight(problem, _random_costates(random, elements, span), span, share)
+    tape, running = _flight(problem, _random_costates(random, elements, span, aim), span, share)
     if tape is None or not 0.05 <= running <= 0.99 or not 10 <= mass_kg <= 1e4:
         return None
     final = np.append(tape[-1, :5], tape[-1, ix.LONGITUDE])
@@ -155,7 +155,9 @@ def _draw(random, models, max_revolutions):
 def known_mission(seed, models=False, max_revolutions=20):
     """With `models`, the engine, power and schedule are drawn too; otherwise thrust is constant."""
     random = np.random.default_rng([seed, models, max_revolutions])
+    # What the costates favour. It is drawn once, or the aims whose flights are more often refused would be rare.
+    aim = random.choice(["phase", "shape", "plane"], p=[0.25, 0.45, 0.3])
     for _ in range(1000):
-        if known := _draw(random, models, max_revolutions):
+        if known := _draw(random, models, max_revolutions, aim):
             return known
     raise RuntimeError(f"seed {seed} gave no mission")

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lowthrust_cli.indirect.newton import TRACKING, Effort, Root, newton
+from lowthrust_cli.indirect.folds import around_fold
+from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.shooting import Shooter
 from lowthrust_cli.indirect.variables import COSTATES, LOG_BOOST, LOG_WIDTH, SHORTFALL, Unknowns, with_values
 from lowthrust_cli.track import Array
@@ -44,33 +45,43 @@ def path(
     first_step: float = 1.0,
     longest: float = 1.0,
     shortest: float = 0.01,
-    effort: Effort = TRACKING,
+    folds: int = 0,
 ) -> Iterator[Root]:
-    """The roots on the way to the `goal` values. Steps are shares of the whole way. It ends early where it is lost."""
+    """The roots on the way to the `goal` values, around up to so many `folds`. It ends early where it is lost.
+
+    Steps are shares of the whole way.
+    """
     direction = with_values(root.variables, goal) - root.variables
-    tangent, left, step = tangent_of(root, direction), 1.0, first_step
-    for _ in range(MAX_STEPS):
+    shooter, tangent, left, step = root.shot.shooter, tangent_of(root, direction), 1.0, first_step
+    for _ in range(MAX_STEPS * (1 + folds // 3)):
         length = left if step > 0.8 * left else step
-        guess = predict(root, direction, tangent, length)
+        if step >= min(shortest, left):
+            guess = predict(root, direction, tangent, length)
+        elif folds and not shooter.sensitive:
+            # The integrator's error may be all that stopped it.
+            shooter.sensitive, guess, length = True, root.variables, 0.0
+        elif folds and (beyond := around_fold(root, direction, tangent, left)):
+            (guess, length), folds = beyond, folds - 1
+        else:
+            return
         guess = with_values(guess, goal) if length == left else guess
-        found = newton(root.shot.shooter, guess, root.unknowns, effort, direction)
+        found = newton(shooter, guess, root.unknowns, TRACKING, direction)
         if found is None or found.tangent is None:
-            step = length / 3
-            if step < shortest:
-                return
+            step = min(step, length) / 3
             continue
         root, tangent, left = found, found.tangent, left - length
         yield root
         if left == 0:
             return
-        step = min(longest, length * (2.0 if root.iterations <= 2 else 1.3 if root.iterations <= 4 else 0.8))
+        growth = 2.0 if root.iterations <= 2 else 1.3 if root.iterations <= 4 else 0.8
+        step = min(longest, max(shortest, length * growth))
 
 
-def follow(root: Root, goal: dict[int, float], first_step: float = 1.0, shortest: float = 0.01) -> Root | None:
+def follow(root: Root, goal: dict[int, float], first_step: float = 1.0, shortest: float = 0.01, folds: int = 0) -> Root | None:
     """The root at the `goal` values, or None."""
     if all(root.variables[index] == value for index, value in goal.items()):
         return root
-    for found in path(root, goal, first_step, shortest=shortest):
+    for found in path(root, goal, first_step, shortest=shortest, folds=folds):
         if all(found.variables[index] == value for index, value in goal.items()):
             return found
     return None
@@ -86,4 +97,4 @@ def converge(shooter: Shooter, variables: Array, unknowns: Unknowns, iterations:
         return None
     shooter.shortfall[:] = first.residuals
     root = newton(shooter, with_values(variables, {SHORTFALL: 1.0}), unknowns, TRACKING)
-    return root and follow(root, {SHORTFALL: 0.0}, first_step=0.1, shortest=0.003)
+    return root and follow(root, {SHORTFALL: 0.0}, first_step=0.1, shortest=0.005, folds=1)

@@ -72,7 +72,8 @@ class CountSearch:
 
     def record(self, turns: int, outcome: Outcome) -> None:
         outcome = self.outcomes[turns] = STRIKES if outcome.root and strikes_centre(outcome.root) else outcome
-        if outcome.root:
+        # A root that is still smooth may not fly, so it rules nothing out.
+        if outcome.root and outcome.root.shot.shooter.law == "sharp":
             self.best = min(self.best, cost_of(outcome.root.shot))
 
     def run(self, screen_only: bool = False) -> None:

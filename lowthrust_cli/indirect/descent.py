@@ -80,7 +80,7 @@ def make_real(context: Context, root: Root) -> Root | None:
     if real := newton(shooter, with_values(root.variables, {REALITY: 1.0}), root.unknowns, effort):
         return real
     unreal = newton(shooter, root.variables, root.unknowns, effort)
-    return unreal and follow(unreal, {REALITY: 1.0}, first_step=0.25, shortest=1e-3)
+    return unreal and follow(unreal, {REALITY: 1.0}, first_step=0.25, shortest=5e-3, folds=12)
 
 
 def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
@@ -102,7 +102,7 @@ def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
         if saturation(root) > COMFORTABLE * 0.9:
             # Smooth gates waste some of the engine, which matters only near the edge of reach.
             goal[LOG_WIDTH] = max(root.variables[LOG_WIDTH] - 0.7, min(root.variables[LOG_WIDTH], -4))
-        reached = [root, *path(root, goal, shortest=0.03)][-1]
+        reached = [root, *path(root, goal, shortest=0.05, folds=2)][-1]
         if reached is root:
             break
         root = reached
@@ -133,7 +133,7 @@ def narrow(context: Context, root: Root, beat: float = math.inf, down_to: float 
         return Outcome(root)
     price, goal = root.shot.shooter.price, {LOG_WIDTH: math.log(down_to)}
     tried = math.inf
-    for root in path(root, goal, first_step=1.2 / way, longest=2.0 / way, shortest=0.03 / way):  # noqa: B020
+    for root in path(root, goal, first_step=1.2 / way, longest=2.0 / way, shortest=0.08 / way, folds=6):  # noqa: B020
         cost, gap = cost_of(root.shot), root.shot.final[ix.GAP]
         if price and cost - 1.5 * gap > beat * (1 + 0.05 * math.exp(root.variables[LOG_WIDTH])):
             return BEATEN

@@ -124,6 +124,7 @@ def _stretch(context: Context, root: Root | None) -> Root | None:
     assert context.span_coordinate
     index, sign = context.span_coordinate
     low, high = context.span_limits
+    gain, last_excess = 0.9, 0.0
     for _ in range(20):
         if root is None:
             break
@@ -131,7 +132,9 @@ def _stretch(context: Context, root: Root | None) -> Root | None:
         excess, span = root.variables[LOG_BOOST], root.shot.span
         if abs(excess) * max(span, 3.0) < 0.3 and (timed := _free_the_time(root)):
             return timed
-        ratio = math.exp(min(max(excess * (0.9 if span > TURN else 0.6), -0.4), 0.4))
+        if excess * last_excess < 0:
+            gain *= last_excess / (last_excess - excess)
+        ratio, last_excess = math.exp(min(max(excess * gain * (1.0 if span > TURN else 0.7), -0.4), 0.4)), excess
         # Whole turns keep the end at the same place in the ripple.
         change = span * (ratio - 1)
         change = TURN * round(change / TURN) if abs(change) > TURN else change

@@ -43,6 +43,7 @@ class Root:
 
 
 TRACKING = Effort()
+SENSITIVE = 3e-4
 
 
 def keep_time(shooter: Shooter) -> None:
@@ -65,21 +66,19 @@ def invert(matrix: Array) -> Array:
     return np.linalg.pinv(matrix / columns, rcond=1e-11) / columns[:, None]
 
 
-def _weights(shot: Shot, unknowns: Unknowns, step: Array) -> Array:
-    """Weights that make a change of 1 in any unknown a large one."""
+def variable_weights(shot: Shot, change: Array | float = 0.0) -> Array:
+    """Weights that make a change of 1 in any variable a large one."""
     weights = np.ones(len(shot.variables))
     # lambda_L feeds the other costates all along the flight, so it counts for more.
     weights[5] = 1 + shot.span / 2
     weights[6] = 1 / shot.shooter.exhaust_speed
-    moved = shot.variables.copy()
-    moved[unknowns.free] += step
     size = max(
         math.hypot(*(shot.variables * weights)[COSTATES].tolist()),
-        0.1 * math.hypot(*(moved * weights)[COSTATES].tolist()),
+        0.1 * math.hypot(*((shot.variables + change) * weights)[COSTATES].tolist()),
     )
     weights[COSTATES] /= size + 1e-300
     weights[TIME_OF_FLIGHT] = 1 / shot.variables[TIME_OF_FLIGHT]
-    return weights[unknowns.free]
+    return weights
 
 
 def newton(
@@ -87,7 +86,8 @@ def newton(
 ) -> Root | None:
     width = 1.0 if shooter.law == "sharp" else math.exp(min(variables[LOG_WIDTH], 0.0))
     # A narrow throttle magnifies the integrator's error in the switching function.
-    tolerance = min(effort.tolerance, max(TRACKING.tolerance * min(1.0, 3 * width) ** 1.5, 1e-11))
+    needed = TRACKING.tolerance * min(1.0, 3 * width) ** 1.5 * (SENSITIVE if shooter.sensitive else 1.0)
+    tolerance = min(effort.tolerance, max(needed, 1e-12))
     shot = shooter.shoot(variables, tolerance)
     if shot is None:
         return None
@@ -99,22 +99,20 @@ def newton(
             keep_time(shooter)
         jacobian = shooter.jacobian(shot, directions)[unknowns.rows]
         inverse = invert(jacobian[:, :count])
-        residuals = shot.residuals[unknowns.rows]
-        step = -inverse @ residuals
-        weights = _weights(shot, unknowns, step)
+        remedy, residuals = -unknowns.directions @ inverse, shot.residuals[unknowns.rows]
+        step = remedy @ residuals
+        weights = variable_weights(shot, step)
         size = math.hypot(*(step * weights).tolist())
         if not size < 1e100:
             return None
         converged = size < enough and abs(residuals).max() < effort.miss
         damping = min(1.0, 3 * damping, 10.01 / (size + 1e-300))
         while not converged:
-            moved = shot.variables.copy()
-            moved[unknowns.free] += damping * step
-            trial = shooter.shoot(moved, tolerance)
+            trial = shooter.shoot(shot.variables + damping * step, tolerance)
             shrink = 0.3
             if trial is not None:
                 residuals = trial.residuals[unknowns.rows]
-                simplified = -inverse @ residuals
+                simplified = remedy @ residuals
                 left = math.hypot(*(simplified * weights).tolist())
                 converged = left < enough and abs(residuals).max() < effort.miss
                 if converged or left < (1 - damping / 4) * size:

@@ -64,9 +64,9 @@ def relax(context: Context, root: Root, coordinates: list[int]) -> Root:
         moves = np.where(bends < -10 * flat, np.copysign(reach, -along), -along / np.maximum(bends, flat))
         moves[(abs(bends) < 10 * flat) & (abs(along) < flat)] = 0.0
         step = _within_span(context, root, coordinates, axes @ np.clip(moves, -reach, reach))
-        if abs(moves).max() < min(0.05, reach) and (freed := _reissue(root, coordinates, [])):
-            if context.span_limits[0] <= freed.shot.span <= context.span_limits[1]:
-                return freed
+        freed = _reissue(root, coordinates, []) if abs(moves).max() < min(0.05, reach) else None
+        if freed and context.span_limits[0] <= freed.shot.span <= context.span_limits[1]:
+            return freed
         if abs(step).max() < 1e-4:
             break
         moved = follow(root, dict(zip(coordinates, root.variables[coordinates] + step, strict=True)), shortest=0.2)

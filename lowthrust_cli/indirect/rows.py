@@ -1,5 +1,7 @@
 """A shot as the rows of a Trajectory."""
 
+import itertools
+
 import numpy as np
 
 from lowthrust_cli.indirect import indices as ix
@@ -24,7 +26,7 @@ def _places(shot: Shot, rows_per_step: int) -> tuple[Array, Array]:
     padded = np.pad(steps, 1, mode="edge")
     measure = np.append(0.0, np.cumsum(steps / np.maximum(steps, np.maximum(padded[2:], padded[:-2]) / 2 + 1e-300)))
     rows, offsets = [], []
-    for first, last in zip(edges[:-1], edges[1:], strict=True):
+    for first, last in itertools.pairwise(edges):
         if longitudes[last] - longitudes[first] > SHORTEST_PIECE:
             count = max(LEAST_INTERVALS, int(rows_per_step * (measure[last] - measure[first])))
             marks = np.linspace(measure[first], measure[last], count + 1)

@@ -73,6 +73,8 @@ class Shooter:
         self.last = slice(self.first.stop, self.first.stop + self.arrival.size)
         self.exhaust_speed = rating(problem).exhaust_speed
         self.shortfall = np.zeros(NORM_ROW + 1 + self.last.stop - COORDINATES)
+        # Once a flight has proved sensitive, all are integrated more tightly.
+        self.sensitive = False
         self._state = np.zeros(ix.STATE_SIZE)
         self._state[ix.MASS] = 1.0
         self._scheduled_for, self._follows_arrival, self._phase_rows = math.nan, False, np.empty(0)
@@ -212,6 +214,6 @@ class Shooter:
             jacobian[NORM_ROW + 1 : NORM_ROW + 1 + size] = shot.start[6:, 1:] @ np.vstack(
                 [directions[self.first], change]
             )
-        if directions[SHORTFALL, -1]:
-            jacobian[:, -1] -= self.shortfall * directions[SHORTFALL, -1]
+        if directions[SHORTFALL].any():
+            jacobian -= np.outer(self.shortfall, directions[SHORTFALL])
         return jacobian

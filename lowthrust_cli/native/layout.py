@@ -1,6 +1,6 @@
 """How the compiled integrator and its Python wrapper lay out the memory that they share.
 
-state:      varied states | clock | quadratures. The clock is the independent variable; only varied states have tangents.
+state:      varied states | clock | quadratures. The clock is the independent variable; varied states have tangents.
 parameters: a flag for each switch | the current phase's row | a selector for each switch | the rest.
 tape row:   the state at the start of a step | its length | the switch that ends it, or -1 | the flags and phase row.
 """

@@ -129,7 +129,11 @@ def _preferences(
             wins = 1 if "energy_scale" in model else held.hold(board.choice("engines", lead))
             weights[larger] *= 1 - settings[smaller].available * (1 - wins)
             weights[smaller] *= 1 - settings[larger].available * wins
-    return weights
+    if law == "sharp" or len(weights) == 1:
+        return weights
+    # Smooth preferences among near equals would add up to less than the whole.
+    whole = settings[0].available / (sum(weights) + 1e-30)
+    return [weight * whole for weight in weights]
 
 
 def box_ways(model: Model, pointed: Expr, imposed: Expr) -> list[tuple[Setting, Expr, Expr]]:
@@ -174,7 +178,7 @@ def extremal(
     dials: Dials,
     phase: Phase,
 ) -> Extremal:
-    """Apply the minimum principle. `state` is symbolic; the switches are added to `board`, with their `margins` here."""
+    """Apply the minimum principle. `state` is symbolic; the switches go on `board`, and their `margins` here."""
     held, orbit = _Controls(), orbit_of(state[:6])
     massless = "acceleration" in model
     mass, mass_costate = (1, 0) if massless else (state[6], dials.burn * costates[6])

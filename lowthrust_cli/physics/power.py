@@ -31,8 +31,12 @@ def power_supply(model: Model, orbit: Orbit, sky: Sequence[Expr], time: Expr, bo
         a1, a2, a3, a4, a5 = ca.vertsplit(model["array"])
         array *= nearness**2 * (a1 + nearness * (a2 + nearness * a3)) / (1 + distance * (a4 + distance * a5))
     d1, d2, d3 = ca.vertsplit(model["bus"])
-    power = array - (d1 + nearness * (d2 + nearness * d3))
-    enough = board.gate("cut-off", (power - model["cut_off"]) / nominal) if "cut_off" in model else 1
+    bus = d1 + nearness * (d2 + nearness * d3)
+    power, enough = array - bus, 1
+    if "cut_off" in model:
+        # Relative to the power at hand, so that a smooth gate is no wider far from the Sun than near it.
+        level = ca.sqrt((array**2 + (bus + model["cut_off"]) ** 2) / 2 + (1e-3 * nominal) ** 2)
+        enough = board.gate("cut-off", (power - model["cut_off"]) / level)
     if "power_cap" in model:
         power = capped(power, model["power_cap"], board)
     return Supply(power, enough)

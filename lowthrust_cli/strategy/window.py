@@ -1,4 +1,4 @@
-"""The best date of departure, for a method that solves one date at a time: a scan of the window, then Brent's method."""
+"""The best date of departure, for a method that solves one date at a time: a scan, then Brent's method."""
 
 import math
 from collections.abc import Callable
