@@ -12,7 +12,7 @@ from lowthrust_cli.track import Array
 
 Steering = Callable[[Points, Indices], Array]
 
-MOST_DEGREE = 8
+LEAST_DEGREE, MOST_DEGREE = 2, 8
 _MOST_PARTS = 4
 
 
@@ -43,14 +43,28 @@ def reintegrate(phases: Phases, path: Path, shared: Array, steering: Steering) -
     return Reintegration(replace(fit_path(mesh, states, points.controls, flow[:, -1]), costates=path.costates), misses)
 
 
-def refined_mesh(mesh: Mesh, errors: Array, tolerance: float, most_degree: int = MOST_DEGREE) -> Mesh:
-    """Raise the degree where the error falls quickly enough with it, and elsewhere divide the interval.
+def _decay(mesh: Mesh, errors: Array) -> tuple[Array, Array]:
+    """The logarithm of each interval's error, and what one more node takes off it.
 
-    `errors` are relative to a state of size 1, so their root by the degree is the gain that one more node brings.
+    `errors` are relative to a state of size 1, so their root by the degree is that gain.
     """
-    errors = np.nan_to_num(errors, nan=1.0) + 1e-300
-    excess = np.log(3 * errors / tolerance) * (errors > tolerance)
-    gain = np.maximum(-np.log(errors) / (mesh.degrees + 1), 0.1)
+    logarithms = np.log(np.nan_to_num(errors, nan=1.0) + 1e-300)
+    return logarithms, np.maximum(-logarithms / (mesh.degrees + 1), 0.1)
+
+
+def balanced_mesh(mesh: Mesh, errors: Array, nodes: int) -> Mesh:
+    """The same intervals, with so many nodes shared out so that their errors are alike. Each has at least two."""
+    logarithms, gain = _decay(mesh, errors)
+    degrees = np.arange(LEAST_DEGREE, 2 * MOST_DEGREE)
+    expected = logarithms[:, None] - np.maximum(gain, 1.0)[:, None] * (degrees - mesh.degrees[:, None])
+    neediest = np.argsort(-expected, axis=None, kind="stable")[: max(nodes - LEAST_DEGREE * len(errors), 0)]
+    return replace(mesh, degrees=LEAST_DEGREE + np.bincount(neediest // len(degrees), minlength=len(errors)))
+
+
+def refined_mesh(mesh: Mesh, errors: Array, tolerance: float, most_degree: int = MOST_DEGREE) -> Mesh:
+    """Raise the degree where the error falls quickly enough with it, and elsewhere divide the interval."""
+    logarithms, gain = _decay(mesh, errors)
+    excess = (logarithms + np.log(3 / tolerance)) * (logarithms > np.log(tolerance))
     wanted = mesh.degrees + np.ceil(excess / gain).astype(np.int64)
     divided = wanted > np.maximum(most_degree, mesh.degrees)
     parts = np.clip(np.ceil(np.exp(excess / (2 * mesh.degrees))), 2, _MOST_PARTS).astype(np.int64)

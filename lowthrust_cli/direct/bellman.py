@@ -33,6 +33,7 @@ _SAVING_LIMIT = 1e-3
 
 
 def _measures(chain: Chain[Flight]) -> dict[str, float]:
+    """`nodes` is the most on any link, and `solves` leaves out the links that only carry on with the one before."""
     first, path = chain.links[0].path, chain.path
     nodes = first.nodes
     flown = nodes.clocks <= path.mesh.edges[-1]
@@ -43,7 +44,14 @@ def _measures(chain: Chain[Flight]) -> dict[str, float]:
         for before, after, cut in zip(chain.links, chain.links[1:], cuts, strict=False)
     ]
     cost_gap = abs(path.cost - first.cost) / path.cost if path.cost else 0.0
-    return {"state_gap": float(distances.mean()), "cost_gap": cost_gap, "control_jumps": float(sum(jumps))}
+    return {
+        "nodes": max(int(link.path.mesh.degrees.sum()) for link in chain.links),
+        "segments": len(chain.segments),
+        "solves": len(set(chain.links)),
+        "state_gap": float(distances.mean()),
+        "cost_gap": cost_gap,
+        "control_jumps": float(sum(jumps)),
+    }
 
 
 def _candidate(leg: Leg, coarse: Flight, nodes: int, segments: int, accept: Accept) -> Candidate | None:
@@ -56,7 +64,7 @@ def _candidate(leg: Leg, coarse: Flight, nodes: int, segments: int, accept: Acce
     trajectory = trajectory_of(replace(chain.links[-1].timetable, leg=leg), chain.path, density=2.0)
     if not accept(trajectory).flies:
         return None
-    return Candidate(trajectory, PATH, details={"bellman": {"nodes": nodes, "segments": segments, **_measures(chain)}})
+    return Candidate(trajectory, PATH, details={"bellman": _measures(chain)})
 
 
 def solve_bellman(

@@ -28,7 +28,6 @@ _FIXED = {
     "mumps_scaling": 0,
     "mumps_mem_percent": 100,
 }
-EXTRA: dict = {}
 
 
 @dataclass(frozen=True)
@@ -153,7 +152,7 @@ def _options(effort: Effort, deadline: float) -> dict[str, Any]:
     options |= {"mu_init": effort.barrier, "tol": effort.tolerance, "acceptable_tol": 100 * effort.tolerance}
     options |= dict.fromkeys(("compl_inf_tol", "constr_viol_tol"), effort.tolerance)
     options |= {"max_iter": effort.iterations, "max_wall_time": min(max(deadline - time.monotonic(), 1e-3), 1e9)}
-    return _QUIET | {f"ipopt.{name}": value for name, value in (options | EXTRA).items()}
+    return _QUIET | {f"ipopt.{name}": value for name, value in options.items()}
 
 
 def solve_program(program: Program, effort: Effort, deadline: float = np.inf) -> Outcome:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lowthrust_cli.direct.accuracy import LEAST_DEGREE, balanced_mesh
 from lowthrust_cli.direct.chain import propagate
 from lowthrust_cli.direct.collocation import Transcription
 from lowthrust_cli.direct.craft import TIME
@@ -16,20 +17,27 @@ from lowthrust_cli.direct.refine import DEGREE, add_third_bodies, is_settled, ne
 from lowthrust_cli.direct.rows import legal_controls
 from lowthrust_cli.track import Array
 
-LEAST_DEGREE = 2
 _REVISIONS = 5
 # The mesh on which a segment is flown: intervals of this degree, and no wider than this in radians.
 _FLOWN_DEGREE, _FLOWN_WIDTH = 7, 0.15
 
 
 def _settle(leg: Leg, flight: Flight, nodes: int) -> Flight | None:
-    """Solve on the arcs that a flight asks for, until they stay as they are. The mesh is never refined."""
+    """Solve on the arcs that a flight asks for, until they stay as they are. Nodes are moved, and never added.
+
+    The last arcs of a flight have too few switches to make up for an error, so no node may be wasted.
+    """
     best = None
     for _ in range(_REVISIONS):
         plan, path = next_plan(leg, flight), flight.polished.path
         if best and is_settled(flight, plan):
             break
-        flight = solve_sharp(plan, orbit_mesh(plan.knots, path.at, nodes, DEGREE, LEAST_DEGREE), flight, path)
+        mesh = orbit_mesh(plan.knots, path.at, nodes, DEGREE, LEAST_DEGREE)
+        flight = solve_sharp(plan, balanced_mesh(mesh, np.full(len(mesh.degrees), 1e-3), nodes), flight, path)
+        if flight.converged and not flight.collapsed.any():
+            best = flight
+            mesh = balanced_mesh(flight.path.mesh, flight.errors, nodes)
+            flight = solve_sharp(plan, mesh, flight, flight.polished.path)
         if not flight.feasible:
             break
         best = flight if flight.converged else best
