@@ -152,7 +152,8 @@ class Search:
     """What a method found: its candidates, the best first, and what came of each revolution count.
 
     With no candidate, `thrust_factor` is the least multiple of the engine's thrust found to be enough, and `message`
-    describes the closest attempt. `open_counts` of revolutions did not converge, and might beat the best.
+    describes the closest attempt. `open_counts` of revolutions did not converge, and might beat the best. A
+    `settled` search knows why its best is not optimal, and another method would do no better.
     """
 
     candidates: tuple[Candidate, ...]
@@ -160,6 +161,7 @@ class Search:
     message: str = ""
     thrust_factor: float | None = None
     open_counts: tuple[int, ...] = ()
+    settled: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,22 +10,27 @@ from lowthrust_cli.indirect.variables import Unknowns, unknowns_of
 from lowthrust_cli.physics.model import Law
 from lowthrust_cli.problem import Problem, Settings
 from lowthrust_cli.solution import Progress
+from lowthrust_cli.track import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """A problem that departs at time zero, and its shooters. `deadline` is on the clock of `time.monotonic`."""
+    """A problem that departs at time zero, and its shooters. `deadline` is on the clock of `time.monotonic`.
+
+    An `origin` is a state of the flow part-way along, from which to fly in place of the departure.
+    """
 
     problem: Problem
     settings: Settings
     deadline: float
     progress: Progress
+    origin: Array | None = None
     _shooters: dict[tuple[Law, float, bool], Shooter] = field(default_factory=dict)
 
     def shooter(self, sharp: bool = False, price: float = 1.0, eased: bool = False) -> Shooter:
         key = ("sharp" if sharp else self.settings.smoothing, price, eased and self.can_ease)
         if key not in self._shooters:
-            self._shooters[key] = Shooter(self.problem, *key, self.deadline)
+            self._shooters[key] = Shooter(self.problem, *key, self.deadline, self.origin)
         return self._shooters[key]
 
     @cached_property

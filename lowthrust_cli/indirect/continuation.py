@@ -77,7 +77,9 @@ def path(
         step = min(longest, max(shortest, length * growth))
 
 
-def follow(root: Root, goal: dict[int, float], first_step: float = 1.0, shortest: float = 0.01, folds: int = 0) -> Root | None:
+def follow(
+    root: Root, goal: dict[int, float], first_step: float = 1.0, shortest: float = 0.01, folds: int = 0
+) -> Root | None:
     """The root at the `goal` values, or None."""
     if all(root.variables[index] == value for index, value in goal.items()):
         return root

@@ -43,7 +43,7 @@ def trajectory_of(shot: Shot, rows_per_step: int) -> Trajectory:
     time, costates, hamiltonian = states[:, ix.TIME].copy(), states[:, ix.COSTATES], column["hamiltonian"]
     repeated = np.flatnonzero(np.diff(states[:, ix.LONGITUDE]) < SHORTEST_PIECE / LEAST_INTERVALS)
     time[repeated + 1] = time[repeated]
-    if shot.variables[TIME_OF_FLIGHT] > time[-2]:
+    if time[-2] < shot.variables[TIME_OF_FLIGHT] < time[-1] * (1 + 1e-6):
         time[-1] = shot.variables[TIME_OF_FLIGHT]
     switching = column["switching_function"]
     if not shooter.price:

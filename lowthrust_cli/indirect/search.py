@@ -9,6 +9,7 @@ from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.conclusion import Verifier, conclude
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.dates import Dated, solve_free_dates
+from lowthrust_cli.indirect.escape import captor, escape
 from lowthrust_cli.indirect.estimates import outline
 from lowthrust_cli.indirect.findings import Findings
 from lowthrust_cli.indirect.fixed_time import solve_fixed_time
@@ -36,6 +37,8 @@ def solve_indirect(
                 solve_free_dates(context, findings, dated)
             else:
                 _solve_fixed_dates(context, guess, findings)
+                if escaped := _escaping(context, findings):
+                    return escaped
         if not dated:
             return conclude(context, findings, "shooting", verify)
         best = min(dated, key=lambda result: result.cost)
@@ -50,6 +53,15 @@ def _solve_fixed_dates(context: Context, guess: Trajectory | None, findings: Fin
         solve_minimum_time(context, findings)
     else:
         solve_fixed_time(context, context.problem.time_of_flight.low, findings)
+
+
+def _escaping(context: Context, findings: Findings) -> Search | None:
+    body = captor(context.problem)
+    if body is None or findings.solved or context.problem.objective == "time" or not findings.screenings:
+        return None
+    candidate = escape(context, body, min(findings.screenings, key=lambda s: (s.thrust_factor > 1, s.cost, s.delta_v)))
+    why = f"the engine cannot climb straight away from {body.name}, and the swing past it is the best of those tried"
+    return candidate and Search((candidate,), message=why, settled=True)
 
 
 def solve_from_starts(

@@ -59,7 +59,9 @@ class Shooter:
     An `eased` shooter is the problem at a reality of 0: no third bodies, no eclipses, and an averaged duty cycle.
     """
 
-    def __init__(self, problem: Problem, law: Law, price: float, eased: bool, deadline: float) -> None:
+    def __init__(
+        self, problem: Problem, law: Law, price: float, eased: bool, deadline: float, origin: Array | None = None
+    ) -> None:
         if eased:
             problem = replace(problem, environment=replace(problem.environment, third_bodies=(), eclipses=False))
         self.problem, self.law, self.price, self.eased, self.deadline = problem, law, price, eased, deadline
@@ -75,8 +77,8 @@ class Shooter:
         self.shortfall = np.zeros(NORM_ROW + 1 + self.last.stop - COORDINATES)
         # Once a flight has proved sensitive, all are integrated more tightly.
         self.sensitive = False
-        self._state = np.zeros(ix.STATE_SIZE)
-        self._state[ix.MASS] = 1.0
+        self._state = np.eye(ix.STATE_SIZE)[ix.MASS] if origin is None else origin.copy()
+        self._departs = origin is None
         self._scheduled_for, self._follows_arrival, self._phase_rows = math.nan, False, np.empty(0)
 
     def tune(self, variables: Array) -> None:
@@ -112,7 +114,9 @@ class Shooter:
         weight, rounding = self._end_scales(variables)
         start = self.departure.evaluate(variables[self.first], weight * variables[:6], 0.0, rounding)
         state = self._state
-        state[ix.ELEMENTS], state[ix.LONGITUDE], state[ix.COSTATES] = start[:5, 0], start[5, 0], variables[COSTATES]
+        state[ix.COSTATES] = variables[COSTATES]
+        if self._departs:
+            state[ix.ELEMENTS], state[ix.LONGITUDE] = start[:5, 0], start[5, 0]
         return state, start
 
     def fly(self, variables: Array, state: Array, end: float, tolerance: float) -> Array | None:

@@ -1,12 +1,11 @@
-"""Starts other than zero costates: an earlier trajectory, or random steering."""
+"""Starts from an earlier trajectory, of this problem or one like it."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from lowthrust_cli.elements import rtn_axes, to_cartesian
+from lowthrust_cli.elements import to_cartesian
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
@@ -97,17 +96,3 @@ def warm_root(context: Context, variables: Array) -> Root | None:
         root = smooth and narrow(context, smooth).root
     low, high = context.span_limits
     return root if root and low - 1e-6 <= root.shot.span <= high + 1e-6 else None
-
-
-def steering_costates(elements: Array, random: np.random.Generator, count: int) -> Iterator[Array]:
-    """Costates of a unit primer vector with random steering angles and rates: the adjoint-control transformation."""
-    state = to_cartesian(elements)
-    axes, turning = rtn_axes(state), np.cross(state[:3], state[3:]) / (state[:3] @ state[:3])
-    by_elements = to_cartesian(elements + 1e-30j * np.eye(6)).imag / 1e-30
-    for _ in range(count):
-        azimuth, elevation = random.uniform(-math.pi, math.pi), random.normal(0, 0.4)
-        level = math.cos(elevation)
-        primer = np.array([level * math.sin(azimuth), level * math.cos(azimuth), math.sin(elevation)]) @ axes
-        rate = np.cross(turning, primer) + np.linalg.norm(turning) * random.normal(0, 0.4, 3)
-        # lambda_v is minus the primer vector, and lambda_r is its rate.
-        yield by_elements @ np.concatenate([rate, -primer])

@@ -41,7 +41,12 @@ def auto(job: Job, guess: Trajectory | None) -> Answer:
     """Shooting from its own starts, then from coarse collocation's costates, then collocation alone."""
     best = indirect(job.posing(job.problem, SHOOTING_SHARE * job.time_left_s), guess)
     doubts = best.search.open_counts
-    if best.search.thrust_factor or (best.optimal and not doubts) or job.time_left_s < 0:
+    if (
+        best.search.thrust_factor
+        or (best.optimal and not doubts)
+        or (best.flies and best.search.settled)
+        or job.time_left_s < 0
+    ):
         return best
     if job.problem.delay.fixed:
         problems = [replace(job.problem, revolutions=Bounds(n, n)) for n in doubts] if best.optimal else [job.problem]
