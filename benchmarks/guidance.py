@@ -44,7 +44,7 @@ def paper_cases() -> None:
 
     print(f"{'':10}{'iterations':>12}{'extra %':>10}{'MPSP s':>10}{'verified s':>12}{'afresh s':>12}", end="")
     print(f"{'paper: iter.':>14}{'extra %':>10}{'s':>10}")
-    rows = []
+    rows, misses = [], []
     for given, case, published in zip(mission.guidance.cases, cases, PAPER, strict=True):
         started = time.perf_counter()
         outcome = guided.fly(case)
@@ -53,10 +53,13 @@ def paper_cases() -> None:
             sys.exit(f"{given.name} failed: {outcome.reason or best.reason or 'the yardstick is not optimal'}")
         extra = 100 * (outcome.cost / best.cost - 1)
         rows.append([outcome.iterations, extra, outcome.solve_time_s, verified_s, best.solve_time_s, *published])
+        misses.append((outcome.miss_position_km, 1e3 * outcome.miss_velocity_km_s))
         print_row(given.name, rows[-1])
     for name, statistic in (("median", statistics.median), ("mean", statistics.mean), ("most", max)):
         print_row(name, [statistic(column) for column in zip(*rows, strict=True)])
     print("The goals: a median under 0.1 s; extra fuel of at most 1.8 % on average and 6.09 % at most.")
+    position_km, velocity_m_s = map(max, zip(*misses, strict=True))
+    print(f"All {len(rows)} verify, within {position_km:.2g} km and {velocity_m_s:.2g} m/s (the goal: 500 and 1).")
 
 
 def monte_carlo(samples: int, jobs: int) -> None:

@@ -4,7 +4,6 @@
 """
 
 import csv
-import os
 import random
 import sys
 import tempfile
@@ -23,7 +22,7 @@ def sweep(folder: Path, dates: int, times: int, jobs: int) -> Cost:
     """The peak memory is that of the largest process."""
     varied = [f"{KEYS[0]}=2028-06-01..2029-03-01:{dates}", f"{KEYS[1]}=300 d..780 d:{times}"]
     options = ["-o", str(folder), "--jobs", str(jobs), *(word for text in varied for word in ("--vary", text))]
-    return measure(["-m", "lowthrust_cli", "sweep", str(MISSION), *options], dict(os.environ))
+    return measure(["-m", "lowthrust_cli", "sweep", str(MISSION), *options], str(folder.parent / "cache"))
 
 
 def differences(rows: list[dict[str, str]]) -> list[str]:

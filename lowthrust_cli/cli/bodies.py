@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lowthrust_cli.cli.terminal import echo_table, printable
+from lowthrust_cli.cli.terminal import echo_note, echo_table, printable
 
 _TITLES = ("Body", "NAIF id", "Coverage", "Source")
 
@@ -36,7 +36,7 @@ def bodies(
     if listing.rows:
         echo_table([_TITLES, *listing.rows])
     for note in listing.notes:
-        typer.echo(printable(f"note: {note}"), err=True)
+        echo_note(note)
     for fault in listing.faults:
         typer.echo(printable(f"error: {fault}"), err=True)
     if listing.faults:

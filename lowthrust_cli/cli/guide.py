@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lowthrust_cli.cli.terminal import echo_pairs, echo_table, live_progress, printable
+from lowthrust_cli.cli.terminal import echo_note, echo_pairs, echo_table, live_progress, printable
 
 if TYPE_CHECKING:
     from lowthrust_cli.output.summary import Summary
@@ -56,7 +56,8 @@ def guide(
         progress("Writing the result")
         summary = write_study(folder, study, not no_report)
 
-    messages = [f"note: {note}" for note in summary["nominal"]["notes"]]
+    for note in summary["nominal"]["notes"]:
+        echo_note(note)
     failures = [f"{case['name']} failed: {case['reason']}" for case in summary["cases"] if case["reason"]]
     if not study.nominal.solved:
         failures = [f"The nominal mission has no solution, so no case was flown. {study.nominal.message}"]
@@ -64,6 +65,6 @@ def guide(
         typer.echo(json_text(summary), nl=False)
     elif study.nominal.solved:
         _show(summary, folder)
-    for message in messages + failures:
+    for message in failures:
         typer.echo(printable(message), err=True)
     raise typer.Exit(1 if failures else 0)

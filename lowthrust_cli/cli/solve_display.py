@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from lowthrust_cli.cli.terminal import STATUS_COLOURS, echo_pairs, printable
+from lowthrust_cli.cli.terminal import STATUS_COLOURS, echo_note, echo_pairs, printable
 from lowthrust_cli.output.headline import attempt_text, headline_figures, method_text
 from lowthrust_cli.output.summary import Summary
 from lowthrust_cli.solution import Trajectory
 
-_TIMELINE_WIDTH = 60
+# With the longest title before it, this fits in 80 columns.
+_TIMELINE_WIDTH = 54
 _MOST_OTHER_COUNTS = 4
 _BLOCKS, _ASCII_BLOCKS = "·▁▂▃▄▅▆▇█", ".--==++##"
 
@@ -27,7 +28,7 @@ def timeline(trajectory: Trajectory, blocks: str = _BLOCKS) -> str:
 
 def show_result(summary: Summary, trajectory: Trajectory | None, folder: Path) -> None:
     for note in summary["notes"]:
-        typer.echo(f"note: {printable(note)}", err=True)
+        echo_note(note)
     status = typer.style(summary["status"], fg=STATUS_COLOURS[summary["status"]], bold=True)
     typer.echo(f"{printable(summary['name'])}: {status}. {printable(summary['message'])}")
     lines = headline_figures(summary)
@@ -47,6 +48,8 @@ def _other_counts(summary: Summary) -> str:
     chosen = summary["revolutions"]
     others = [attempt for attempt in summary["attempts"] if attempt["revolutions"] != chosen]
     nearest = sorted(others, key=lambda attempt: abs(attempt["revolutions"] - (chosen or 0)))[:_MOST_OTHER_COUNTS]
-    nearest.sort(key=lambda attempt: attempt["revolutions"])
-    texts = [f"{attempt['revolutions']}: {attempt_text(attempt, summary['objective'])}" for attempt in nearest]
+    counts: dict[str, list[str]] = {}
+    for attempt in sorted(nearest, key=lambda attempt: attempt["revolutions"]):
+        counts.setdefault(attempt_text(attempt, summary["objective"]), []).append(str(attempt["revolutions"]))
+    texts = [f"{', '.join(alike)}: {outcome}" for outcome, alike in counts.items()]
     return "; ".join(texts + ([f"and {len(others) - len(nearest)} more"] if len(others) > len(nearest) else []))

@@ -5,12 +5,8 @@ from typing import Annotated
 
 import typer
 
-from lowthrust_cli.cli.terminal import echo_pairs, live_progress, printable
+from lowthrust_cli.cli.terminal import echo_note, echo_pairs, live_progress, printable
 from lowthrust_cli.errors import InputError
-
-
-def _note(text: str) -> None:
-    typer.echo(f"note: {printable(text)}", err=True)
 
 
 def sweep(
@@ -57,11 +53,13 @@ def sweep(
         changes = [*(overrides or []), *([f"solver.method={method}"] if method else [])]
         plan = plan_sweep(mission_file, [*vary, *(further or [])], changes)
         folder = output or Path(f"{default_folder(plan.mission.name)}-sweep")
-        results, command = run_sweep(plan, folder, Options(progress, _note, jobs, scheduler, not no_report, restart))
+        results, command = run_sweep(
+            plan, folder, Options(progress, echo_note, jobs, scheduler, not no_report, restart)
+        )
     for note in best_notes(results):
-        _note(note)
+        echo_note(note)
     for cell, row in list(results.unsolved.items())[:1]:
-        _note(f"The first cell with no solution is {', '.join(plan.grid.values(cell))}: {row['message']}")
+        echo_note(f"The first cell with no solution is {', '.join(plan.grid.values(cell))}: {row['message']}")
     typer.echo(f"{printable(plan.mission.name)}: {results.tally}." + (" The best:" if command else ""))
     best = [] if results.best_cell is None else best_figures(results, results.best_cell)
     report = [] if no_report else [("Report", str(folder / REPORT_NAME))]

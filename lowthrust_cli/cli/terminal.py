@@ -25,7 +25,12 @@ def live_progress(first: str) -> Iterator[Callable[[str], None]]:
     from rich.text import Text
 
     with Console(stderr=True).status(Text(printable(first))) as status:
-        yield lambda message: status.update(Text(printable(message)))
+        yield lambda message: status.update(Text(printable(message[:1].upper() + message[1:])))
+
+
+def echo_note(text: str) -> None:
+    # Unlike typer.echo, print goes through the stream that a spinner puts in place, and so gets a line of its own.
+    print(f"note: {printable(text)}", file=sys.stderr)
 
 
 def echo_pairs(pairs: Sequence[tuple[str, str]]) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lowthrust_cli.cli.terminal import echo_pairs, echo_table, live_progress, printable
+from lowthrust_cli.cli.terminal import echo_note, echo_pairs, echo_table, live_progress, printable
 
 if TYPE_CHECKING:
     from lowthrust_cli.output.audit import Audit
@@ -44,7 +44,7 @@ def _show(audit: "Audit") -> None:
     ]
     echo_table([("Check", "Error", "Limit", "Result"), *rows], {"fail": "red"})
     if not audit.has_checksums:
-        typer.echo("note: checksums.json is missing, so an edit that keeps the physics would not show", err=True)
+        echo_note("checksums.json is missing, so an edit that keeps the physics would not show")
     verdict, colour = ("not verified", "red") if audit.faults else (f"verified as {audit.status}", "green")
     miss = (
         f"The flight misses by {verification.miss_position_km:.2g} km and {verification.miss_velocity_km_s:.2g} km/s."
@@ -55,15 +55,16 @@ def _show(audit: "Audit") -> None:
 
 
 def _show_bellman_tests(audit: "Audit") -> bool:
-    """Whether the measures could be taken."""
+    """Whether the trajectory passes. One that could not be measured does not, unless it is all a coast."""
     with live_progress("Solving again from points along the trajectory"):
         from lowthrust_cli.direct.bellman import bellman_tests
         from lowthrust_cli.formulate import build_settings
-        from lowthrust_cli.output.headline import BELLMAN_FIGURES, figures_in
+        from lowthrust_cli.output.headline import bellman_figures
 
         settings = build_settings(audit.mission)
         measures = bellman_tests(audit.leg, settings, audit.trajectory, time.monotonic() + settings.time_limit_s)
-    echo_pairs(figures_in(measures, BELLMAN_FIGURES))
-    if not measures["bellman_resolved"]:
-        typer.echo("error: the Bellman tests could not be made: no solve from along the way converged", err=True)
-    return bool(measures["bellman_resolved"])
+    passed = bool(measures["passed"] and (measures["segments"] or not audit.trajectory.throttle.any()))
+    verdict, colour = ("passed", "green") if passed else ("not passed", "red")
+    typer.echo(f"\nBellman tests: {typer.style(verdict, fg=colour, bold=True)}. {measures['message']}")
+    echo_pairs(bellman_figures(measures))
+    return passed

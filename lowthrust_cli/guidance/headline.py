@@ -67,7 +67,8 @@ def monte_carlo_figures(summary: Summary) -> Pairs:
 
 def start_text(outage: Summary) -> str:
     date = outage["start_epoch_tdb"]
-    return duration_text(outage["start_d"] * DAY_S) + (f" ({date[:16].replace('T', ' ')} TDB)" if date else "")
+    since = duration_text(outage["start_d"] * DAY_S) if outage["start_d"] else "departure"
+    return since + (f" ({date[:16].replace('T', ' ')} TDB)" if date else "")
 
 
 def scan_figures(summary: Summary) -> Pairs:

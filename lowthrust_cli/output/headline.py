@@ -20,12 +20,13 @@ _FIGURES = (
     ("Revolutions", "revolutions", "{}"),
     ("Thrust arcs", "thrust_arcs", "{}"),
 )
-BELLMAN_FIGURES = (
-    ("Bellman segments", "bellman_segments", "{}"),
-    ("Segments solved again", "bellman_resolved", "{}"),
-    ("Bellman state gap", "bellman_state_gap", "{:.2g}"),
-    ("Bellman cost gap", "bellman_cost_gap", "{:.2g} of the cost"),
-    ("Bellman control jumps", "bellman_control_jumps", "{:.2g} of full thrust"),
+_BELLMAN_FIGURES = (
+    ("Bellman nodes", "nodes", "{}"),
+    ("Bellman segments", "segments", "{}"),
+    ("Bellman solves", "solves", "{}"),
+    ("Bellman state gap", "state_gap", "{:.2g}"),
+    ("Bellman cost gap", "cost_gap", "{:.2g} of the cost"),
+    ("Bellman control jumps", "control_jumps", "{:.2g} of full thrust"),
 )
 
 
@@ -39,9 +40,13 @@ def duration_text(duration_s: float) -> str:
     return f"{duration_s / length:.7g} {name}"
 
 
-def figures_in(values: Summary, wanted: Iterable[tuple[str, str, str]]) -> list[tuple[str, str]]:
+def _figures_in(values: Summary, wanted: Iterable[tuple[str, str, str]]) -> list[tuple[str, str]]:
     """The title and the text of each figure that has a value."""
     return [(title, form.format(values[key])) for title, key, form in wanted if values.get(key) is not None]
+
+
+def bellman_figures(measures: Summary) -> list[tuple[str, str]]:
+    return _figures_in(measures, _BELLMAN_FIGURES)
 
 
 def method_text(summary: Summary) -> str:
@@ -50,7 +55,7 @@ def method_text(summary: Summary) -> str:
 
 
 def headline_figures(summary: Summary) -> list[tuple[str, str]]:
-    figures = figures_in(summary, _FIGURES)
+    figures = _figures_in(summary, _FIGURES)
     if summary["time_of_flight_d"] is not None:
         figures.append(("Flight time", duration_text(summary["time_of_flight_d"] * DAY_S)))
     if summary["arrival_epoch_tdb"]:
@@ -62,7 +67,7 @@ def headline_figures(summary: Summary) -> list[tuple[str, str]]:
         )
     if summary["smoothing"]:
         figures.append(("Smoothing left", f"{summary['smoothing']:.2g}"))
-    return figures + figures_in(summary, BELLMAN_FIGURES)
+    return figures + bellman_figures(summary.get("bellman", {}))
 
 
 def attempt_text(attempt: Summary, objective: str) -> str:

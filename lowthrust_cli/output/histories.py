@@ -63,7 +63,7 @@ def _thrust(leg: Problem, path: Trajectory, table: Table) -> Card:
     corner = np.sqrt(2 if leg.planar else 3) if is_box(leg) else 1.0
     limits = {"Available": np.nan}
     if isinstance(engine, VariableIsp):
-        limits = {"Available at least Isp": engine.min_exhaust_speed, "Available at most Isp": engine.max_exhaust_speed}
+        limits = {"Most at lowest Isp": engine.min_exhaust_speed, "Most at highest Isp": engine.max_exhaust_speed}
     curves = [Curve(used, ORANGE, "Used", filled=True)]
     for (name, speed), colour in zip(limits.items(), (GREY, PURPLE), strict=False):
         curves.append(Curve(most(speed) * corner * unit, colour, name, dashed=True))
@@ -88,7 +88,7 @@ def _isp(leg: Problem, path: Trajectory, table: Table) -> Iterator[Card]:
         least, most = limits * leg.scale.speed_km_s / G0_KM_S2
         inner = isp[table.inner]
         low, high = inner < least * (1 + 1e-6), inner > most * (1 - 1e-6)
-        modes = (("At least Isp", low, RED), ("Variable", ~low & ~high, GREEN), ("At most Isp", high, PURPLE))
+        modes = (("Lowest Isp", low, RED), ("Variable", ~low & ~high, GREEN), ("Highest Isp", high, PURPLE))
         curves = [Curve(np.where(rows, isp, np.nan), colour, name) for name, rows, colour in modes]
         yield "Specific impulse and its modes", time_chart(path, [Panel("Isp (s)", curves, least_span=1.0)])
 

@@ -1,10 +1,17 @@
-const axis = { gridcolor: "#edf2f7", zerolinecolor: "#a0aec0", linecolor: "#cbd5e0", automargin: true, exponentformat: "e" };
+const axis = {
+  gridcolor: "#edf2f7",
+  zerolinecolor: "#a0aec0",
+  linecolor: "#cbd5e0",
+  automargin: true,
+  exponentformat: "e",
+  minexponent: 5,
+};
 const template = {
   layout: {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#2d3748" },
     colorway: PALETTE,
     margin: { l: 64, r: 36, t: 30, b: 44 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
     modebar: { orientation: "v", bgcolor: "rgba(0,0,0,0)", color: "#cbd5e0", activecolor: "#4a5568" },
     xaxis: axis,
     yaxis: axis,

@@ -66,6 +66,8 @@ def _axis(panel: Panel) -> dict[str, Any]:
     axis: dict[str, Any] = {"title": {"text": panel.title}, "type": "log" if panel.logarithmic else "linear"}
     values = np.concatenate([curve.values for curve in panel.curves])
     values = values[np.isfinite(values)]
+    if panel.logarithmic and values.size and values.max() > 100 * values.min():
+        axis["minorloglabels"] = "none"
     if values.size and np.ptp(values) < panel.least_span:
         axis["range"] = [values.mean() - panel.least_span, values.mean() + panel.least_span]
     return axis

@@ -71,6 +71,7 @@ def dotted_key(assignment: str) -> str:
 
 
 def parse_axis(text: str) -> Axis:
+    text = text.replace("\ufeff", "")  # A list that the shell read from a file may keep its byte-order mark.
     key, values = dotted_key(text), text.partition("=")[2].strip()
     try:
         if not key or not values:
@@ -95,7 +96,7 @@ def _split(text: str) -> list[str]:
             place = quoted.end()
             continue
         depth += (text[place] in "[{") - (text[place] in "]}")
-        if text[place] in ",\n" and depth == 0:
+        if text[place] in ",\r\n" and depth == 0:
             items.append(text[start:place])
             start = place + 1
         place += 1

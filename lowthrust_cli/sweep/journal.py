@@ -22,7 +22,7 @@ FORMAT = 1
 JOURNAL_NAME = "sweep.journal"
 START_AFRESH = "Give another folder to -o, or add --restart to discard it."
 
-_MALFORMED = (ValueError, KeyError, TypeError, AttributeError)
+_MALFORMED = (ValueError, LookupError, TypeError, AttributeError)
 
 
 class Journal:

@@ -40,7 +40,7 @@ def charts_of(name):
 def test_every_model_has_the_main_charts_and_thrust_within_its_envelope(name):
     charts = charts_of(name)
     assert set(charts) > ALWAYS
-    envelope = charts["Thrust"].get("Available") or charts["Thrust"]["Available at least Isp"]
+    envelope = charts["Thrust"].get("Available") or charts["Thrust"]["Most at lowest Isp"]
     assert (charts["Thrust"]["Used"]["y"] <= envelope["y"] * (1 + 1e-6)).all()
 
 

@@ -42,6 +42,7 @@ def values_of(text):
         ("300,400,500d", ["300 d", "400 d", "500 d"]),
         ("auto,1,2", ["auto", "1", "2"]),
         ("mars\r\n\r\nvenus\r\n", ["mars", "venus"]),
+        ("\ufeffmars\rvenus", ["mars", "venus"]),
         ("6P/d'Arrest,1I/'Oumuamua", ["6P/d'Arrest", "1I/'Oumuamua"]),
         ("'a,b..c', \"d]\"", ["'a,b..c'", '"d]"']),
         ("{min: 1 d, max: 2 d},[a, 'b]'],null", ["{min: 1 d, max: 2 d}", "[a, 'b]']", "null"]),
