@@ -7,7 +7,7 @@ from lowthrust_cli.solution import Check
 from lowthrust_cli.track import Array
 from lowthrust_cli.verify.hamiltonian import MASS, POSITION, TIME, VELOCITY, Extremal
 from lowthrust_cli.verify.schedule import rows_on_edges
-from lowthrust_cli.verify.table import Mask, Table, size, worst
+from lowthrust_cli.verify.table import Mask, Table, size, worst, yardstick
 
 COSTATE_LIMIT = 3e-3
 HAMILTONIAN_LIMIT = 5e-3
@@ -27,15 +27,15 @@ def adjoint_checks(problem: Problem, table: Table, extremal: Extremal, stated_ha
     # Cartesian defects turn with the orbit and would cancel. Those of the elements add up.
     drift = np.cumsum(np.einsum("nea,na->ne", extremal.jacobian[1:], defects[:, :6]), axis=0)
     in_elements = np.einsum("nea,na->ne", extremal.jacobian, extremal.costates[:, :6])
-    mass_drift = np.abs(np.cumsum(defects[:, MASS])) / extremal.costate_size
-    costate_error = worst(np.column_stack([size(drift) / np.max(size(in_elements)), mass_drift]))
-    hamiltonian_error = worst(np.abs(np.cumsum(defects[:, TIME]))) / extremal.hamiltonian_size
-    stated_error = worst(np.abs(stated_hamiltonian - float(problem.objective == "time") - extremal.hamiltonian))
+    mass_drift = np.abs(np.cumsum(defects[:, MASS])) / extremal.costate_size[1:]
+    costate_error = worst(np.column_stack([size(drift) / yardstick(table, size(in_elements))[1:], mass_drift]))
+    hamiltonian_error = worst(np.abs(np.cumsum(defects[:, TIME])) / extremal.hamiltonian_size[1:])
+    stated_errors = np.abs(stated_hamiltonian - float(problem.objective == "time") - extremal.hamiltonian)
     constant = not extremal.gradient[:, TIME].any() and not scheduled.any() and not problem.environment.eclipses
     measures = [
         ("costate equations", costate_error, COSTATE_LIMIT),
         ("Hamiltonian is constant" if constant else "Hamiltonian follows dH/dt", hamiltonian_error, HAMILTONIAN_LIMIT),
-        ("tabulated Hamiltonian", stated_error / extremal.hamiltonian_size, HAMILTONIAN_LIMIT),
+        ("tabulated Hamiltonian", worst(stated_errors / extremal.hamiltonian_size), HAMILTONIAN_LIMIT),
     ]
     return [Check(name, "optimality", float(value), limit) for name, value, limit in measures]
 

@@ -12,7 +12,7 @@ from lowthrust_cli.verify.ends import STEP
 from lowthrust_cli.verify.forces import natural_acceleration, sky_at, sunlight_margin
 from lowthrust_cli.verify.propulsion import energy_scale, engine_counts, full_throttle, power_margins, spare_power
 from lowthrust_cli.verify.schedule import rows_in_window
-from lowthrust_cli.verify.table import Mask, Table, size
+from lowthrust_cli.verify.table import Mask, Table, size, yardstick
 
 POSITION, VELOCITY, MASS, TIME = slice(0, 3), slice(3, 6), 6, 7
 
@@ -32,8 +32,8 @@ class Extremal:
     gradient: Array
     gates: Array
     gate_gradients: Array
-    costate_size: float
-    hamiltonian_size: np.float64
+    costate_size: Array
+    hamiltonian_size: Array
 
     @property
     def primer(self) -> Array:
@@ -68,8 +68,8 @@ def extremal_of(problem: Problem, table: Table, equinoctial_costates: Array) -> 
         gradient=(drift + push + cost).imag.T / STEP,
         gates=gates[:, 0].real,
         gate_gradients=gates.imag.transpose(0, 2, 1) / STEP,
-        costate_size=float(np.max((size(costates[:, :6].reshape(-1, 2, 3)) * states).sum(axis=1))),
-        hamiltonian_size=np.max(np.abs(drift[0].real) + np.abs(push[0].real)),
+        costate_size=yardstick(table, (size(costates[:, :6].reshape(-1, 2, 3)) * states).sum(axis=1)),
+        hamiltonian_size=yardstick(table, np.abs(drift[0].real) + np.abs(push[0].real)),
     )
 
 

@@ -12,7 +12,7 @@ from lowthrust_cli.verify.forces import sky_at, sunlight_margin
 from lowthrust_cli.verify.hamiltonian import MASS, Extremal, flow_price
 from lowthrust_cli.verify.propulsion import energy_scale, engine_counts, full_throttle, power_margins, spare_power
 from lowthrust_cli.verify.schedule import SAME_TIME, required_direction, rows_in_window, rows_scheduled_off
-from lowthrust_cli.verify.table import Mask, Table, is_box, size, worst
+from lowthrust_cli.verify.table import Mask, Table, is_box, size, worst, yardstick
 
 DIRECTION_LIMIT = 1e-2
 SWITCHING_LIMIT = 1e-3
@@ -47,23 +47,22 @@ def minimum_checks(problem: Problem, table: Table, extremal: Extremal, stated_sw
     effect = np.abs(extremal.engine_part) + np.abs(least) + table.level * _rated_push(problem, table, levers)
     mean_excess = np.trapezoid(excess, table.time) / np.trapezoid(effect, table.time)
     measures = [
-        ("controls minimise H", worst(excess) / np.max(effect), EXCESS_LIMIT),
+        ("controls minimise H", worst(excess / yardstick(table, effect)), EXCESS_LIMIT),
         ("controls minimise H on average", mean_excess, MEAN_EXCESS_LIMIT),
         (
             "tabulated switching function",
-            worst(np.abs(stated_switching - switching)[open_rows]) / scale,
+            worst((np.abs(stated_switching - switching) / scale)[open_rows]),
             SWITCHING_LIMIT,
         ),
     ]
     if problem.objective != "energy":
         wrong_side = np.maximum(switching * (1 - table.throttle), -switching * table.throttle)
-        measures.append(("switching function sign", worst(wrong_side[open_rows]) / scale, SWITCHING_LIMIT))
+        measures.append(("switching function sign", worst((wrong_side / scale)[open_rows]), SWITCHING_LIMIT))
     if not is_box(problem):
         strength = size(levers.primer)
         astray = table.throttle * size(levers.primer - strength[:, None] * table.direction)
-        measures.append(
-            ("thrust along the primer", worst(astray[levers.free & lasting]) / np.max(strength), DIRECTION_LIMIT)
-        )
+        astray /= yardstick(table, strength)
+        measures.append(("thrust along the primer", worst(astray[levers.free & lasting]), DIRECTION_LIMIT))
     return [Check(name, "optimality", float(value), limit) for name, value, limit in measures]
 
 
@@ -105,7 +104,7 @@ def _settings(problem: Problem, table: Table, gain: Array, price: Array) -> list
     return [(np.where(gain > 0, np.clip(2 * table.mass * price / gain, slowest, fastest), fastest), 1)]
 
 
-def _best_controls(problem: Problem, table: Table, extremal: Extremal, levers: _Levers) -> tuple[Array, Array, float]:
+def _best_controls(problem: Problem, table: Table, extremal: Extremal, levers: _Levers) -> tuple[Array, Array, Array]:
     """The least that the engine's part of H could be, the switching function, and the size of that function's terms.
 
     The switching function is minus infinity where thrust is not allowed.
@@ -116,7 +115,7 @@ def _best_controls(problem: Problem, table: Table, extremal: Extremal, levers: _
     allowed = ~rows_scheduled_off(problem, table)
     if world.eclipses:
         allowed &= sunlight_margin(world, position, sky)[table.inner] > 0
-    least, switching, scale = np.zeros(len(price)), np.full(len(price), -np.inf), 0.0
+    least, switching, scale = np.zeros(len(price)), np.full(len(price), -np.inf), np.zeros(len(price))
     for speed, count in _settings(problem, table, levers.gain[:, 0], price):
         runs = allowed.copy()
         for margin in power_margins(problem, spare, count):
@@ -134,5 +133,5 @@ def _best_controls(problem: Problem, table: Table, extremal: Extremal, levers: _
         else:
             least = np.where(runs, np.minimum(least, -benefit.sum(axis=1)), least)
             switching = np.where(runs, np.maximum(switching, signal.max(axis=1)), switching)
-        scale = max(scale, worst(worth[runs]))
-    return least, switching, np.float64(scale)
+        scale = np.where(runs, np.maximum(scale, worth.max(axis=1)), scale)
+    return least, switching, yardstick(table, scale)

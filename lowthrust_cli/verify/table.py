@@ -14,6 +14,8 @@ from lowthrust_cli.track import Array
 
 Mask = NDArray[np.bool_]
 
+_USUAL_SPREAD = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -52,6 +54,18 @@ def worst(values: Array) -> float:
 
 def size(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...a,...a->...", vectors, vectors))
+
+
+def yardstick(table: Table, sizes: Array) -> Array:
+    """What an error at each row is measured against, for a quantity with these sizes.
+
+    It is their largest, unless that dwarfs both the row's own and the usual size under thrust. A close flyby makes
+    costates huge for a moment, which must not hide an error elsewhere.
+    """
+    order = np.argsort(sizes)
+    elapsed = np.cumsum(np.append(np.diff(table.time) * table.burning, 0.0)[order])
+    lower_quartile = sizes[order[np.searchsorted(elapsed, elapsed[-1] / 4)]]
+    return np.minimum(np.max(sizes), sizes + _USUAL_SPREAD * lower_quartile)
 
 
 def faulty_rows(problem: Problem, trajectory: Trajectory) -> int:

@@ -9,7 +9,7 @@ from lowthrust_cli.solution import Check
 from lowthrust_cli.verify.ends import free_elements, meet, orbit_tangents
 from lowthrust_cli.verify.hamiltonian import MASS, Extremal
 from lowthrust_cli.verify.schedule import rows_on_edges
-from lowthrust_cli.verify.table import Table, size, worst
+from lowthrust_cli.verify.table import Table, size, worst, yardstick
 
 END_LIMIT = 1e-3
 EXCESS_DIRECTION_LIMIT = 1e-2
@@ -21,7 +21,7 @@ _A, _E, _I, _L = 0, 1, 2, 5
 
 def transversality_checks(problem: Problem, table: Table, extremal: Extremal) -> list[Check]:
     measures = [
-        ("mass costate ends at zero", abs(extremal.costates[-1, MASS]) / extremal.costate_size, END_LIMIT),
+        ("mass costate ends at zero", abs(extremal.costates[-1, MASS]) / extremal.costate_size[-1], END_LIMIT),
         *_free_end(problem, table, extremal, problem.departure, 0),
         *_free_end(problem, table, extremal, problem.arrival, -1),
         *_free_time(problem, table, extremal),
@@ -38,7 +38,8 @@ def _free_end(
         # The excess velocity is at its bound and along the primer (against it at arrival), or the primer is zero.
         primer = extremal.primer[row]
         astray = size(primer - sign * size(primer) * meeting.excess / end.v_infinity)
-        yield f"{name} excess velocity is best", float(astray / np.max(size(extremal.primer))), EXCESS_DIRECTION_LIMIT
+        strength = yardstick(table, size(extremal.primer))[row]
+        yield f"{name} excess velocity is best", float(astray / strength), EXCESS_DIRECTION_LIMIT
     if isinstance(end, OrbitEnd) and meeting.orbit is not None:
         orbit, turns = meeting.orbit, (table.longitude[-1] - table.longitude[0]) / (2 * np.pi)
         bounded = {
@@ -48,7 +49,7 @@ def _free_end(
         }
         free = [element for element in free_elements(end) if not bounded.get(element)]
         slopes = orbit_tangents(orbit, free) @ extremal.costates[row, :6] * np.where(np.equal(free, _A), orbit[_A], 1)
-        yield f"{name} point on the orbit is best", worst(np.abs(slopes) / extremal.costate_size), END_LIMIT
+        yield f"{name} point on the orbit is best", worst(np.abs(slopes) / extremal.costate_size[row]), END_LIMIT
 
 
 def _free_time(problem: Problem, table: Table, extremal: Extremal) -> Iterator[tuple[str, float, float]]:
@@ -67,5 +68,5 @@ def _free_time(problem: Problem, table: Table, extremal: Extremal) -> Iterator[t
     gain_if_shorter = 0.0 if flown < allowed.low * (1 + _AT_BOUND) else slope
     # For least time any positive multiple of the costates serves, so only the sign of the slope is left to test.
     gain_if_longer = 0.0 if flown > allowed.high * (1 - _AT_BOUND) or problem.objective == "time" else -later_slope
-    gains = np.array([gain_if_shorter, gain_if_longer]) / extremal.hamiltonian_size
+    gains = np.array([gain_if_shorter, gain_if_longer]) / extremal.hamiltonian_size[-1]
     yield "flight time is best", worst(gains), TIME_LIMIT
