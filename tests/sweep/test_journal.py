@@ -41,6 +41,7 @@ def test_format_1_is_read_and_spoilt_lines_are_passed_over(tmp_path):
         b'{"format":1,"grid":["a=1,2,3"],"mission":{},"files":{}}',
         b'{"cell":0,"final":false,"row":{"status":"failed","message":"the worker died"}}',
         *(b"\0\0\xff", b"[]", b'{"cell":1,"final":true,"row":3}', b'{"cell":1,"final":true,"row":{}}'),
+        b'{"cell":1.0,"final":true,"row":{"status":"failed","message":""}}',
         b'{"cell":-2,"final":true,"row":{"status":"failed","message":""}}',
         b'{"cell":2,"final":true,"row":{"status":"failed","message":"kept"}}',
     ]
