@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cli.indirect.folds import around_fold
+from lowthrust_cli.indirect.multiple import split
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.shooting import Shooter
 from lowthrust_cli.indirect.variables import COSTATES, LOG_BOOST, LOG_WIDTH, SHORTFALL, Unknowns, with_values
 from lowthrust_cli.track import Array
 
 MAX_STEPS = 60
+MOST_SPLITS = 2
 
 
 def tangent_of(root: Root, direction: Array) -> Array:
@@ -29,7 +31,7 @@ def predict(root: Root, direction: Array, tangent: Array, length: float) -> Arra
     if direction[LOG_WIDTH] < 0:
         reach = math.expm1(length * direction[LOG_WIDTH]) / direction[LOG_WIDTH]
     predicted = variables + length * direction + reach * change
-    if direction[LOG_BOOST] and root.shot.shooter.price:
+    if direction[LOG_BOOST] and root.shot.shooter.price and not root.shot.joints:
         # The costates grow by factors as the thrust falls.
         costates = variables[COSTATES]
         growth = costates @ change[COSTATES] / (costates @ costates + 1e-300)
@@ -53,13 +55,10 @@ def path(
     """
     direction = with_values(root.variables, goal) - root.variables
     shooter, tangent, left, step = root.shot.shooter, tangent_of(root, direction), 1.0, first_step
-    for _ in range(MAX_STEPS * (1 + folds // 3)):
+    for _ in range(MAX_STEPS):
         length = left if step > 0.8 * left else step
         if step >= min(shortest, left):
             guess = predict(root, direction, tangent, length)
-        elif folds and not shooter.sensitive:
-            # The integrator's error may be all that stopped it.
-            shooter.sensitive, guess, length = True, root.variables, 0.0
         elif folds and (beyond := around_fold(root, direction, tangent, left)):
             (guess, length), folds = beyond, folds - 1
         else:
@@ -75,6 +74,23 @@ def path(
             return
         growth = 2.0 if root.iterations <= 2 else 1.3 if root.iterations <= 4 else 0.8
         step = min(longest, max(shortest, length * growth))
+
+
+def persist(root: Root, goal: dict[int, float], step: float, longest: float = math.inf) -> Iterator[Root]:
+    """The roots on the way to the `goal`: by single shooting while that is easy, then by multiple and around folds.
+
+    `step` and `longest` are in the variable that has furthest to go.
+    """
+    for attempt in range(MOST_SPLITS + 1):
+        way = max(abs(value - root.variables[index]) for index, value in goal.items())
+        if way == 0 or (start := split(root) if attempt else root) is None:
+            return
+        least, folds = (step / 60, 4) if start.shot.joints else (step / 8, 0)
+        root = start
+        for root in path(start, goal, step / way / (3 if attempt else 1), longest / way, least / way, folds):  # noqa: B020
+            yield root
+        if attempt and root is start:
+            return
 
 
 def follow(

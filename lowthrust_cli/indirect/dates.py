@@ -81,7 +81,9 @@ class Window:
 
 
 def _moved(context: Context, root: Root, duration: float) -> Array:
-    return with_span(context, with_values(root.variables, {TIME_OF_FLIGHT: duration}), root.shot.span)
+    return with_span(
+        context, with_values(root.variables[: root.shot.shooter.last.stop], {TIME_OF_FLIGHT: duration}), root.shot.span
+    )
 
 
 def _window_of(context: Context) -> Window:

@@ -7,7 +7,8 @@ import numpy as np
 
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.continuation import converge, follow, path
+from lowthrust_cli.indirect.continuation import converge, follow, persist
+from lowthrust_cli.indirect.multiple import rejoin
 from lowthrust_cli.indirect.newton import TRACKING, Effort, Root, newton
 from lowthrust_cli.indirect.screening import Screening, scaled_start
 from lowthrust_cli.indirect.shooting import Shot
@@ -75,12 +76,13 @@ def make_real(context: Context, root: Root) -> Root | None:
     eased = root.shot.shooter
     if not eased.eased:
         return root
-    shooter = context.shooter(price=eased.price)
+    shooter = eased.alike(context.shooter(price=eased.price))
     effort = replace(TRACKING, iterations=12)
     if real := newton(shooter, with_values(root.variables, {REALITY: 1.0}), root.unknowns, effort):
         return real
     unreal = newton(shooter, root.variables, root.unknowns, effort)
-    return unreal and follow(unreal, {REALITY: 1.0}, first_step=0.25, shortest=5e-3, folds=12)
+    real = unreal and [unreal, *persist(unreal, {REALITY: 1.0}, step=0.25)][-1]
+    return rejoin(real) if real and real.variables[REALITY] == 1 else None
 
 
 def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
@@ -102,7 +104,8 @@ def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
         if saturation(root) > COMFORTABLE * 0.9:
             # Smooth gates waste some of the engine, which matters only near the edge of reach.
             goal[LOG_WIDTH] = max(root.variables[LOG_WIDTH] - 0.7, min(root.variables[LOG_WIDTH], -4))
-        reached = [root, *path(root, goal, shortest=0.05, folds=2)][-1]
+        way = max(abs(value - root.variables[index]) for index, value in goal.items())
+        reached = [root, *persist(root, goal, step=way)][-1]
         if reached is root:
             break
         root = reached
@@ -116,7 +119,7 @@ def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
 
 def sharpen(context: Context, smooth: Root) -> Root | None:
     """The bang-bang root next to a smooth one. A smooth throttle can be flown, so a dearer root is the wrong one."""
-    shooter = context.shooter(sharp=True, price=smooth.shot.shooter.price)
+    shooter = smooth.shot.shooter.alike(context.shooter(sharp=True, price=smooth.shot.shooter.price))
     root = newton(shooter, smooth.variables, smooth.unknowns, SHARPENING)
     return (
         root if root and cost_of(root.shot) < cost_of(smooth.shot) * (1 + 1e-3 * (not shooter.price)) + 1e-5 else None
@@ -128,12 +131,11 @@ def narrow(context: Context, root: Root, beat: float = math.inf, down_to: float 
 
     Above LEAST_WIDTH, `down_to` asks for the smooth root at that width.
     """
-    way = root.variables[LOG_WIDTH] - math.log(down_to)
-    if way <= 0:
+    if root.variables[LOG_WIDTH] <= math.log(down_to):
         return Outcome(root)
     price, goal = root.shot.shooter.price, {LOG_WIDTH: math.log(down_to)}
     tried = math.inf
-    for root in path(root, goal, first_step=1.2 / way, longest=2.0 / way, shortest=0.08 / way, folds=6):  # noqa: B020
+    for root in persist(root, goal, step=1.2, longest=2.0):  # noqa: B020
         cost, gap = cost_of(root.shot), root.shot.final[ix.GAP]
         if price and cost - 1.5 * gap > beat * (1 + 0.05 * math.exp(root.variables[LOG_WIDTH])):
             return BEATEN
@@ -142,7 +144,7 @@ def narrow(context: Context, root: Root, beat: float = math.inf, down_to: float 
             tried = root.variables[LOG_WIDTH]
             if sharp := sharpen(context, root):
                 return Outcome(sharp)
-    return Outcome(root)
+    return Outcome(root if down_to == LEAST_WIDTH else rejoin(root))
 
 
 def polish(root: Root) -> Root | None:

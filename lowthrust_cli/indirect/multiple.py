@@ -1,98 +1,101 @@
-"""Multiple shooting from a trajectory with costates all along it, such as coarse collocation gives.
+"""Multiple shooting, for flights on which single shooting is too sensitive or has too rough a start.
 
-The linear system is condensed: the defects at the nodes ride along with the tangents of single shooting, as one more
-column. Once the defects have gone, the first node's costates are a root of single shooting.
+The states and costates at a few longitudes join the variables, and the defects there join the residuals. Newton's
+method and continuation then work as they do on a single shot.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from lowthrust_cli.indirect import indices as ix
-from lowthrust_cli.indirect.newton import TRACKING, Root, invert, keep_time, newton
+from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.shooting import Shooter, Shot
-from lowthrust_cli.indirect.variables import COSTATES, Unknowns
+from lowthrust_cli.indirect.variables import LOG_WIDTH, TIME_OF_FLIGHT, Unknowns, unknowns_of
 from lowthrust_cli.track import Array
 
-# The length of a segment in true longitude, and the limits on their number.
-SEGMENT = 1.5
-FEWEST_SEGMENTS, MOST_SEGMENTS = 4, 200
-MAX_ITERATIONS = 40
-LEAST_DAMPING = 0.01
-CONVERGED = 1e-4
+# A node holds the elements, the time, the mass and the costates.
+NODE = ix.TURN
+FEWEST_NODES, MOST_NODES = 7, 16
 
 
-@dataclass(frozen=True, eq=False)
-class _Chain:
-    """`nodes` are the states where the later segments start. `landing` is the shot of the last segment."""
+class MultipleShooter(Shooter):
+    """Shoots the problem of `single`, starting afresh at each of the `longitudes`."""
 
-    variables: Array
-    nodes: Array
-    tapes: list[Array]
-    landing: Shot
+    care = 3e-3
 
-    @property
-    def defects(self) -> Array:
-        return np.array([tape[-1, : ix.VARIED] for tape in self.tapes[:-1]]) - self.nodes[:, : ix.VARIED]
+    def __init__(self, single: Shooter, longitudes: Array) -> None:
+        super().__init__(single.problem, single.law, single.price, single.eased, single.deadline, single.origin)
+        self.single, self.longitudes = single, longitudes
+        self.shortfall = np.append(single.shortfall, np.zeros(NODE * len(longitudes)))
 
+    def alike(self, other: Shooter) -> Shooter:
+        return MultipleShooter(other, self.longitudes)
 
-def _fly(shooter: Shooter, variables: Array, nodes: Array) -> _Chain | None:
-    state, start = shooter.launch(variables)
-    ends = [*nodes[:, ix.LONGITUDE], shooter.final_longitude(variables)]
-    tapes = []
-    for first, end in zip([state, *nodes], ends, strict=True):
-        if (tape := shooter.fly(variables, first, end, 1e-8)) is None:
+    def _nodes(self, variables: Array) -> Array:
+        return variables[self.last.stop :].reshape(-1, NODE, *variables.shape[1:])
+
+    def weigh_nodes(self, weights: Array) -> None:
+        nodes = self._nodes(weights)
+        nodes[:, ix.COSTATES], nodes[:, ix.TIME] = weights[:7], weights[TIME_OF_FLIGHT]
+        nodes /= math.sqrt(len(nodes))
+
+    def _shoot(self, variables: Array, tolerance: float) -> Shot | None:
+        state, start = self.launch(variables)
+        tapes = []
+        for end, node in zip(self.longitudes, self._nodes(variables), strict=True):
+            if (tape := self.fly(variables, state, end, tolerance)) is None:
+                return None
+            tapes.append(tape)
+            state = np.append(node, tape[-1, NODE : ix.STATE_SIZE])
+        last = self.fly(variables, state, self.final_longitude(variables), tolerance)
+        if last is None:
             return None
-        tapes.append(tape)
-    landing = shooter.land(variables, tapes[-1], start)
-    return landing and _Chain(variables, nodes, tapes, landing)
+        shot = self.land(variables, np.vstack([*(tape[:-1] for tape in tapes), last]), start)
+        defects = np.array([tape[-1, :NODE] for tape in tapes]) - self._nodes(variables)
+        joints = tuple(np.cumsum([len(tape) - 1 for tape in tapes]).tolist())
+        return shot and replace(shot, residuals=np.append(shot.residuals, defects), joints=joints)
+
+    def _jacobian(self, shot: Shot, directions: Array) -> Array:
+        moves, dials = self._nodes(directions), directions[LOG_WIDTH : TIME_OF_FLIGHT + 1].any(axis=0)
+        seeds = np.zeros((len(moves) + 1, ix.VARIED, directions.shape[1]))
+        seeds[0], seeds[1:, :NODE] = self.seeds(shot, directions), moves
+        for block, first, last in zip(seeds, (0, *shot.joints), (*shot.joints, None), strict=True):
+            active = dials | block.any(axis=0)
+            block[:, active] = self.carry(shot, directions[: TIME_OF_FLIGHT + 1, active], block[:, active], first, last)
+        return np.vstack([self.landing_jacobian(shot, directions, seeds[-1]), *(seeds[:-1, :NODE] - moves)])
 
 
-def _step(shooter: Shooter, base: _Chain, chain: _Chain, unknowns: Unknowns) -> tuple[Array, Array]:
-    """Newton's change of the unknowns and of the nodes for the misses of `chain`, with the derivatives of `base`."""
-
-    def part(tape: Array) -> Shot:
-        return Shot(shooter, base.variables, tape, base.landing.residuals, base.landing.start, base.landing.finish)
-
-    directions = np.column_stack([unknowns.directions, np.zeros(len(base.variables))])
-    carried, at_nodes = shooter.seeds(part(base.tapes[0]), directions), []
-    for tape, defect in zip(base.tapes, chain.defects, strict=False):
-        carried = shooter.carry(part(tape), directions, carried)
-        carried[:, -1] += defect
-        at_nodes.append(carried.copy())
-    carried = shooter.carry(base.landing, directions, carried)
-    jacobian = shooter.landing_jacobian(base.landing, directions, carried)[unknowns.rows]
-    step = -invert(jacobian[:, :-1]) @ (chain.landing.residuals[unknowns.rows] + jacobian[:, -1])
-    moves = np.array(at_nodes) @ np.append(step, 1.0)
-    moves[:, ix.TURN] = 0.0
-    return step, moves
+def with_nodes(shooter: Shooter, variables: Array, unknowns: Unknowns, rows: Array) -> tuple[Shooter, Array, Unknowns]:
+    """The multiple form of a single shot's problem. Its nodes are among the `rows`, which are states of the flow."""
+    span = rows[:, ix.LONGITUDE] - rows[0, ix.LONGITUDE]
+    spent = rows[:, ix.DELTA_V] - rows[0, ix.DELTA_V]
+    # Errors grow where the engine runs, so half of the nodes go by delta-v.
+    measure = span / span[-1] + spent / (spent[-1] + 1e-300)
+    count = min(max(math.ceil(span[-1]), FEWEST_NODES), MOST_NODES)
+    chosen = np.searchsorted(measure, np.linspace(0, measure[-1], count + 2)[1:-1])
+    nodes = rows[chosen[np.unique(span[chosen], return_index=True)[1]]]
+    nodes = nodes[nodes[:, ix.LONGITUDE] < rows[-1, ix.LONGITUDE] - 1e-3]
+    extended = np.append(variables, nodes[:, :NODE])
+    free = (*unknowns.free.tolist(), *range(len(variables), len(extended)))
+    return MultipleShooter(shooter, nodes[:, ix.LONGITUDE]), extended, unknowns_of(len(extended), free)
 
 
-def multiple_shooting(shooter: Shooter, variables: Array, unknowns: Unknowns, rows: Array) -> Root | None:
-    """`rows` are states of the flow, in order of longitude from departure to arrival."""
-    count = min(
-        max(math.ceil((rows[-1, ix.LONGITUDE] - rows[0, ix.LONGITUDE]) / SEGMENT), FEWEST_SEGMENTS), MOST_SEGMENTS
-    )
-    marks = np.linspace(rows[0, ix.LONGITUDE], rows[-1, ix.LONGITUDE], count + 1)[1:-1]
-    chain = _fly(shooter, variables, rows[np.unique(np.searchsorted(rows[:, ix.LONGITUDE], marks))])
-    weights, damping = np.ones(ix.VARIED), 0.3
-    weights[ix.COSTATES] = 1 / (np.linalg.norm(variables[COSTATES]) + 1e-300)
-    for _ in range(MAX_ITERATIONS):
-        if chain is None:
-            return None
-        keep_time(shooter)
-        step, moves = _step(shooter, chain, chain, unknowns)
-        size = np.linalg.norm(moves * weights) / math.sqrt(count)
-        if size < CONVERGED:
-            break
-        base, chain, damping = chain, None, min(1.0, 3 * damping)
-        while chain is None and damping > LEAST_DAMPING:
-            moved, nodes = base.variables.copy(), base.nodes.copy()
-            moved[unknowns.free] += damping * step
-            nodes[:, : ix.VARIED] += damping * moves
-            chain = _fly(shooter, moved, nodes)
-            left = chain and np.linalg.norm(_step(shooter, base, chain, unknowns)[1] * weights) / math.sqrt(count)
-            if left is None or not left < (1 - damping / 4) * size:
-                chain, damping = None, damping / 2.5
-    return chain and newton(shooter, chain.variables, unknowns, TRACKING)
+def _single_form(root: Root) -> tuple[Shooter, Array, Unknowns]:
+    shooter, size = root.shot.shooter, root.shot.shooter.last.stop
+    single = shooter.single if isinstance(shooter, MultipleShooter) else shooter
+    return single, root.variables[:size], unknowns_of(size, tuple(n for n in root.unknowns.free.tolist() if n < size))
+
+
+def split(root: Root) -> Root | None:
+    """The same root by multiple shooting, on nodes that suit it."""
+    steps = root.shot.shooter.flow.steps(root.shot.tape)
+    rows = root.shot.sample(np.arange(4 * len(steps)) // 4, np.outer(steps, np.arange(4) / 4).ravel())[0]
+    rows = np.vstack([rows, root.shot.final[: ix.STATE_SIZE]])
+    return newton(*with_nodes(*_single_form(root), rows), TRACKING)
+
+
+def rejoin(root: Root) -> Root:
+    """The same root by single shooting, where that can hold it."""
+    return (newton(*_single_form(root), TRACKING) or root) if root.shot.joints else root

@@ -43,7 +43,6 @@ class Root:
 
 
 TRACKING = Effort()
-SENSITIVE = 3e-4
 
 
 def keep_time(shooter: Shooter) -> None:
@@ -78,6 +77,7 @@ def variable_weights(shot: Shot, change: Array | float = 0.0) -> Array:
     )
     weights[COSTATES] /= size + 1e-300
     weights[TIME_OF_FLIGHT] = 1 / shot.variables[TIME_OF_FLIGHT]
+    shot.shooter.weigh_nodes(weights)
     return weights
 
 
@@ -86,14 +86,14 @@ def newton(
 ) -> Root | None:
     width = 1.0 if shooter.law == "sharp" else math.exp(min(variables[LOG_WIDTH], 0.0))
     # A narrow throttle magnifies the integrator's error in the switching function.
-    needed = TRACKING.tolerance * min(1.0, 3 * width) ** 1.5 * (SENSITIVE if shooter.sensitive else 1.0)
+    needed = TRACKING.tolerance * min(1.0, 3 * width) ** 1.5 * shooter.care
     tolerance = min(effort.tolerance, max(needed, 1e-12))
     shot = shooter.shoot(variables, tolerance)
     if shot is None:
         return None
     directions = unknowns.directions if direction is None else np.column_stack([unknowns.directions, direction])
     count, damping = len(unknowns.free), 1.0
-    enough = effort.correction * width
+    enough, miss = effort.correction * width, min(effort.miss, TRACKING.miss * shooter.care)
     for iteration in range(1, effort.iterations + 1):
         if not effort.past_deadline:
             keep_time(shooter)
@@ -105,7 +105,7 @@ def newton(
         size = math.hypot(*(step * weights).tolist())
         if not size < 1e100:
             return None
-        converged = size < enough and abs(residuals).max() < effort.miss
+        converged = size < enough and abs(residuals).max() < miss
         damping = min(1.0, 3 * damping, 10.01 / (size + 1e-300))
         while not converged:
             trial = shooter.shoot(shot.variables + damping * step, tolerance)
@@ -114,7 +114,7 @@ def newton(
                 residuals = trial.residuals[unknowns.rows]
                 simplified = remedy @ residuals
                 left = math.hypot(*(simplified * weights).tolist())
-                converged = left < enough and abs(residuals).max() < effort.miss
+                converged = left < enough and abs(residuals).max() < miss
                 if converged or left < (1 - damping / 4) * size:
                     shot = trial
                     break

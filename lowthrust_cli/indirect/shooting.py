@@ -39,6 +39,8 @@ class Shot:
     residuals: Array
     start: Array
     finish: Array
+    # The rows of the tape at which multiple shooting starts afresh.
+    joints: tuple[int, ...] = ()
 
     @property
     def final(self) -> Array:
@@ -59,6 +61,9 @@ class Shooter:
     An `eased` shooter is the problem at a reality of 0: no third bodies, no eclipses, and an averaged duty cycle.
     """
 
+    # The factor on the loose tolerances that serve while a root is followed.
+    care = 1.0
+
     def __init__(
         self, problem: Problem, law: Law, price: float, eased: bool, deadline: float, origin: Array | None = None
     ) -> None:
@@ -74,12 +79,18 @@ class Shooter:
         self.first = slice(COORDINATES, COORDINATES + self.departure.size)
         self.last = slice(self.first.stop, self.first.stop + self.arrival.size)
         self.exhaust_speed = rating(problem).exhaust_speed
-        self.shortfall = np.zeros(NORM_ROW + 1 + self.last.stop - COORDINATES)
-        # Once a flight has proved sensitive, all are integrated more tightly.
-        self.sensitive = False
+        self._conditions = NORM_ROW + 1 + self.last.stop - COORDINATES
+        self.shortfall = np.zeros(self._conditions)
         self._state = np.eye(ix.STATE_SIZE)[ix.MASS] if origin is None else origin.copy()
-        self._departs = origin is None
+        self.origin = origin
         self._scheduled_for, self._follows_arrival, self._phase_rows = math.nan, False, np.empty(0)
+
+    def alike(self, other: "Shooter") -> "Shooter":
+        """Another shooter, made to take this one's variables."""
+        return other
+
+    def weigh_nodes(self, weights: Array) -> None:
+        """Fill in the weights of any variables beyond those of a single shot."""
 
     def tune(self, variables: Array) -> None:
         """Set the dials and the schedule."""
@@ -115,7 +126,7 @@ class Shooter:
         start = self.departure.evaluate(variables[self.first], weight * variables[:6], 0.0, rounding)
         state = self._state
         state[ix.COSTATES] = variables[COSTATES]
-        if self._departs:
+        if self.origin is None:
             state[ix.ELEMENTS], state[ix.LONGITUDE] = start[:5, 0], start[5, 0]
         return state, start
 
@@ -137,8 +148,12 @@ class Shooter:
 
     def shoot(self, variables: Array, tolerance: float) -> Shot | None:
         """None where the flight cannot be completed."""
-        if not np.isfinite(variables[TIME_OF_FLIGHT]):
-            return None
+        shot = self._shoot(variables, tolerance) if math.isfinite(variables[TIME_OF_FLIGHT]) else None
+        if shot and variables[SHORTFALL]:
+            shot.residuals[:] -= variables[SHORTFALL] * self.shortfall
+        return shot
+
+    def _shoot(self, variables: Array, tolerance: float) -> Shot | None:
         state, start = self.launch(variables)
         tape = self.fly(variables, state, self.final_longitude(variables), tolerance)
         return None if tape is None else self.land(variables, tape, start)
@@ -150,19 +165,23 @@ class Shooter:
         finish = self.arrival.evaluate(variables[self.last], -weight * final[7:13], duration, rounding)
         if not (final[ix.TIME] > 0 and finish[0, 0] > 0):
             return None
-        residuals = np.empty(len(self.shortfall))
+        residuals = np.empty(self._conditions)
         residuals[:5] = final[:5] - finish[:5, 0]
         residuals[0], residuals[5] = math.log(final[0] / finish[0, 0]), math.log(final[ix.TIME] / duration)
         residuals[6] = final[ix.MASS_COSTATE]
         residuals[NORM_ROW] = math.log(self.exhaust_speed * math.hypot(*variables[:6].tolist()) + 1e-300)
         if len(residuals) > NORM_ROW + 1:
             residuals[NORM_ROW + 1 :] = np.concatenate([start[6:, 0], finish[6:, 0]])
-        if variables[SHORTFALL]:
-            residuals -= variables[SHORTFALL] * self.shortfall
         return Shot(self, variables, tape, residuals, start, finish)
 
     def jacobian(self, shot: Shot, directions: Array) -> Array:
         """The change of the residuals along each column of `directions`, a matrix with a row for each variable."""
+        jacobian = self._jacobian(shot, directions)
+        if directions[SHORTFALL].any():
+            jacobian -= np.outer(self.shortfall, directions[SHORTFALL])
+        return jacobian
+
+    def _jacobian(self, shot: Shot, directions: Array) -> Array:
         return self.landing_jacobian(shot, directions, self.carry(shot, directions, self.seeds(shot, directions)))
 
     def seeds(self, shot: Shot, directions: Array) -> Array:
@@ -175,8 +194,8 @@ class Shooter:
             seeds -= np.outer(shot.sample([0])[1][0, : ix.VARIED], moved[5])
         return seeds
 
-    def carry(self, shot: Shot, directions: Array, seeds: Array) -> Array:
-        """Carry the seeds to the end of the tape. One pass serves one direction of the dials."""
+    def carry(self, shot: Shot, directions: Array, seeds: Array, first: int = 0, last: int | None = None) -> Array:
+        """Carry the seeds between two rows of the tape. One pass serves one direction of the dials."""
         self.tune(shot.variables)
         dials = directions[LOG_WIDTH : TIME_OF_FLIGHT + self._follows_arrival]
         turning = self.flow.constants[ix.DIAL_COUNT : 2 * ix.DIAL_COUNT]
@@ -184,16 +203,16 @@ class Shooter:
         for column in dials.any(axis=0).nonzero()[0]:
             turning[: len(dials)], seeds[ix.TURN, column] = dials[:, column], 1.0
             if carried is None:
-                carried = self.flow.carry(shot.tape, seeds)
+                carried = self.flow.carry(shot.tape, seeds, first, last)
             else:
-                carried[:, column : column + 1] = self.flow.carry(shot.tape, seeds[:, column : column + 1])
+                carried[:, column : column + 1] = self.flow.carry(shot.tape, seeds[:, column : column + 1], first, last)
             turning[:] = 0.0
-        return self.flow.carry(shot.tape, seeds) if carried is None else carried
+        return self.flow.carry(shot.tape, seeds, first, last) if carried is None else carried
 
     def landing_jacobian(self, shot: Shot, directions: Array, carried: Array) -> Array:
         variables, final, finish, size = shot.variables, shot.final, shot.finish, self.arrival.size
         weight, rounding = self._end_scales(variables)
-        jacobian = np.zeros((len(shot.residuals), directions.shape[1]))
+        jacobian = np.zeros((self._conditions, directions.shape[1]))
         if size or directions[TIME_OF_FLIGHT : TURNS + 1].any():
             moved = finish[:, 1 : 1 + size] @ directions[self.last] + np.zeros((6 + size, directions.shape[1]))
             if directions[TIME_OF_FLIGHT].any():
@@ -218,6 +237,4 @@ class Shooter:
             jacobian[NORM_ROW + 1 : NORM_ROW + 1 + size] = shot.start[6:, 1:] @ np.vstack(
                 [directions[self.first], change]
             )
-        if directions[SHORTFALL].any():
-            jacobian -= np.outer(self.shortfall, directions[SHORTFALL])
         return jacobian

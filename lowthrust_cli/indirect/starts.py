@@ -9,8 +9,9 @@ from lowthrust_cli.elements import to_cartesian
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
+from lowthrust_cli.indirect.continuation import converge
 from lowthrust_cli.indirect.descent import SHARPENING, narrow
-from lowthrust_cli.indirect.multiple import multiple_shooting
+from lowthrust_cli.indirect.multiple import with_nodes
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.variables import (
     BURN,
@@ -78,10 +79,11 @@ def bridged_root(context: Context, guess: Trajectory) -> Root | None:
     rows = np.zeros((len(times), ix.STATE_SIZE))
     rows[:, ix.ELEMENTS], rows[:, ix.TIME], rows[:, ix.MASS] = states[:, :5], times, states[:, 6]
     rows[:, ix.LONGITUDE] = states[:, 5] - states[0, 5] + shooter.launch(variables)[1][5, 0]
+    rows[:, ix.DELTA_V] = guess.delta_v_km_s
     rows[:, ix.COSTATES] = guess.costates * np.linalg.norm(variables[COSTATES]) / np.linalg.norm(guess.costates[0])
     for width in BRIDGE_WIDTHS:
         start = with_values(variables, {LOG_WIDTH: math.log(width)})
-        if smooth := multiple_shooting(shooter, start, final_unknowns(context), rows):
+        if smooth := converge(*with_nodes(shooter, start, final_unknowns(context), rows)):
             return narrow(context, smooth).root
     return None
 
