@@ -8,6 +8,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 
@@ -92,6 +93,24 @@ def test_an_altered_result_exits_1(lt, tmp_path):
         report.write("Approved")
     status, printed, _ = lt("verify", "out")
     assert (status, "report.html was changed" in printed) == (1, True)
+
+
+def test_the_bellman_tests_pass_an_optimum_and_fail_a_flight_that_wastes_fuel(lt, tmp_path):
+    best, smooth = solved("fuel"), solved("energy")
+    best.write(tmp_path / "best")
+    status, printed, _ = lt("verify", "best", "--bellman")
+    assert (status, "Bellman tests: passed" in printed) == (0, True)
+    assert all(f"Bellman {name}" in printed for name in ("state gap", "cost gap", "control jumps"))
+    best._replace(solution=replace(smooth.solution, status="feasible")).write(tmp_path / "wasteful")
+    assert lt("verify", "wasteful")[0] == 0
+    status, printed, _ = lt("verify", "wasteful", "--bellman")
+    assert (status, "Bellman tests: not passed" in printed, "saves" in printed) == (1, True, True)
+
+
+def test_a_result_verifies_when_another_method_set_the_files_settings_aside(lt, tmp_path):
+    (tmp_path / "mars.yaml").write_text(MARS + "solver: {method: direct, nodes: 60}")
+    assert lt("solve", "mars.yaml", "--method", "indirect", "--no-report")[0] == 0
+    assert lt("verify", "results/mars")[0] == 0
 
 
 @pytest.mark.parametrize(
