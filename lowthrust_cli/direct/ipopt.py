@@ -1,7 +1,10 @@
 """Solves a Program with the IPOPT inside CasADi."""
 
+import signal
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -101,10 +104,27 @@ def _numbering(kept: Indices, size: int) -> Indices:
     return numbers
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[list[int]]:
+    """CasADi swallows a KeyboardInterrupt, so Ctrl-C is only listed while it runs, and is raised afterwards."""
+    held: list[int] = []
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield held
+        return
+    handler = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+    try:
+        yield held
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            signal.raise_signal(signal.SIGINT)
+
+
 class _Reduced:
     """A program less its fixed variables, and less the rows that nothing bounds or that nothing can change."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, interrupts: Sequence[int]) -> None:
+        self._interrupts = interrupts
         self.program, self.point = program, np.clip(program.guess, program.low, program.high)
         self.free = np.flatnonzero(program.low < program.high)
         numbers, width = _numbering(self.free, len(self.point)), len(self.free)
@@ -141,6 +161,8 @@ class _Reduced:
         self._at(free_values, "values")
         weights = self.on_all_rows(multipliers)
         weights[OBJECTIVE] = objective_weight[0]
+        if self._interrupts:  # IPOPT gives up at once on a Hessian that is not finite.
+            return (np.full(self.hessian.sparsity.nnz(), np.nan),)
         return (self.hessian.nonzeros(self.program.hessian_entries(self.point, weights)),)
 
     def on_all_rows(self, multipliers: Array) -> Array:
@@ -157,8 +179,12 @@ def _options(effort: Effort, deadline: float) -> dict[str, Any]:
 
 def solve_program(program: Program, effort: Effort, deadline: float = np.inf) -> Outcome:
     """`deadline` is on the monotonic clock."""
-    reduced = _Reduced(program)
-    free, live = reduced.free, reduced.live
+    with _interrupts_held() as interrupts:
+        return _solve(_Reduced(program, interrupts), effort, deadline)
+
+
+def _solve(reduced: _Reduced, effort: Effort, deadline: float) -> Outcome:
+    program, free, live = reduced.program, reduced.free, reduced.live
     if (program.row_low[live] == program.row_high[live]).sum() > len(free):
         return Outcome(reduced.point, np.zeros(len(program.row_low)), False, np.inf, 0)
     sizes = [len(free), 0]

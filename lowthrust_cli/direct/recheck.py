@@ -15,7 +15,7 @@ from lowthrust_cli.direct.survey import sketch
 from lowthrust_cli.elements import rtn_axes
 from lowthrust_cli.interpolation import local_fit
 from lowthrust_cli.physics.model import energy_scale, rating
-from lowthrust_cli.problem import Acceleration, Problem
+from lowthrust_cli.problem import Acceleration, Problem, VariableIsp
 from lowthrust_cli.solution import Trajectory
 from lowthrust_cli.track import Array
 
@@ -44,12 +44,12 @@ def _costs_so_far(problem: Problem, states: Array, thrust: Array) -> Array:
 
 
 def _rows_to_test(problem: Problem, trajectory: Trajectory, count: int) -> list[int]:
-    """Evenly spread, and off the switches. Within a last burn for least fuel there is no choice left to test."""
+    """Evenly spread, and off the switches. A last burn for least fuel leaves no choice to test, unless of its Isp."""
     longitude, inside = trajectory.true_longitude_rad, np.ones(len(trajectory.time_s), dtype=bool)
     for piece in trajectory.pieces():
         inside[[piece.start, piece.stop - 1]] = False
     burns = [arc.start_s for arc in trajectory.arcs() if arc.kind == "thrust"]
-    if problem.objective == "fuel":
+    if problem.objective == "fuel" and not isinstance(problem.engine, VariableIsp):
         inside &= trajectory.time_s < max(burns, default=0.0)
     rows = np.append(0, np.flatnonzero(inside))
     marks = np.linspace(longitude[0], longitude[rows[-1]], count, endpoint=False)

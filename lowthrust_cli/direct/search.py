@@ -20,6 +20,8 @@ from lowthrust_cli.solution import Candidate, Progress, Search, Trajectory
 PATH = "collocation"
 # A coarse mesh may be wrong about the cost by this factor, or by the second where it blurs gates.
 _COST_DOUBT, _BLURRED_DOUBT = 1.01, 1.05
+# A rival that does not fly is tried on a finer mesh only if its relaxed cost is within this factor of the best.
+_RETRY_DOUBT = 1.001
 _MOST_REFINED = 5
 _TIGHTENINGS = 3
 
@@ -61,6 +63,7 @@ class _Refiner:
     flights: list[Flight]
     answers: list[_Answer] = field(default_factory=list)
     lost: list[Flight] = field(default_factory=list)
+    too_perturbed: bool = False
 
     @property
     def to_beat(self) -> float:
@@ -86,8 +89,14 @@ class _Refiner:
             self.flights[place] = relaxed
             if relaxed.boost > 1.01 or relaxed.strikes_centre or relaxed.path.cost > self.to_beat:
                 return
-            if self._fly(coarse, add_third_bodies(self.leg, sharpen(relaxed, nodes))):
+            sharp = sharpen(relaxed, nodes)
+            perturbed = add_third_bodies(self.leg, sharp)
+            if self._fly(coarse, perturbed):
                 return
+            # The steps that bring in third bodies refine their own mesh, so a finer start would end the same way.
+            self.too_perturbed |= (stalled := sharp.converged and not perturbed.feasible)
+            if stalled or any(relaxed.path.cost > _RETRY_DOUBT * answer.order for answer in self.answers):
+                break
         if len(self.answers) == known and self.flights[place].within_reach:
             self.lost.append(self.flights[place])
 
@@ -113,7 +122,10 @@ def solve_direct(
         with contextlib.suppress(OutOfTime):
             refiner.run()
         if not refiner.answers:
-            return failure(leg, refiner.flights, "no refined solution flew to the target")
+            reason = "no refined solution flew to the target"
+            if refiner.too_perturbed:
+                reason = "collocation could not take in the third bodies' full pull, as happens very near one"
+            return failure(leg, refiner.flights, reason)
         answers = sorted(refiner.answers, key=lambda answer: answer.order)
         lost = [flight for flight in refiner.lost if flight.path.cost < answers[0].order]
         flights = [replace(flight, feasible=False) if flight in lost else flight for flight in refiner.flights]
