@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lowthrust_cli.cli.options import MissionFile, ResultFolder
 from lowthrust_cli.cli.terminal import echo_note, echo_pairs, echo_table, live_progress, printable
 
 if TYPE_CHECKING:
@@ -26,10 +27,8 @@ def _show(summary: "Summary", folder: Path) -> None:
 
 
 def guide(
-    mission_file: Annotated[str, typer.Argument(metavar="MISSION", help="A mission file, or - for standard input.")],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The result's folder. [default: results/NAME]")
-    ] = None,
+    mission_file: MissionFile,
+    output: ResultFolder = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change a key: --set guidance.method=reoptimize."),

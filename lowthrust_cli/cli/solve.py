@@ -5,17 +5,14 @@ from typing import Annotated
 
 import typer
 
+from lowthrust_cli.cli.options import Method, MissionFile, ResultFolder, with_method
 from lowthrust_cli.cli.terminal import live_progress
 
 
 def solve(
-    mission_file: Annotated[str, typer.Argument(metavar="MISSION", help="A mission file, or - for standard input.")],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The result's folder. [default: results/NAME]")
-    ] = None,
-    method: Annotated[
-        str | None, typer.Option(metavar="M", help="auto, indirect, direct or bellman, in place of solver.method.")
-    ] = None,
+    mission_file: MissionFile,
+    output: ResultFolder = None,
+    method: Method = None,
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key: --set 'engine.thrust=0.4 N'.")
     ] = None,
@@ -36,7 +33,7 @@ def solve(
         from lowthrust_cli.output.writing import require_result_writable
 
         formats = parse_exports(export or [])
-        mission = load_mission(mission_file, [*(overrides or []), *([f"solver.method={method}"] if method else [])])
+        mission = load_mission(mission_file, with_method(overrides, method))
         problem, settings = build_problem(mission), build_settings(mission)
         folder = output or default_folder(mission.name)
         require_result_writable(folder, mission, problem, formats)

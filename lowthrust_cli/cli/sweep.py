@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
+from lowthrust_cli.cli.options import Method, MissionFile, with_method
 from lowthrust_cli.cli.terminal import echo_note, echo_pairs, live_progress, printable
 from lowthrust_cli.errors import InputError
 
 
 def sweep(
-    mission_file: Annotated[str, typer.Argument(metavar="MISSION", help="A mission file, or - for standard input.")],
+    mission_file: MissionFile,
     vary: Annotated[
         list[str],
         typer.Option(
@@ -30,9 +31,7 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Solve on the Dask cluster of this scheduler.")
     ] = None,
-    method: Annotated[
-        str | None, typer.Option(metavar="M", help="auto, indirect, direct or bellman, in place of solver.method.")
-    ] = None,
+    method: Method = None,
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key in every cell.")
     ] = None,
@@ -50,8 +49,7 @@ def sweep(
         from lowthrust_cli.sweep.report import best_figures, best_notes
         from lowthrust_cli.sweep.run import REPORT_NAME, TABLE_NAME, Options, run_sweep
 
-        changes = [*(overrides or []), *([f"solver.method={method}"] if method else [])]
-        plan = plan_sweep(mission_file, [*vary, *(further or [])], changes)
+        plan = plan_sweep(mission_file, [*vary, *(further or [])], with_method(overrides, method))
         folder = output or Path(f"{default_folder(plan.mission.name)}-sweep")
         results, command = run_sweep(
             plan, folder, Options(progress, echo_note, jobs, scheduler, not no_report, restart)
