@@ -27,8 +27,8 @@ class Context:
     origin: Array | None = None
     _shooters: dict[tuple[Law, float, bool], Shooter] = field(default_factory=dict)
 
-    def shooter(self, sharp: bool = False, price: float = 1.0, eased: bool = False) -> Shooter:
-        key = ("sharp" if sharp else self.settings.smoothing, price, eased and self.can_ease)
+    def shooter(self, law: Law | None = None, price: float = 1.0, eased: bool = False) -> Shooter:
+        key = (law or self.settings.smoothing, price, eased and self.can_ease)
         if key not in self._shooters:
             self._shooters[key] = Shooter(self.problem, *key, self.deadline, self.origin)
         return self._shooters[key]

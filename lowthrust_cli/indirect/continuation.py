@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.folds import around_fold
-from lowthrust_cli.indirect.multiple import split
+from lowthrust_cli.indirect.multiple import multiple_form, rejoin
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.shooting import Shooter
 from lowthrust_cli.indirect.variables import COSTATES, LOG_BOOST, LOG_WIDTH, SHORTFALL, Unknowns, with_values
@@ -15,6 +16,10 @@ from lowthrust_cli.track import Array
 
 MAX_STEPS = 60
 MOST_SPLITS = 2
+
+
+class TooDearError(Exception):
+    """The way to a root has passed the most delta-v that could be of use."""
 
 
 def tangent_of(root: Root, direction: Array) -> Array:
@@ -27,10 +32,10 @@ def predict(root: Root, direction: Array, tangent: Array, length: float) -> Arra
     variables, change = root.variables, np.zeros(len(direction))
     change[root.unknowns.free] = tangent
     correction = -root.inverse @ root.shot.residuals[root.unknowns.rows]
-    reach = length
+    distance = length
     if direction[LOG_WIDTH] < 0:
-        reach = math.expm1(length * direction[LOG_WIDTH]) / direction[LOG_WIDTH]
-    predicted = variables + length * direction + reach * change
+        distance = math.expm1(length * direction[LOG_WIDTH]) / direction[LOG_WIDTH]
+    predicted = variables + length * direction + distance * change
     if direction[LOG_BOOST] and root.shot.shooter.price and not root.shot.joints:
         # The costates grow by factors as the thrust falls.
         costates = variables[COSTATES]
@@ -83,31 +88,35 @@ def persist(root: Root, goal: dict[int, float], step: float, longest: float = ma
     """
     for attempt in range(MOST_SPLITS + 1):
         way = max(abs(value - root.variables[index]) for index, value in goal.items())
-        if way == 0 or (start := split(root) if attempt else root) is None:
+        if way == 0 or (start := newton(*multiple_form(root), TRACKING) if attempt else root) is None:
             return
         least, folds = (step / 60, 4) if start.shot.joints else (step / 8, 0)
         root = start
-        for root in path(start, goal, step / way / (3 if attempt else 1), longest / way, least / way, folds):  # noqa: B020
+        for root in path(start, goal, step / way / (3 if attempt else 1), longest / way, least / way, folds):
             yield root
         if attempt and root is start:
             return
 
 
-def follow(
-    root: Root, goal: dict[int, float], first_step: float = 1.0, shortest: float = 0.01, folds: int = 0
-) -> Root | None:
+def _arrived(root: Root, goal: dict[int, float]) -> bool:
+    return all(root.variables[index] == value for index, value in goal.items())
+
+
+def reach(root: Root, goal: dict[int, float], step: float) -> Root | None:
+    """The root at the `goal` values, by all means; or None."""
+    last = [root, *persist(root, goal, step)][-1]
+    return rejoin(last) if _arrived(last, goal) else None
+
+
+def follow(root: Root, goal: dict[int, float], first_step: float = 1.0, shortest: float = 0.01) -> Root | None:
     """The root at the `goal` values, or None."""
-    if all(root.variables[index] == value for index, value in goal.items()):
-        return root
-    for found in path(root, goal, first_step, shortest=shortest, folds=folds):
-        if all(found.variables[index] == value for index, value in goal.items()):
-            return found
-    return None
+    last = root if _arrived(root, goal) else [root, *path(root, goal, first_step, shortest=shortest)][-1]
+    return last if _arrived(last, goal) else None
 
 
-def converge(shooter: Shooter, variables: Array, unknowns: Unknowns, iterations: int = 25) -> Root | None:
+def converge(shooter: Shooter, variables: Array, unknowns: Unknowns, most_delta_v: float = math.inf) -> Root | None:
     """A root from a rough guess: by damped Newton, or else by forgiving the first miss and then less and less of it."""
-    root = newton(shooter, variables, unknowns, replace(TRACKING, iterations=iterations, least_damping=0.01))
+    root = newton(shooter, variables, unknowns, replace(TRACKING, iterations=25, least_damping=0.01))
     if root is not None:
         return root
     first = shooter.shoot(variables, TRACKING.tolerance)
@@ -115,4 +124,9 @@ def converge(shooter: Shooter, variables: Array, unknowns: Unknowns, iterations:
         return None
     shooter.shortfall[:] = first.residuals
     root = newton(shooter, with_values(variables, {SHORTFALL: 1.0}), unknowns, TRACKING)
-    return root and follow(root, {SHORTFALL: 0.0}, first_step=0.1, shortest=0.005, folds=1)
+    for nearer in path(root, {SHORTFALL: 0.0}, first_step=0.1, shortest=0.005, folds=1) if root else ():
+        if nearer.variables[SHORTFALL] == 0:
+            return nearer
+        if nearer.shot.final[ix.DELTA_V] > most_delta_v:
+            raise TooDearError
+    return None

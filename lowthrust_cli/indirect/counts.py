@@ -3,17 +3,21 @@
 import math
 from dataclasses import dataclass, field
 
+from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.continuation import follow
-from lowthrust_cli.indirect.descent import BEATEN, LOST, STRIKES, Outcome, cost_of, descend, strikes_centre
+from lowthrust_cli.indirect.continuation import TooDearError, follow
+from lowthrust_cli.indirect.descent import BEATEN, LOST, STRIKES, WEAK, Outcome, cost_of, descend, strikes_centre
 from lowthrust_cli.indirect.estimates import Outline
-from lowthrust_cli.indirect.screening import Screening, first_root, propellant_for, screen
+from lowthrust_cli.indirect.screening import Screening, first_root, least_cost, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values
+from lowthrust_cli.physics.model import FLYABLE
 
 # The screening's bounds are exact only for a linear system, so they are trusted this far.
 COST_TRUST = 0.93
 THRUST_TRUST = 0.8
+# A count is given up once its first root needs this many times the delta-v of another's.
+DEAR = 2.0
 MAX_COUNTS = 60
 
 
@@ -26,6 +30,12 @@ class CountSearch:
     screenings: dict[int, Screening | None] = field(default_factory=dict)
     outcomes: dict[int, Outcome] = field(default_factory=dict)
     best: float = math.inf
+    most_delta_v: float = math.inf
+    too_dear: set[int] = field(default_factory=set)
+
+    @property
+    def excess(self) -> float:
+        return self.context.problem.departure.v_infinity + self.context.problem.arrival.v_infinity
 
     def count(self, turns: int) -> int:
         return math.floor(self.sketch.span(turns) / TURN)
@@ -41,19 +51,27 @@ class CountSearch:
 
     def screen(self, turns: int) -> None:
         self.context.progress(f"screening {self.count(turns)} revolutions")
-        root = first_root(self.context, with_values(self.sketch.variables, {TURNS: turns}))
+        try:
+            variables = with_values(self.sketch.variables, {TURNS: turns})
+            root = first_root(self.context, variables, self.most_delta_v + 2 * self.excess)
+        except TooDearError:
+            self.screenings[turns] = None
+            self.too_dear.add(turns)
+            return
         for neighbour in (self.screenings.get(turns - 1), self.screenings.get(turns + 1)):
             if root is None and neighbour and not self.outcomes:
                 root = follow(neighbour.root, {TURNS: turns}, first_step=0.2, shortest=0.02)
         self.screenings[turns] = root and screen(self.context, root)
+        if root:
+            self.most_delta_v = min(self.most_delta_v, DEAR * root.shot.final[ix.DELTA_V])
 
     def promise(self, turns: int, side: int) -> float:
         """A low estimate of the cost of an unscreened count, next to the screened ones on the given side."""
-        if not self.allowed(turns):
+        least = max(0.0, self.sketch.least_delta_v(turns) - self.excess)
+        if not self.allowed(turns) or least > self.most_delta_v:
             return math.inf
-        problem = self.context.problem
-        excess = problem.departure.v_infinity + problem.arrival.v_infinity
-        least = max(0.0, self.sketch.least_delta_v(turns) - excess)
+        if turns - side in self.too_dear and side * (turns - self.sketch.natural_turns) > 1:
+            return math.inf
         inner, further = self.screenings.get(turns - side), self.screenings.get(turns - 2 * side)
         known = [s for s in self.screenings.values() if s]
         if known and least > max(s.delta_v / min(1.0, s.thrust_factor) for s in known) * 1.5:
@@ -67,13 +85,12 @@ class CountSearch:
         return max(self._cost(least), inner.cost * COST_TRUST + 1e-9 * inner.delta_v if rising else 0.0)
 
     def _cost(self, delta_v: float) -> float:
-        problem = self.context.problem
-        return 0.0 if problem.objective == "energy" else propellant_for(problem, delta_v)
+        return least_cost(self.context.problem, delta_v, self.sketch.duration)
 
     def record(self, turns: int, outcome: Outcome) -> None:
         outcome = self.outcomes[turns] = STRIKES if outcome.root and strikes_centre(outcome.root) else outcome
         # A root that is still smooth may not fly, so it rules nothing out.
-        if outcome.root and outcome.root.shot.shooter.law == "sharp":
+        if outcome.root and outcome.root.shot.shooter.law in FLYABLE:
             self.best = min(self.best, cost_of(outcome.root.shot))
 
     def run(self, screen_only: bool = False) -> None:
@@ -103,7 +120,7 @@ class CountSearch:
         """A low estimate of the cost of each count that was lost."""
         doubts = {}
         for turns, screening in self.screenings.items():
-            if screening is None and abs(turns - self.sketch.natural_turns) < 1:
+            if screening is None and turns not in self.too_dear and abs(turns - self.sketch.natural_turns) < 1:
                 doubts[self.count(turns)] = self._cost(self.sketch.least_delta_v(turns))
             elif screening and turns in self.outcomes and self.outcomes[turns].reason == LOST.reason:
                 doubts[self.count(turns)] = screening.cost if screening.thrust_factor < 1 else math.inf
@@ -115,7 +132,8 @@ class CountSearch:
         def unsolved(screening: Screening | None) -> Outcome:
             if screening is None:
                 return LOST
-            return Outcome(None, "needs more thrust") if screening.thrust_factor * THRUST_TRUST >= 1 else BEATEN
+            return WEAK if screening.thrust_factor * THRUST_TRUST >= 1 else BEATEN
 
         outcomes = {turns: unsolved(screening) for turns, screening in self.screenings.items()} | self.outcomes
+        outcomes |= dict.fromkeys(self.too_dear, BEATEN if self.best < math.inf else WEAK)
         return {self.count(turns): outcomes[turns] for turns in sorted(outcomes)}

@@ -72,9 +72,7 @@ class Window:
             places = [np.clip(place + side * _NUDGE * np.eye(2)[axis], 0, self.steps) for side in (-1, 1)]
             costs = []
             for context, _, duration in map(self.at, places):
-                shot = context.shooter(sharp=root.shot.shooter.law == "sharp").shoot(
-                    _moved(context, root, duration), 1e-13
-                )
+                shot = context.shooter(root.shot.shooter.law).shoot(_moved(context, root, duration), 1e-13)
                 costs.append(cost_of(shot) if shot else math.nan)
             slope[axis] = (costs[1] - costs[0]) / (places[1] - places[0])[axis]
         return np.nan_to_num(slope)
@@ -105,10 +103,12 @@ def _window_of(context: Context) -> Window:
 
 def _promising_cells(window: Window, findings: Findings) -> list[Array]:
     merits = np.full(window.steps.astype(int) + 1, np.inf)
-    for done, cell in enumerate(np.ndindex(merits.shape)):
+    cells = list(np.ndindex(merits.shape))
+    # Scattered cells soon meet a good one, which spares the effort on the bad.
+    for done, cell in enumerate(sorted(cells, key=lambda cell: (-math.gcd(*cell, 8), -cell[1]))):
         window.context.progress(f"surveying the window: {100 * done // merits.size} %")
         context, _, duration = window.at(np.array(cell, dtype=float))
-        for screening in survey(context, duration):
+        for screening in survey(context, duration, 2 * merits.min()):
             strain = 1 + 3 * max(0.0, screening.thrust_factor - 0.8)
             merits[cell] = min(merits[cell], (screening.delta_v + 1e-4) * strain)
             findings.screenings[:] = [min([*findings.screenings, screening], key=lambda s: s.thrust_factor)]

@@ -1,14 +1,15 @@
 """From a screened root down to bang-bang control: the true engine, the true surroundings, then a narrower throttle."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.continuation import converge, follow, persist
-from lowthrust_cli.indirect.multiple import rejoin
+from lowthrust_cli.indirect.continuation import converge, follow, persist, reach
+from lowthrust_cli.indirect.multiple import multiple_form, rejoin
 from lowthrust_cli.indirect.newton import TRACKING, Effort, Root, newton
 from lowthrust_cli.indirect.screening import Screening, scaled_start
 from lowthrust_cli.indirect.shooting import Shot
@@ -17,8 +18,9 @@ from lowthrust_cli.indirect.variables import BURN, LOG_BOOST, LOG_WIDTH, REALITY
 # The share of the engine's capacity that the first root with a bounded throttle may need.
 COMFORTABLE = 0.7
 LEAST_WIDTH = 1e-7
+NEGLIGIBLE_GAP = 2e-6
 SHARPENING = Effort(tolerance=1e-9, correction=1e-3, miss=1e-7, iterations=10, least_damping=0.1)
-POLISHING = Effort(tolerance=1e-13, correction=1e-3, miss=2e-11, iterations=6, past_deadline=True)
+POLISHING = Effort(tolerance=1e-13, correction=1e9, miss=2e-11, iterations=6, past_deadline=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Outcome:
 
 LOST = Outcome(None, "did not converge")
 BEATEN = Outcome(None, "cannot beat the best")
+WEAK = Outcome(None, "needs more thrust")
 STRIKES = Outcome(None, "passes through the central body")
 
 
@@ -67,8 +70,19 @@ def bound_engine(context: Context, screening: Screening) -> Root | None:
     effort = replace(TRACKING, iterations=12, least_damping=0.03)
     if root := newton(source.shot.shooter, start, source.unknowns, effort):
         return root
-    burning = follow(source, {BURN: 1.0}, first_step=0.5)
+    burning = _burn_last(context, screening) if screening.thrust_factor < 0.2 else follow(source, {BURN: 1.0}, 0.5)
     return burning or converge(source.shot.shooter, start, source.unknowns)
+
+
+def _burn_last(context: Context, screening: Screening) -> Root | None:
+    """A strong engine with a wide throttle would gain by throwing its mass away, so narrow the throttle first."""
+    source = screening.root
+    steady = replace(screening, drive=screening.pull * source.shot.shooter.exhaust_speed)
+    root = converge(
+        source.shot.shooter, with_values(scaled_start(context, steady, 1.0, 1.0), {BURN: 0}), source.unknowns
+    )
+    root = root and narrow(context, root, down_to=0.03).root
+    return root and reach(root, {BURN: 1.0}, step=0.25)
 
 
 def make_real(context: Context, root: Root) -> Root | None:
@@ -81,8 +95,7 @@ def make_real(context: Context, root: Root) -> Root | None:
     if real := newton(shooter, with_values(root.variables, {REALITY: 1.0}), root.unknowns, effort):
         return real
     unreal = newton(shooter, root.variables, root.unknowns, effort)
-    real = unreal and [unreal, *persist(unreal, {REALITY: 1.0}, step=0.25)][-1]
-    return rejoin(real) if real and real.variables[REALITY] == 1 else None
+    return unreal and reach(unreal, {REALITY: 1.0}, step=0.25)
 
 
 def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
@@ -98,7 +111,7 @@ def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
             and boost - least < precision * least
             and root.variables[LOG_WIDTH] < 0
         ):
-            return Outcome(None, "needs more thrust", boost)
+            return replace(WEAK, thrust_factor=boost)
         target = boost - share * (boost - least)
         goal = {LOG_BOOST: math.log(target) if target > 1 and 1 - least < 0.6 * (target - least) else 0.0}
         if saturation(root) > COMFORTABLE * 0.9:
@@ -110,19 +123,24 @@ def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
             break
         root = reached
     boost = math.exp(root.variables[LOG_BOOST])
-    return (
-        Outcome(None, "needs more thrust", boost)
-        if boost * saturation(root) > 1
-        else replace(LOST, thrust_factor=boost)
-    )
+    return replace(WEAK if boost * saturation(root) > 1 else LOST, thrust_factor=boost)
 
 
 def sharpen(context: Context, smooth: Root) -> Root | None:
     """The bang-bang root next to a smooth one. A smooth throttle can be flown, so a dearer root is the wrong one."""
-    shooter = smooth.shot.shooter.alike(context.shooter(sharp=True, price=smooth.shot.shooter.price))
+    shooter = smooth.shot.shooter.alike(context.shooter("sharp", price=smooth.shot.shooter.price))
     root = newton(shooter, smooth.variables, smooth.unknowns, SHARPENING)
     return (
         root if root and cost_of(root.shot) < cost_of(smooth.shot) * (1 + 1e-3 * (not shooter.price)) + 1e-5 else None
+    )
+
+
+def _ramp(context: Context, smooth: Root) -> Root:
+    """Where no sharp root is near, as beside a singular arc: true coasts and gates, and a throttle that ramps."""
+    shooter = smooth.shot.shooter.alike(context.shooter("ramp", price=smooth.shot.shooter.price))
+    return (
+        newton(shooter, smooth.variables, smooth.unknowns, replace(TRACKING, iterations=15, least_damping=0.02))
+        or smooth
     )
 
 
@@ -144,15 +162,18 @@ def narrow(context: Context, root: Root, beat: float = math.inf, down_to: float 
             tried = root.variables[LOG_WIDTH]
             if sharp := sharpen(context, root):
                 return Outcome(sharp)
-    return Outcome(root if down_to == LEAST_WIDTH else rejoin(root))
+            if price and gap < NEGLIGIBLE_GAP * cost:
+                break
+    return Outcome(_ramp(context, root) if down_to == LEAST_WIDTH else rejoin(root))
 
 
 def polish(root: Root) -> Root | None:
-    for miss in (POLISHING.miss, 1e-9):
-        effort = replace(POLISHING, miss=miss, correction=1e9)
-        if polished := newton(root.shot.shooter, root.variables, root.unknowns, effort):
-            return polished
-    return None
+    def attempts() -> Iterator[Root | None]:
+        yield newton(root.shot.shooter, root.variables, root.unknowns, POLISHING)
+        yield newton(root.shot.shooter, root.variables, root.unknowns, replace(POLISHING, miss=1e-9))
+        yield newton(*multiple_form(root), replace(POLISHING, miss=1e-9, iterations=15, least_damping=0.01))
+
+    return next(filter(None, attempts()), None)
 
 
 def true_engine(context: Context, screening: Screening, precision: float = 0.3) -> Outcome:

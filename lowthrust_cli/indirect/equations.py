@@ -7,7 +7,7 @@ import casadi as ca
 
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.native.system import SwitchedSystem
-from lowthrust_cli.physics.model import Law, Layout
+from lowthrust_cli.physics.model import FLYABLE, Law, Layout
 from lowthrust_cli.physics.orbit import orbit_of
 from lowthrust_cli.physics.pontryagin import Dials, Extremal, Phase, extremal
 from lowthrust_cli.physics.switches import Switchboard
@@ -33,7 +33,7 @@ def extremal_system(layout: Layout, law: Law) -> SwitchedSystem:
     row = ca.SX.sym("phase", 11)
     until, follows_arrival, eased, allowed, cause = ca.vertsplit(row[:5])
     phase = Phase(eased + now[ix.REALITY] * (allowed - eased), row[5:8], row[8:11])
-    board = Switchboard(None if law == "sharp" else GATE_NARROWING * width)
+    board = Switchboard(None if law in FLYABLE else GATE_NARROWING * width)
     flow = extremal(model, state, vector[ix.COSTATES], time, sky, law, board, dials, phase)
 
     pace = 1 / flow.state_rates[5]
@@ -42,7 +42,7 @@ def extremal_system(layout: Layout, law: Law) -> SwitchedSystem:
     in_time = ca.vertcat(flow.state_rates[:5], 1, flow.state_rates[6], flow.costate_rates, 0)
     flags = ca.vertcat(*[switch.flag for switch in board.switches], ca.SX.sym("unused"))
     selectors = ca.SX.sym("selectors", flags.numel())
-    jumps = law == "sharp" and any(switch.forced for switch in board.switches)
+    jumps = law in FLYABLE and any(switch.forced for switch in board.switches)
     return SwitchedSystem(
         state=vector,
         varied=ix.VARIED,

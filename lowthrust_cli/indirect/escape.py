@@ -68,7 +68,7 @@ def steering_costates(elements: Array, random: np.random.Generator) -> Array:
 
 def _best_swing(context: Context, body: ThirdBody, free: Shot, row: int) -> Shot | None:
     """The swing to a row of the flight without the body, which is judged by that flight's costates there."""
-    shooter, random = context.shooter(sharp=True), np.random.default_rng(context.settings.seed)
+    shooter, random = context.shooter("sharp"), np.random.default_rng(context.settings.seed)
     goal, size = free.tape[row], np.linalg.norm(free.variables[:6])
     prices = np.append(goal[7:12], [-free.sample([row])[2][0, ix.OUTPUT["hamiltonian"]], goal[ix.MASS_COSTATE]])
 

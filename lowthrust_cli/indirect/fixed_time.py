@@ -1,18 +1,19 @@
 """The best trajectory of a given flight time."""
 
+import math
 from collections.abc import Iterable
 
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.counts import THRUST_TRUST, CountSearch
-from lowthrust_cli.indirect.descent import Outcome, cost_of, narrow, true_engine
+from lowthrust_cli.indirect.descent import WEAK, Outcome, cost_of, narrow, true_engine
 from lowthrust_cli.indirect.estimates import outline
 from lowthrust_cli.indirect.findings import Findings
 from lowthrust_cli.indirect.newton import Root
-from lowthrust_cli.indirect.orbits import local_minima, relax
+from lowthrust_cli.indirect.orbits import finish, local_minima, relax
 from lowthrust_cli.indirect.screening import Screening, first_root, screen
-from lowthrust_cli.indirect.variables import TURNS
+from lowthrust_cli.indirect.variables import TURNS, with_values
 
 # At this width the ripples of the cost are those of the sharp problem, and the path is still easy to follow.
 SCAN_WIDTH = 0.03
@@ -26,16 +27,22 @@ def departure_phases(context: Context) -> list[float]:
 
 
 def relaxed_root(context: Context, duration: float, phase: float = 0.0) -> Root | None:
-    root = first_root(context, outline(context, duration, phase).variables)
-    return root and relax(context, root, context.orbit_coordinates)
+    assert context.span_coordinate
+    sketch, (index, sign), (low, high) = outline(context, duration, phase), context.span_coordinate, context.span_limits
+    # The sketch's span is a poor guess where an end is on an open orbit.
+    for stretch in (1.0, 2.0, 0.5):
+        change = min(max(stretch * sketch.span(0), low), high) - sketch.span(0)
+        if root := first_root(context, with_values(sketch.variables, {index: sketch.variables[index] + sign * change})):
+            return relax(context, root, context.orbit_coordinates)
+    return None
 
 
-def survey(context: Context, duration: float) -> list[Screening]:
+def survey(context: Context, duration: float, most_delta_v: float = math.inf) -> list[Screening]:
     """The screenings that a solve would start from, and no more."""
     if context.span_coordinate:
         root = relaxed_root(context, duration)
         return [screen(context, root)] if root else []
-    search = CountSearch(context, outline(context, duration))
+    search = CountSearch(context, outline(context, duration), most_delta_v=most_delta_v)
     search.run(screen_only=True)
     return [screening for screening in search.screenings.values() if screening]
 
@@ -60,7 +67,7 @@ def _solve_free_span(context: Context, duration: float, findings: Findings) -> N
         findings.screenings.append(screening)
         count = int(screening.root.shot.span / TURN)
         if screening.thrust_factor * THRUST_TRUST > 1:
-            findings.record(count, Outcome(None, "needs more thrust"))
+            findings.record(count, WEAK)
             continue
         outcome = true_engine(context, screening)
         if outcome.root is None:
@@ -73,7 +80,7 @@ def _solve_free_span(context: Context, duration: float, findings: Findings) -> N
 
     smooth.sort(key=cost)
     for root in _distinct([*local_minima(context, smooth[0], cost), *smooth]) if smooth else []:
-        findings.record(int(root.shot.span / TURN), narrow(context, root, findings.best_cost))
+        findings.record(int(root.shot.span / TURN), finish(context, root, findings.best_cost))
 
 
 def solve_fixed_time(context: Context, duration: float, findings: Findings) -> None:

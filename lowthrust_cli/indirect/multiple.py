@@ -88,12 +88,12 @@ def _single_form(root: Root) -> tuple[Shooter, Array, Unknowns]:
     return single, root.variables[:size], unknowns_of(size, tuple(n for n in root.unknowns.free.tolist() if n < size))
 
 
-def split(root: Root) -> Root | None:
-    """The same root by multiple shooting, on nodes that suit it."""
+def multiple_form(root: Root) -> tuple[Shooter, Array, Unknowns]:
+    """A root's problem for multiple shooting, on nodes that suit it."""
     steps = root.shot.shooter.flow.steps(root.shot.tape)
     rows = root.shot.sample(np.arange(4 * len(steps)) // 4, np.outer(steps, np.arange(4) / 4).ravel())[0]
     rows = np.vstack([rows, root.shot.final[: ix.STATE_SIZE]])
-    return newton(*with_nodes(*_single_form(root), rows), TRACKING)
+    return with_nodes(*_single_form(root), rows)
 
 
 def rejoin(root: Root) -> Root:

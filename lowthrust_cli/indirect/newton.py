@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cli.indirect.shooting import Shooter, Shot
-from lowthrust_cli.indirect.variables import COSTATES, LOG_WIDTH, TIME_OF_FLIGHT, Unknowns
+from lowthrust_cli.indirect.variables import COSTATES, LOG_CARE, LOG_WIDTH, TIME_OF_FLIGHT, Unknowns
 from lowthrust_cli.track import Array
 
 
@@ -85,15 +85,16 @@ def newton(
     shooter: Shooter, variables: Array, unknowns: Unknowns, effort: Effort, direction: Array | None = None
 ) -> Root | None:
     width = 1.0 if shooter.law == "sharp" else math.exp(min(variables[LOG_WIDTH], 0.0))
+    care = shooter.care * math.exp(variables[LOG_CARE])
     # A narrow throttle magnifies the integrator's error in the switching function.
-    needed = TRACKING.tolerance * min(1.0, 3 * width) ** 1.5 * shooter.care
+    needed = TRACKING.tolerance * min(1.0, 3 * width) ** 1.5 * care
     tolerance = min(effort.tolerance, max(needed, 1e-12))
     shot = shooter.shoot(variables, tolerance)
     if shot is None:
         return None
     directions = unknowns.directions if direction is None else np.column_stack([unknowns.directions, direction])
     count, damping = len(unknowns.free), 1.0
-    enough, miss = effort.correction * width, min(effort.miss, TRACKING.miss * shooter.care)
+    enough, miss = effort.correction * width, min(effort.miss, max(TRACKING.miss * care, 1e-10))
     for iteration in range(1, effort.iterations + 1):
         if not effort.past_deadline:
             keep_time(shooter)

@@ -8,6 +8,8 @@ import numpy as np
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import follow
+from lowthrust_cli.indirect.descent import Outcome, cost_of, narrow
+from lowthrust_cli.indirect.multiple import rejoin
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.variables import row_of
 from lowthrust_cli.track import Array
@@ -79,6 +81,20 @@ def relax(context: Context, root: Root, coordinates: list[int]) -> Root:
     return relax(context, root, [n for n in coordinates if n != index]) if index in coordinates else root
 
 
+def finish(context: Context, root: Root, beat: float) -> Outcome:
+    """Narrow the throttle. Where the cost is so flat that the ends wander, as with time to spare, hold them meanwhile."""
+    outcome = narrow(context, root, beat)
+    if outcome.root is None or outcome.root.shot.shooter.law == "sharp":
+        return outcome
+    held = _reissue(root, [], context.orbit_coordinates)
+    sharp = held and narrow(context, held).root
+    if sharp is None or sharp.shot.shooter.law != "sharp":
+        return outcome
+    return Outcome(
+        min(relax(context, rejoin(sharp), context.orbit_coordinates), outcome.root, key=lambda r: cost_of(r.shot))
+    )
+
+
 def _walk(context: Context, root: Root, index: int, sign: float, way: float) -> Iterator[Root]:
     low, high = context.span_limits
     for _ in range(MAX_SCAN_STEPS):
@@ -96,7 +112,9 @@ def local_minima(context: Context, root: Root, measure: Callable[[Root], float],
     """The best minima of `measure` along the span, on both sides of a root."""
     assert context.span_coordinate
     index, sign = context.span_coordinate
-    start = _reissue(root, [], [index])
+    shooter = root.shot.shooter
+    # A free longitude of departure would follow that of arrival, and leave the span as it is.
+    start = _reissue(root, [], [index, *([shooter.first.start] if shooter.departure.shape.coordinates else [])])
     if start is None:
         return [root]
     points = [(measure(start), start)]

@@ -13,12 +13,22 @@ from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge
 from lowthrust_cli.indirect.newton import Root
-from lowthrust_cli.indirect.variables import BURN, COSTATES, LOG_BOOST, LOG_WIDTH, REALITY, TIME_OF_FLIGHT, with_values
-from lowthrust_cli.physics.model import rating
+from lowthrust_cli.indirect.variables import (
+    BURN,
+    COSTATES,
+    LOG_BOOST,
+    LOG_CARE,
+    LOG_WIDTH,
+    REALITY,
+    TIME_OF_FLIGHT,
+    with_values,
+)
+from lowthrust_cli.physics.model import energy_scale, rating
 from lowthrust_cli.problem import Acceleration, Problem, VariableIsp
 from lowthrust_cli.track import Array
 
 BOOST = 1e3
+SMALL_DELTA_V = 0.03
 _PLACES = np.array([1 / 6, 1 / 2, 5 / 6])
 
 
@@ -40,7 +50,7 @@ class Screening:
     mass_costate: float
 
 
-def first_root(context: Context, variables: Array) -> Root | None:
+def first_root(context: Context, variables: Array, most_delta_v: float = math.inf) -> Root | None:
     shooter, unknowns = context.shooter(eased=True), context.unknowns
     reach = rating(context.problem).thrust * variables[TIME_OF_FLIGHT]
     log_boost = math.log(BOOST * max(1.0, 1 / reach))
@@ -49,18 +59,21 @@ def first_root(context: Context, variables: Array) -> Root | None:
     variables[COSTATES] = 0.0
     variables[:3] = np.array([1.0, 0.3, 0.2]) * 1e-7 / (shooter.exhaust_speed * reach * math.exp(log_boost))
     held = unknowns.minus(*unknowns.free[unknowns.free > 6].tolist())
-    root = converge(shooter, variables, held)
-    return root if root is None or held is unknowns else converge(shooter, root.variables, unknowns)
+    root = converge(shooter, variables, held, most_delta_v)
+    if root is None or (held is unknowns and root.shot.final[ix.DELTA_V] > SMALL_DELTA_V):
+        return root
+    care = min(max(root.shot.final[ix.DELTA_V] / SMALL_DELTA_V, 1e-7), 1.0)
+    return converge(shooter, with_values(root.variables, {LOG_CARE: math.log(care)}), unknowns)
 
 
-def propellant_for(problem: Problem, delta_v: float) -> float:
-    """The least that the rocket equation allows."""
-    if isinstance(problem.engine, Acceleration):
-        return delta_v
+def least_cost(problem: Problem, delta_v: float, duration: float) -> float:
+    """The least propellant that the rocket equation allows, or the least energy: that of a steady thrust."""
+    engine, energy = problem.engine, problem.objective == "energy"
     speed = (
-        problem.engine.max_exhaust_speed if isinstance(problem.engine, VariableIsp) else rating(problem).exhaust_speed
+        engine.max_exhaust_speed if isinstance(engine, VariableIsp) and not energy else rating(problem).exhaust_speed
     )
-    return -math.expm1(-delta_v / speed)
+    propellant = delta_v if isinstance(engine, Acceleration) else -math.expm1(-delta_v / speed)
+    return (propellant * speed) ** 2 / (duration * energy_scale(problem)) if energy else propellant
 
 
 def _variable_isp_propellant(engine: VariableIsp, possible: Array, pull: Array, work: float) -> float:
@@ -90,8 +103,8 @@ def screen(context: Context, root: Root) -> Screening:
     factor = work / (done[-1] + 1e-300)
     delta_v = float(np.interp(work, done, np.cumsum(possible[order]), left=work / pull[order[0]])) * max(1.0, factor)
     remaining = 0.0 * pull if massless else (shot.final[ix.WORK] - states[:, ix.WORK]) / np.sqrt(mass * mass[-1])
-    cost = 0.0 if problem.objective == "energy" else propellant_for(problem, delta_v)
-    if isinstance(problem.engine, VariableIsp) and cost and factor < 1:
+    cost = least_cost(problem, delta_v, root.variables[TIME_OF_FLIGHT])
+    if isinstance(problem.engine, VariableIsp) and problem.objective == "fuel" and factor < 1:
         cost = _variable_isp_propellant(problem.engine, possible, pull, work)
     drive = pull * outputs[:, ix.OUTPUT["exhaust_speed"]] / mass + remaining
     return Screening(context, root, delta_v, cost, factor, possible, pull, drive, float(remaining[0]))

@@ -19,7 +19,7 @@ from lowthrust_cli.indirect.variables import (
     TURNS,
 )
 from lowthrust_cli.native.flow import Flow
-from lowthrust_cli.physics.model import Law, layout_of, model_numbers, rating, sky_table
+from lowthrust_cli.physics.model import FLYABLE, Law, layout_of, model_numbers, rating, sky_table
 from lowthrust_cli.physics.schedule import build_schedule
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.track import Array
@@ -118,7 +118,7 @@ class Shooter:
     def _end_scales(self, variables: Array) -> tuple[float, float]:
         """The factor that brings the costates to order 1, and how much the bound on an excess speed is rounded."""
         weight = self.exhaust_speed * (math.exp(min(variables[LOG_BOOST], 50)) if self.price else 1.0)
-        return weight, 0.0 if self.law == "sharp" else math.exp(min(variables[LOG_WIDTH], 0))
+        return weight, 0.0 if self.law in FLYABLE else math.exp(min(variables[LOG_WIDTH], 0))
 
     def launch(self, variables: Array) -> tuple[Array, Array]:
         """The initial state, and the departure's matrix."""

@@ -44,14 +44,14 @@ def final_unknowns(context: Context) -> Unknowns:
 
 def with_span(context: Context, variables: Array, span: float) -> Array:
     """The variables with the whole turns that come nearest to a span."""
-    shooter = context.shooter(sharp=True, price=price_of(context))
+    shooter = context.shooter("sharp", price=price_of(context))
     missing = span - shooter.final_longitude(variables) + shooter.launch(variables)[1][5, 0]
     return with_values(variables, {TURNS: variables[TURNS] + round(missing / TURN)})
 
 
 def variables_from(context: Context, guess: Trajectory) -> Array:
     """The variables nearest to a trajectory, which may be of another mission."""
-    problem, shooter = context.problem, context.shooter(sharp=True, price=price_of(context))
+    problem, shooter = context.problem, context.shooter("sharp", price=price_of(context))
     times, states = scaled_states(problem, guess.rows([0, -1]))
     duration = min(max(times[-1], problem.time_of_flight.low), problem.time_of_flight.high)
     variables = with_values(np.zeros(shooter.last.stop), {BURN: 1, REALITY: 1, TIME_OF_FLIGHT: duration})
@@ -92,7 +92,7 @@ def warm_root(context: Context, variables: Array) -> Root | None:
     """The root next to the solution of a problem much like this one."""
     price, unknowns = price_of(context), final_unknowns(context)
     variables = with_values(variables, {LOG_WIDTH: math.log(WARM_WIDTH), LOG_BOOST: 0.0})
-    root = newton(context.shooter(sharp=True, price=price), variables, unknowns, SHARPENING)
+    root = newton(context.shooter("sharp", price=price), variables, unknowns, SHARPENING)
     if root is None:
         smooth = newton(context.shooter(price=price), variables, unknowns, replace(TRACKING, iterations=12))
         root = smooth and narrow(context, smooth).root

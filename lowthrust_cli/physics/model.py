@@ -13,7 +13,9 @@ from lowthrust_cli.track import DEGREE, Array, Track
 
 Numbers = dict[str, tuple[float, ...]]
 Layout = tuple[tuple[str, int], ...]
-Law = Literal["sharp", "tanh", "quadratic"]
+# The throttle's law. A ramp is the quadratic law with every other switch sharp, so that it can be flown as it is.
+Law = Literal["sharp", "ramp", "tanh", "quadratic"]
+FLYABLE = ("sharp", "ramp")
 
 TRACK_WIDTH = 3 * (DEGREE + 1)
 

@@ -106,7 +106,6 @@ def _exhaust_speed(model: Model, pull: Expr, mass_price: Expr, board: Switchboar
 
 def _preferences(
     model: Model,
-    law: Law,
     channels: Sequence[_Channel],
     throttles: Sequence[laws.Throttle],
     dials: Dials,
@@ -114,22 +113,22 @@ def _preferences(
     held: _Controls,
 ) -> list[Expr]:
     """A weight for each setting: 1 for the one that lowers H most among those available."""
-    settings = [channel.setting for channel in channels]
+    settings, sharp = [channel.setting for channel in channels], board.width is None
     flows = [setting.thrust / setting.exhaust_speed for setting in settings]
     merits = [
-        flow / flows[0] * (c.drive - dials.price if law == "sharp" else t.share * c.drive - t.cost)
+        flow / flows[0] * (c.drive - dials.price if sharp else t.share * c.drive - t.cost)
         for flow, c, t in zip(flows, channels, throttles, strict=True)
     ]
     weights = [setting.available for setting in settings]
     for larger in range(len(settings)):
         for smaller in range(larger):
             lead = merits[larger] - merits[smaller]
-            if law != "sharp":
+            if not sharp:
                 lead /= ca.fabs(merits[larger]) + ca.fabs(merits[smaller]) + 1e-10
             wins = 1 if "energy_scale" in model else held.hold(board.choice("engines", lead))
             weights[larger] *= 1 - settings[smaller].available * (1 - wins)
             weights[smaller] *= 1 - settings[larger].available * wins
-    if law == "sharp" or len(weights) == 1:
+    if sharp or len(weights) == 1:
         return weights
     # Smooth preferences among near equals would add up to less than the whole.
     whole = settings[0].available / (sum(weights) + 1e-30)
@@ -150,7 +149,7 @@ def _throttle(model: Model, law: Law, channel: _Channel, dials: Dials, board: Sw
     if "energy_scale" in model:
         effort = channel.setting.thrust * channel.setting.exhaust_speed / model["energy_scale"]
         return laws.quadratic(channel.drive, 0, effort, board)
-    if law == "quadratic":
+    if law in ("quadratic", "ramp"):
         return laws.quadratic(channel.drive, dials.price * (1 - dials.width), dials.width, board)
     if law == "sharp":
         return laws.bang_bang(channel.drive, dials.price, board)
@@ -203,7 +202,7 @@ def extremal(
         settings = engine_settings(model, supply, board, speed)
         channels = [_Channel(s, direction, pull * s.exhaust_speed + mass_costate, 1) for s in settings]
         throttles = [_throttle(model, law, channel, dials, board) for channel in channels]
-        weights = _preferences(model, law, channels, throttles, dials, board, held)
+        weights = _preferences(model, channels, throttles, dials, board, held)
         channels = [replace(channel, weight=weight) for channel, weight in zip(channels, weights, strict=True)]
         strongest = ca.mmax(ca.vertcat(*[s.available * s.thrust for s in settings]))
         strongest *= speed / model["exhaust_limits"][0] if variable else 1
