@@ -26,7 +26,7 @@ _FIXED = {
     "barrier_tol_factor": 100,
     "acceptable_iter": 5,
     "min_refinement_steps": 0,
-    "mumps_pivot_order": 0,
+    "mumps_pivot_order": 6,  # The one that sets aside dense rows, which knots and the boost make.
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mumps_mem_percent": 100,

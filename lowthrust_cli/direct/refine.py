@@ -29,9 +29,9 @@ _MOST_STALLS = 3
 _ROUNDS = 25
 
 
-def node_counts(span: float) -> list[float]:
+def node_counts(span: float, least: int | None = None) -> list[float]:
     """For the first try at finding the arcs, and for those that follow a failure."""
-    return [max(20 * span / TURN, 48) * factor for factor in (1, 2.3, 5)]
+    return sorted({min(max(20 * span / TURN, 48, least or 0) * factor, 0.9 * MOST_NODES) for factor in (1, 2.3, 5)})
 
 
 def solve_sharp(plan: Plan, mesh: Mesh, flight: Flight, path: Path) -> Flight:

@@ -61,6 +61,7 @@ class _Refiner:
     leg: Leg
     accept: Accept
     flights: list[Flight]
+    least_nodes: int | None
     answers: list[_Answer] = field(default_factory=list)
     lost: list[Flight] = field(default_factory=list)
     too_perturbed: bool = False
@@ -81,7 +82,7 @@ class _Refiner:
 
     def _refine(self, place: int, coarse: Flight) -> None:
         known = len(self.answers)
-        for nodes in node_counts(coarse.span):
+        for nodes in node_counts(coarse.span, self.least_nodes):
             self.leg.progress(f"collocation: finding the arcs of {coarse.revolutions} revolutions")
             relaxed = relax(self.leg.with_third_bodies(0.0), self.flights[place], nodes)
             if not relaxed.feasible:
@@ -118,7 +119,7 @@ def solve_direct(
     """The departure must be fixed. Only a trajectory that `accept` finds to fly becomes a candidate."""
     leg = Leg(problem, deadline, progress)
     with np.errstate(all="ignore"):
-        refiner = _Refiner(leg, accept, survey(leg, settings.nodes, guess))
+        refiner = _Refiner(leg, accept, survey(leg, settings.nodes, guess), settings.nodes)
         with contextlib.suppress(OutOfTime):
             refiner.run()
         if not refiner.answers:

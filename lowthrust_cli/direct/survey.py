@@ -33,6 +33,8 @@ BOOST_DOUBT = 1.1
 NODES_PER_TURN = 12
 LEAST_NODES = 30
 MOST_TURNS = 1000
+# A sketch gains nothing from more than this multiple of its usual nodes.
+_FINEST = 4
 _DEGREE = 3
 _MOST_PERIODS = 10
 _MOST_STEPS = 60
@@ -168,7 +170,8 @@ def sketch(
     clocks = np.linspace(first, last, 9)
     began, duration = guess(clocks).states[[0, -1], TIME]
     plan = relaxed_plan(Timetable(leg, duration, blurred=True), guess, clocks)
-    mesh = orbit_mesh(plan.knots, guess, nodes or max(NODES_PER_TURN * (last - first) / TURN, LEAST_NODES), _DEGREE)
+    usual = max(NODES_PER_TURN * (last - first) / TURN, LEAST_NODES)
+    mesh = orbit_mesh(plan.knots, guess, min(nodes or usual, _FINEST * usual), _DEGREE)
     return solve_plan(
         plan, mesh, Start(guess, leg.cost_rate * (duration - began), boost=boost), COLD, BOOST_PRICE, span
     )
