@@ -12,7 +12,7 @@ from lowthrust_cli.verify.ends import STEP
 from lowthrust_cli.verify.forces import natural_acceleration, sky_at, sunlight_margin
 from lowthrust_cli.verify.propulsion import energy_scale, engine_counts, full_throttle, power_margins, spare_power
 from lowthrust_cli.verify.schedule import rows_in_window
-from lowthrust_cli.verify.table import Mask, Table, size, yardstick
+from lowthrust_cli.verify.table import Mask, Table, is_box, size, yardstick
 
 POSITION, VELOCITY, MASS, TIME = slice(0, 3), slice(3, 6), 6, 7
 
@@ -88,10 +88,17 @@ def _terms(problem: Problem, table: Table, costates: Array, starbound: Mask, row
     spare = spare_power(problem, time, position, sky)
     thrust, flow, _ = full_throttle(problem, spare, table.exhaust_speed[rows], table.engines[rows])
     # As the state varies, thrust turns with the RTN axes, unless a window fixes it to the stars.
-    direction = _from_rtn(table.direction_rtn[rows].T, position, velocity)
+    axes, usage = _rtn_axes(position, velocity), table.usage[rows]
+    direction = (table.direction_rtn[rows].T[:, None, None] * axes).sum(axis=0)
     direction = np.where(starbound[rows], direction.real, direction)
+    if is_box(problem):
+        # The box turns under such a direction, which changes the thrust that it allows and the cost of that thrust.
+        parts = (axes * direction).sum(axis=1)
+        parts = parts * np.sign(parts.real)
+        largest = np.take_along_axis(parts, parts.real.argmax(axis=0)[None], axis=0)[0]
+        level, usage = np.where(level == 0, 0.0, table.throttle[rows] / largest), parts.sum(axis=0)
     push = level * thrust * (weights[VELOCITY] * direction).sum(axis=0) / mass
-    cost = level * table.usage[rows] * flow * flow_price(problem, weights[MASS])
+    cost = level * usage * flow * flow_price(problem, weights[MASS])
     if problem.objective == "energy":
         cost = cost + (level * thrust) ** 2 / energy_scale(problem)
 
@@ -101,7 +108,8 @@ def _terms(problem: Problem, table: Table, costates: Array, starbound: Mask, row
     return np.array(np.broadcast_arrays(drift, push, cost, *gates))
 
 
-def _from_rtn(components: Array, position: Array, velocity: Array) -> Array:
+def _rtn_axes(position: Array, velocity: Array) -> Array:
+    """[axis, component, ...], in a form that a complex step passes through."""
     normal = np.cross(position, velocity, axis=0)
     radial, normal = (vector / np.sqrt((vector * vector).sum(axis=0)) for vector in (position, normal))
-    return components[0] * radial + components[1] * np.cross(normal, radial, axis=0) + components[2] * normal
+    return np.array([radial, np.cross(normal, radial, axis=0), normal])

@@ -107,7 +107,7 @@ def _settings(problem: Problem, table: Table, gain: Array, price: Array) -> list
 def _best_controls(problem: Problem, table: Table, extremal: Extremal, levers: _Levers) -> tuple[Array, Array, Array]:
     """The least that the engine's part of H could be, the switching function, and the size of that function's terms.
 
-    The switching function is minus infinity where thrust is not allowed.
+    The switching function is the best gain for a unit of flow, and minus infinity where thrust is not allowed.
     """
     world, position = problem.environment, table.state.T[:3]
     sky = sky_at(world, table.time)
@@ -129,9 +129,8 @@ def _best_controls(problem: Problem, table: Table, extremal: Extremal, levers: _
             throttle = np.clip(np.nan_to_num(benefit / (2 * burden)), 0.0, 1.0)
             # The energy objective runs as many engines as the power allows, and the counts come in rising order.
             least = np.where(runs, (throttle * (throttle * burden - benefit)).sum(axis=1), least)
-            switching = np.where(runs, signal.max(axis=1), switching)
         else:
             least = np.where(runs, np.minimum(least, -benefit.sum(axis=1)), least)
-            switching = np.where(runs, np.maximum(switching, signal.max(axis=1)), switching)
+        switching = np.where(runs, np.maximum(switching, (signal / levers.usage).max(axis=1)), switching)
         scale = np.where(runs, np.maximum(scale, worth.max(axis=1)), scale)
     return least, switching, yardstick(table, scale)

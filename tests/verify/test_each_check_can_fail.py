@@ -30,6 +30,18 @@ def test_a_solution_of_each_model_passes_with_room_to_spare(name):
 
 
 @pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("cluster", "objective=energy"),
+        ("box", "pointing=[{start: 0 s, end: 1 s, direction: [1, 1, 0], frame: rtn}]"),
+        ("box", "pointing=[{start: 0 s, end: 1.2 s, direction: [-0.4, 1, 0], frame: inertial}]"),
+    ],
+)
+def test_models_that_bear_on_each_other_pass_together(name, change):
+    assert failures(solved(name, change).leg, solved(name, change).trajectory) == set()
+
+
+@pytest.mark.parametrize(
     ("name", "causes"),
     [("cluster", {"duty cycle", "coast window"}), ("cut-off", {"power"}), ("eclipses", {"eclipse"})],
 )
