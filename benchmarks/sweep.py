@@ -43,7 +43,7 @@ def main() -> None:
     costs = {}
     print(f"{'':22}{'cells':>7}{'wall s':>8}{'CPU ms a cell':>15}{'peak MB':>9}")
     with tempfile.TemporaryDirectory() as scratch:
-        sweep(Path(scratch, "fill the cache"), 2, 2, 1)
+        sweep(Path(scratch, "fill the cache"), 8, 8, 1)
         for name, (dates, times, jobs) in runs.items():
             cost = costs[name] = sweep(Path(scratch, name), dates, times, jobs)
             cells = dates * times

@@ -41,6 +41,22 @@ def usable_cpus() -> int:
     return count
 
 
+@contextmanager
+def signals_held(*numbers: int) -> Iterator[list[int]]:
+    """Put off these signals until the block ends. Meanwhile the list shows those that came."""
+    caught: list[int] = []
+    in_main = threading.current_thread() is threading.main_thread()
+    held = [number for number in numbers if in_main and signal.getsignal(number) not in (None, signal.SIG_IGN)]
+    handlers = [signal.signal(number, lambda number, _: caught.append(number)) for number in held]
+    try:
+        yield caught
+    finally:
+        for number, handler in zip(held, handlers, strict=True):
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
+
+
 def run_in_workers(
     function: Callable[[Item], Result], items: Iterable[Item], jobs: int
 ) -> Generator[tuple[Item, Result | Failure], None, None]:
@@ -87,7 +103,7 @@ class _Worker:
         self._process = context.Process(target=_serve, args=(function, theirs), daemon=True)
         for name in _THREAD_LIMITS:
             os.environ.setdefault(name, "1")
-        with _interrupts_held():
+        with _interrupts_masked():
             self._process.start()
         theirs.close()
 
@@ -105,7 +121,7 @@ class _Worker:
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
+def _interrupts_masked() -> Iterator[None]:
     """A child inherits the mask, so Ctrl-C cannot make it print a traceback while it starts."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

@@ -6,13 +6,13 @@ import shutil
 import signal
 import sys
 import tempfile
-import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from lowthrust_cli.errors import InputError
 from lowthrust_cli.files import write_error
+from lowthrust_cli.workers import signals_held
 
 _MAX_NAME_BYTES = 120
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
@@ -68,7 +68,7 @@ def replace_files(
         drafts = {name: staging / str(number) for number, name in enumerate(contents)}
         for name, content in contents.items():
             drafts[name].write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
-        with locked(folder), _uninterrupted():
+        with locked(folder), signals_held(signal.SIGINT, signal.SIGTERM):
             stale = set(find_stale()) - set(contents)
             for name in contents:
                 _make_way(folder / name)
@@ -96,21 +96,3 @@ def _remove(folder: Path, name: str) -> None:
         (folder / name).unlink()
         for parent in Path(name).parents[:-1]:
             (folder / parent).rmdir()
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C and a polite kill until the block ends."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    handlers = [signal.signal(number, lambda number, _: caught.append(number)) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])
