@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -122,34 +123,36 @@ class _Survey:
             duration = (max(allowed.low, allowed.high / 2) + allowed.high) / 2
         duration = float(np.clip(duration, allowed.low, allowed.high))
         natural = natural_span(problem, duration, phase)
-        if self.template:
-            natural = float(self.template[0][-1] - self.template[0][0])
         turns = Bounds(problem.revolutions.low, min(problem.revolutions.high, MOST_TURNS))
+        free = isinstance(problem.departure, OrbitEnd) or isinstance(problem.arrival, OrbitEnd)
+        part = line_between(problem, duration, np.pi).span
+        places = Bounds(2 * turns.low, 2 * turns.high + 1) if free else Bounds(max(turns.low, part < 1e-6), turns.high)
 
-        def solve(span: float, box: Bounds | None) -> Rank:
-            line = line_between(problem, duration, span, phase)
-            own = (
-                duration
-                if isinstance(problem.arrival, MovingEnd)
-                else np.clip(line.duration(), allowed.low, allowed.high)
-            )
-            self.flights.append(self._solve(leg, line, float(own), box, abs(span - natural) <= np.pi))
+        def place_of(span: float) -> int:
+            return int(np.clip(int(span / np.pi) if free else round((span - part) / TURN), places.low, places.high))
+
+        @cache
+        def score(place: int, likely: float = natural, guided: bool = False) -> Rank:
+            span, box = part + TURN * place, None
+            if free:
+                low, high = max(place * np.pi, leg.allowed_span.low), min((place + 1) * np.pi, leg.allowed_span.high)
+                span, box = np.clip(likely, low + 0.3 * (place > 0), high - 0.3), Bounds(low, high)
+            self.flights.append(self._solve(leg, line_between(problem, duration, span, phase), duration, box, guided))
             return rank(self.flights[-1])
 
-        def within_half_turn(index: int) -> Rank:
-            low, high = max(index * np.pi, leg.allowed_span.low), min((index + 1) * np.pi, leg.allowed_span.high)
-            return solve(np.clip(natural, low + 0.3 * (index > 0), high - 0.3), Bounds(low, high))
+        # An earlier trajectory only adds to the search, so that a poor one cannot hide the best count.
+        if self.template:
+            likely = float(self.template[0][-1] - self.template[0][0])
+            guided = score(own := place_of(likely), likely, True)
+        descend(score, places, place_of(natural), patience=1 + free)
+        if self.template and guided <= min(map(rank, self.flights)):
+            descend(lambda place: guided if place == own else score(place), places, own, patience=1 + free)
 
-        if isinstance(problem.departure, OrbitEnd) or isinstance(problem.arrival, OrbitEnd):
-            descend(within_half_turn, Bounds(2 * turns.low, 2 * turns.high + 1), int(natural / np.pi), patience=2)
-        else:
-            part = line_between(problem, duration, np.pi).span
-            turns = Bounds(max(turns.low, part < 1e-6), turns.high)
-            descend(lambda count: solve(part + TURN * count, None), turns, round((natural - part) / TURN), patience=1)
-
-    def _solve(self, leg: Leg, line: Line, duration: float, box: Bounds | None, likeliest: bool) -> Flight:
+    def _solve(self, leg: Leg, line: Line, duration: float, box: Bounds | None, guided: bool) -> Flight:
         leg.progress(f"collocation: sketching {int(line.span / TURN)} revolutions")
-        if self.template and likeliest:
+        if not isinstance(leg.problem.arrival, MovingEnd):
+            duration = float(np.clip(line.duration(), leg.allowed_time.low, leg.allowed_time.high))
+        if self.template and guided:
             guess = bent_guess(leg, line, duration, *self.template)
         else:
             guess = line_guess(leg, line, duration)
