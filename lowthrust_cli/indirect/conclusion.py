@@ -7,7 +7,7 @@ from collections.abc import Callable
 from lowthrust_cli.constants import DAY_S
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.descent import LOST, STRIKES, polish, true_engine
+from lowthrust_cli.indirect.descent import FINE_WIDTH, LOST, STRIKES, polish, true_engine
 from lowthrust_cli.indirect.findings import Findings, count_of
 from lowthrust_cli.indirect.newton import OutOfTimeError, Root
 from lowthrust_cli.indirect.rows import trajectory_of
@@ -59,7 +59,7 @@ def _closest_attempt(context: Context, findings: Findings) -> tuple[str, float |
     factor = max(1.0, 1.15 * factor)
     with contextlib.suppress(OutOfTimeError):
         if context.settings.advise:
-            factor = true_engine(closest.context, closest, precision=0.03).thrust_factor or factor
+            factor = true_engine(closest.context, closest, precision=0.05).thrust_factor or factor
     return f"the closest attempt, with {count} revolutions, needs {factor:.3g} times the thrust", factor
 
 
@@ -73,4 +73,11 @@ def conclude(context: Context, findings: Findings, path: str, verify: Verifier, 
         findings.doubt(count_of(root), -math.inf)
     if not candidates:
         return Search((), attempts, *_closest_attempt(context, findings))
+    if (
+        context.problem.environment.eclipses
+        and 0 < candidates[-1].smoothing < FINE_WIDTH
+        and verify(candidates[-1].trajectory, delay).flies
+    ):
+        why = "it grazes a shadow, where no sharp extremal exists, so its throttle ramps briefly at the switches"
+        return Search(tuple(candidates), attempts, why, open_counts=findings.open_counts(), settled=True)
     return Search(tuple(candidates), attempts, open_counts=findings.open_counts())

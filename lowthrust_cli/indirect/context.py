@@ -8,7 +8,7 @@ import numpy as np
 from lowthrust_cli.indirect.shooting import AVERAGED_CYCLES, Shooter
 from lowthrust_cli.indirect.variables import Unknowns, unknowns_of
 from lowthrust_cli.physics.model import Law
-from lowthrust_cli.problem import Problem, Settings
+from lowthrust_cli.problem import OrbitEnd, Problem, Settings
 from lowthrust_cli.solution import Progress
 from lowthrust_cli.track import Array
 
@@ -55,12 +55,17 @@ class Context:
         return [place.start + n for end, place in ends for n in range(len(end.shape.coordinates))]
 
     @cached_property
+    def free_longitudes(self) -> list[int]:
+        shooter = self.shooter(eased=True)
+        ends = ((shooter.departure, shooter.first), (shooter.arrival, shooter.last))
+        return [place.start for end, place in ends if end.shape.coordinates]
+
+    @cached_property
     def span_coordinate(self) -> tuple[int, float] | None:
         """The free longitude that sets the span, and the span's change with it; None where counts are whole."""
-        shooter = self.shooter(eased=True)
-        if shooter.arrival.shape.coordinates:
-            return shooter.last.start, 1.0
-        return (shooter.first.start, -1.0) if shooter.departure.shape.coordinates else None
+        if not self.free_longitudes:
+            return None
+        return self.free_longitudes[-1], 1.0 if isinstance(self.problem.arrival, OrbitEnd) else -1.0
 
     @cached_property
     def span_limits(self) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import TooDearError, follow
 from lowthrust_cli.indirect.descent import BEATEN, LOST, STRIKES, WEAK, Outcome, cost_of, descend, strikes_centre
 from lowthrust_cli.indirect.estimates import Outline
+from lowthrust_cli.indirect.newton import Root
 from lowthrust_cli.indirect.screening import Screening, first_root, least_cost, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values
 from lowthrust_cli.physics.model import FLYABLE
@@ -31,6 +32,7 @@ class CountSearch:
     outcomes: dict[int, Outcome] = field(default_factory=dict)
     best: float = math.inf
     most_delta_v: float = math.inf
+    warm: dict[int, Root] = field(default_factory=dict)
     too_dear: set[int] = field(default_factory=set)
 
     @property
@@ -59,7 +61,7 @@ class CountSearch:
             self.too_dear.add(turns)
             return
         for neighbour in (self.screenings.get(turns - 1), self.screenings.get(turns + 1)):
-            if root is None and neighbour and not self.outcomes:
+            if root is None and neighbour and self.best == math.inf:
                 root = follow(neighbour.root, {TURNS: turns}, first_step=0.2, shortest=0.02)
         self.screenings[turns] = root and screen(self.context, root)
         if root:
@@ -87,6 +89,13 @@ class CountSearch:
     def _cost(self, delta_v: float) -> float:
         return least_cost(self.context.problem, delta_v, self.sketch.duration)
 
+    def solve(self, turns: int, screening: Screening) -> Outcome:
+        """A warm root may be a poor local optimum, so it serves only on a short flight, and close to the bound."""
+        warm = self.warm.get(turns)
+        if warm and self.count(turns) < 2 and cost_of(warm.shot) * COST_TRUST < screening.cost:
+            return Outcome(warm)
+        return descend(self.context, screening, self.best)
+
     def record(self, turns: int, outcome: Outcome) -> None:
         outcome = self.outcomes[turns] = STRIKES if outcome.root and strikes_centre(outcome.root) else outcome
         # A root that is still smooth may not fly, so it rules nothing out.
@@ -112,7 +121,7 @@ class CountSearch:
                 if screen_only:
                     return
                 self.context.progress(f"solving {self.count(turns)} revolutions")
-                self.record(turns, descend(self.context, screening, self.best))
+                self.record(turns, self.solve(turns, screening))
             else:
                 self.screen(turns)
 

@@ -18,7 +18,8 @@ from lowthrust_cli.indirect.variables import BURN, LOG_BOOST, LOG_WIDTH, REALITY
 # The share of the engine's capacity that the first root with a bounded throttle may need.
 COMFORTABLE = 0.7
 LEAST_WIDTH = 1e-7
-NEGLIGIBLE_GAP = 2e-6
+# Narrowing further would gain nothing once both of these are met.
+NEGLIGIBLE_GAP, FINE_WIDTH = 2e-6, 2e-3
 SHARPENING = Effort(tolerance=1e-9, correction=1e-3, miss=1e-7, iterations=10, least_damping=0.1)
 POLISHING = Effort(tolerance=1e-13, correction=1e9, miss=2e-11, iterations=6, past_deadline=True)
 
@@ -40,12 +41,15 @@ STRIKES = Outcome(None, "passes through the central body")
 
 def cost_of(shot: Shot) -> float:
     """The objective, corrected to first order for the shot's miss."""
-    variables, final = shot.variables, shot.final
     if not shot.shooter.price:
-        return float(variables[TIME_OF_FLIGHT] * math.exp(variables[LOG_BOOST]))
-    hamiltonian = shot.sample([len(shot.tape) - 1])[2][0, ix.OUTPUT["hamiltonian"]]
-    miss = final[7:12] @ (final[:5] - shot.finish[:5, 0]) + hamiltonian * (variables[TIME_OF_FLIGHT] - final[ix.TIME])
-    return float(final[ix.COST] + miss)
+        return float(shot.variables[TIME_OF_FLIGHT] * math.exp(shot.variables[LOG_BOOST]))
+    return float(shot.final[ix.COST] + cost_of_miss(shot))
+
+
+def cost_of_miss(shot: Shot) -> float:
+    final, hamiltonian = shot.final, shot.sample([len(shot.tape) - 1])[2][0, ix.OUTPUT["hamiltonian"]]
+    early = shot.variables[TIME_OF_FLIGHT] - final[ix.TIME]
+    return float(final[7:12] @ (final[:5] - shot.finish[:5, 0]) + hamiltonian * early)
 
 
 def strikes_centre(root: Root) -> bool:
@@ -100,30 +104,27 @@ def make_real(context: Context, root: Root) -> Root | None:
 
 def lower_boost(root: Root, precision: float = 0.3) -> Outcome:
     """Come down to the true engine, or bracket the boost at which the target passes out of reach."""
-    share = 0.75
+    stride = 0.75
     for _ in range(60):
-        boost = math.exp(root.variables[LOG_BOOST])
+        boost, slack = math.exp(root.variables[LOG_BOOST]), max(1 - saturation(root), 1e-9)
         if root.variables[LOG_BOOST] == 0:
             return Outcome(root)
-        least = boost * saturation(root)
-        if (
-            least - 1 > 4 * (boost - least) + 1e-6
-            and boost - least < precision * least
-            and root.variables[LOG_WIDTH] < 0
-        ):
+        # A linear system could do with `slack` less thrust. Bending the path saves more: up to about `room`.
+        room = slack ** (2 / 3)
+        if boost * (1 - 2 * room) > 1 and room < precision and root.variables[LOG_WIDTH] < 0:
             return replace(WEAK, thrust_factor=boost)
-        target = boost - share * (boost - least)
-        goal = {LOG_BOOST: math.log(target) if target > 1 and 1 - least < 0.6 * (target - least) else 0.0}
+        cut = min(stride * slack, 0.75 * room)
+        goal = {LOG_BOOST: math.log(boost * (1 - cut)) if boost * (1 - 1.15 * cut) > 1 else 0.0}
         if saturation(root) > COMFORTABLE * 0.9:
             # Smooth gates waste some of the engine, which matters only near the edge of reach.
             goal[LOG_WIDTH] = max(root.variables[LOG_WIDTH] - 0.7, min(root.variables[LOG_WIDTH], -4))
         way = max(abs(value - root.variables[index]) for index, value in goal.items())
-        reached = [root, *persist(root, goal, step=way)][-1]
-        if reached is root:
+        steps = list(persist(root, goal, step=way))
+        if not steps:
             break
-        root = reached
+        root, stride = steps[-1], 1.3 * stride if len(steps) == 1 else 0.75
     boost = math.exp(root.variables[LOG_BOOST])
-    return replace(WEAK if boost * saturation(root) > 1 else LOST, thrust_factor=boost)
+    return replace(WEAK if saturation(root) > 0.99 or boost * saturation(root) > 1 else LOST, thrust_factor=boost)
 
 
 def sharpen(context: Context, smooth: Root) -> Root | None:
@@ -136,7 +137,7 @@ def sharpen(context: Context, smooth: Root) -> Root | None:
 
 
 def _ramp(context: Context, smooth: Root) -> Root:
-    """Where no sharp root is near, as beside a singular arc: true coasts and gates, and a throttle that ramps."""
+    """Where no sharp root is near, as on a singular arc or where the flight grazes a shadow, the throttle ramps."""
     shooter = smooth.shot.shooter.alike(context.shooter("ramp", price=smooth.shot.shooter.price))
     return (
         newton(shooter, smooth.variables, smooth.unknowns, replace(TRACKING, iterations=15, least_damping=0.02))
@@ -162,7 +163,7 @@ def narrow(context: Context, root: Root, beat: float = math.inf, down_to: float 
             tried = root.variables[LOG_WIDTH]
             if sharp := sharpen(context, root):
                 return Outcome(sharp)
-            if price and gap < NEGLIGIBLE_GAP * cost:
+            if gap < NEGLIGIBLE_GAP * cost and root.variables[LOG_WIDTH] < math.log(FINE_WIDTH):
                 break
     return Outcome(_ramp(context, root) if down_to == LEAST_WIDTH else rejoin(root))
 

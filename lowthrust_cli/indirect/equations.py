@@ -34,6 +34,7 @@ def extremal_system(layout: Layout, law: Law) -> SwitchedSystem:
     until, follows_arrival, eased, allowed, cause = ca.vertsplit(row[:5])
     phase = Phase(eased + now[ix.REALITY] * (allowed - eased), row[5:8], row[8:11])
     board = Switchboard(None if law in FLYABLE else GATE_NARROWING * width)
+    board.dimming = 3 * GATE_NARROWING * width if law == "ramp" else None
     flow = extremal(model, state, vector[ix.COSTATES], time, sky, law, board, dials, phase)
 
     pace = 1 / flow.state_rates[5]
@@ -54,13 +55,16 @@ def extremal_system(layout: Layout, law: Law) -> SwitchedSystem:
         sky=sky_row,
         rates=ca.vertcat(in_time * pace, 1, ca.vertcat(*quadratures) * pace),
         margins=ca.vertcat(flow.margins, until + follows_arrival * now[ix.DELAY] - time),
-        outputs=_outputs(flow, cause),
+        outputs=_outputs(flow, board, cause),
         jump=_costate_jump(flow, board, vector, state, flags, selectors) if jumps else None,
     )
 
 
-def _outputs(flow: Extremal, scheduled_cause: Expr) -> Expr:
-    forced = ca.if_else(flow.lit < 0.5, CAUSES.index("eclipse"), CAUSES.index("power") * (flow.powered < 0.5))
+def _outputs(flow: Extremal, board: Switchboard, scheduled_cause: Expr) -> Expr:
+    # The first switch of each name: for a cluster, that of one engine.
+    flags = {switch.name: switch.flag for switch in reversed(board.switches)}
+    powered = flags.get("cut-off", 1) * flags.get("engine", 1)
+    forced = ca.if_else(flags.get("eclipse", 1), CAUSES.index("power") * (1 - powered), CAUSES.index("eclipse"))
     named = {
         "thrust": ca.sqrt(ca.sumsqr(flow.thrust_rtn)),
         "cause": ca.if_else(scheduled_cause > 0, scheduled_cause, forced),

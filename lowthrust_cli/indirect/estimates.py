@@ -7,7 +7,7 @@ import numpy as np
 
 from lowthrust_cli.indirect.boundary import TURN, mean_longitude, mean_motion
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.variables import TIME_OF_FLIGHT, TURNS
+from lowthrust_cli.indirect.variables import TIME_OF_FLIGHT
 from lowthrust_cli.physics.ends import nearest_coordinates
 from lowthrust_cli.track import Array
 
@@ -97,5 +97,12 @@ def outline(context: Context, duration: float, phase: float = 0.0) -> Outline:
         # Moving a true longitude by the error in the mean one overshoots near periapsis, so go part of the way.
         span = sketch.span(0) + TURN * sketch.natural_turns * (1.0 if abs(sketch.natural_turns) > 0.5 else 0.5)
         variables[index] += sign * (min(max(span, low + 0.1), high - 0.1) - sketch.span(0))
-    variables[TURNS] = 0.0
+    if (
+        context.problem.environment.j2
+        and shooter.arrival.shape.coordinates
+        and (coast := shooter.shoot(variables, 1e-6))
+    ):
+        # The node and the apsides drift far on a long flight.
+        drifted = np.append(coast.final[:5], variables[index])
+        variables[shooter.last] = nearest_coordinates(shooter.problem.arrival, drifted)
     return Outline(variables, *elements())

@@ -7,13 +7,14 @@ from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.counts import THRUST_TRUST, CountSearch
-from lowthrust_cli.indirect.descent import WEAK, Outcome, cost_of, narrow, true_engine
+from lowthrust_cli.indirect.descent import WEAK, cost_of, cost_of_miss, narrow, true_engine
 from lowthrust_cli.indirect.estimates import outline
 from lowthrust_cli.indirect.findings import Findings
 from lowthrust_cli.indirect.newton import Root
 from lowthrust_cli.indirect.orbits import finish, local_minima, relax
 from lowthrust_cli.indirect.screening import Screening, first_root, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values
+from lowthrust_cli.physics.model import FLYABLE
 
 # At this width the ripples of the cost are those of the sharp problem, and the path is still easy to follow.
 SCAN_WIDTH = 0.03
@@ -21,9 +22,7 @@ SCAN_WIDTH = 0.03
 
 def departure_phases(context: Context) -> list[float]:
     """Between two orbits both longitudes are free, and the scan covers only the arrival's."""
-    shooter = context.shooter(eased=True)
-    both = shooter.departure.shape.coordinates and shooter.arrival.shape.coordinates
-    return [0.0, TURN / 3, 2 * TURN / 3] if both else [0.0]
+    return [0.0, TURN / 3, 2 * TURN / 3] if len(context.free_longitudes) == 2 else [0.0]
 
 
 def relaxed_root(context: Context, duration: float, phase: float = 0.0) -> Root | None:
@@ -58,7 +57,7 @@ def _distinct(roots: Iterable[Root]) -> list[Root]:
 
 def _solve_free_span(context: Context, duration: float, findings: Findings) -> None:
     def energy(root: Root) -> float:
-        return float(root.shot.final[ix.WORK])
+        return float(root.shot.final[ix.WORK] / 2 + cost_of_miss(root.shot))
 
     starts = _distinct(filter(None, (relaxed_root(context, duration, phase) for phase in departure_phases(context))))
     minima = _distinct(sorted((m for root in starts for m in local_minima(context, root, energy)), key=energy))
@@ -89,8 +88,10 @@ def solve_fixed_time(context: Context, duration: float, findings: Findings) -> N
         _solve_free_span(context, duration, findings)
         return
     search = CountSearch(context, outline(context, duration))
-    for root in findings.roots():
-        search.record(round(root.variables[TURNS]), Outcome(root))
+    search.warm = {round(root.variables[TURNS]): root for root in findings.roots()}
+    search.best = min(
+        (cost_of(root.shot) for root in findings.roots() if root.shot.shooter.law in FLYABLE), default=math.inf
+    )
     try:
         search.run()
     finally:

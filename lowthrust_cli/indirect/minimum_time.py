@@ -17,7 +17,7 @@ from lowthrust_cli.indirect.estimates import Outline, outline
 from lowthrust_cli.indirect.findings import Findings, count_of
 from lowthrust_cli.indirect.fixed_time import departure_phases, relaxed_root
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
-from lowthrust_cli.indirect.orbits import local_minima, relax
+from lowthrust_cli.indirect.orbits import leap, local_minima, relax
 from lowthrust_cli.indirect.screening import Screening, first_root, screen
 from lowthrust_cli.indirect.variables import BURN, COSTATES, LOG_BOOST, LOG_WIDTH, TIME_OF_FLIGHT, TURNS, with_values
 from lowthrust_cli.physics.model import rating
@@ -121,9 +121,6 @@ def _to_a_point(context: Context, findings: Findings) -> None:
 
 def _stretch(context: Context, root: Root | None) -> Root | None:
     """Lengthen the flight and its span together until the least boost is near 1."""
-    assert context.span_coordinate
-    index, sign = context.span_coordinate
-    low, high = context.span_limits
     gain, last_excess = 0.9, 0.0
     for _ in range(20):
         if root is None:
@@ -136,14 +133,8 @@ def _stretch(context: Context, root: Root | None) -> Root | None:
             gain *= last_excess / (last_excess - excess)
         ratio, last_excess = math.exp(min(max(excess * gain * (1.0 if span > TURN else 0.7), -0.4), 0.4)), excess
         # Whole turns keep the end at the same place in the ripple.
-        change = span * (ratio - 1)
-        change = TURN * round(change / TURN) if abs(change) > TURN else change
-        goal = {TIME_OF_FLIGHT: root.variables[TIME_OF_FLIGHT] * ratio}
-        goal[index] = root.variables[index] + sign * (min(max(span + change, low), high) - span)
-        leap = with_values(root.variables, goal)
-        held = root.unknowns.minus(*context.orbit_coordinates)
-        start = newton(root.shot.shooter, root.variables, held, TRACKING)
-        root = newton(root.shot.shooter, leap, held, TRACKING) or (start and follow(start, goal, first_step=0.3))
+        turns = span * (ratio - 1) / TURN
+        root = leap(context, root, round(turns) if abs(turns) > 1 else turns, root.variables[TIME_OF_FLIGHT] * ratio)
     return None
 
 

@@ -9,15 +9,16 @@ from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import follow
 from lowthrust_cli.indirect.descent import Outcome, cost_of, narrow
-from lowthrust_cli.indirect.multiple import rejoin
+from lowthrust_cli.indirect.multiple import multiple_form, rejoin
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
-from lowthrust_cli.indirect.variables import row_of
+from lowthrust_cli.indirect.variables import TIME_OF_FLIGHT, row_of, with_values
 from lowthrust_cli.track import Array
 
 SCAN_STEP = TURN / 12
 # The scan goes on this far beyond the lowest cost that it has met.
 SCAN_PATIENCE = 1.3 * TURN
-MAX_SCAN_STEPS = 400
+MAX_SCAN_STEPS, MAX_HOPS = 400, 40
+LONG_SPIRAL = 20 * TURN
 
 
 def _reissue(root: Root, free: list[int], held: list[int]) -> Root | None:
@@ -39,12 +40,7 @@ def _within_span(context: Context, root: Root, coordinates: list[int], step: Arr
     if context.span_coordinate and context.span_coordinate[0] in coordinates:
         index, sign = context.span_coordinate
         place, (low, high) = coordinates.index(index), context.span_limits
-        change = (
-            step[coordinates.index(root.shot.shooter.first.start)]
-            if place and root.shot.shooter.departure.shape.coordinates
-            else 0
-        )
-        span = root.shot.span - change
+        span = root.shot.span - sum(step[coordinates.index(n)] for n in context.free_longitudes[:-1])
         step[place] = sign * (min(max(span + sign * step[place], low), high) - span)
     return step
 
@@ -108,13 +104,44 @@ def _walk(context: Context, root: Root, index: int, sign: float, way: float) -> 
         yield (root := moved)
 
 
+def leap(context: Context, root: Root, turns: float, duration: float) -> Root | None:
+    """The root with so many more turns and this flight time (a guess, where that is free), with its longitudes held."""
+    assert context.span_coordinate
+    if root.shot.joints:  # The nodes must keep clear of the end as it moves.
+        root = newton(*multiple_form(root), TRACKING) or root
+    (index, sign), (low, high), span = context.span_coordinate, context.span_limits, root.shot.span
+    goal = {index: root.variables[index] + sign * (min(max(span + TURN * turns, low), high) - span)}
+    timed, held = goal | {TIME_OF_FLIGHT: duration}, root.unknowns.minus(*context.free_longitudes)
+    if leapt := newton(root.shot.shooter, with_values(root.variables, timed), held, TRACKING):
+        return leapt
+    start = _reissue(root, [], context.free_longitudes)
+    return start and follow(start, goal if TIME_OF_FLIGHT in held.free else timed, first_step=0.3)
+
+
+def _hop(context: Context, root: Root, measure: Callable[[Root], float]) -> Root:
+    """On a long spiral, go downhill by whole turns, which keep the end at the same place in the ripple."""
+    turns, turned = 1, False
+    for _ in range(MAX_HOPS if root.shot.span > LONG_SPIRAL else 0):
+        hopped = leap(context, root, turns, root.variables[TIME_OF_FLIGHT])
+        hopped = hopped and relax(context, hopped, context.orbit_coordinates)
+        if hopped and measure(hopped) < measure(root) * (1 - 1e-5):
+            root, turns, turned = hopped, 2 * turns if abs(turns) < root.shot.span / LONG_SPIRAL else turns, False
+            context.progress(f"scanning {root.shot.span / TURN:.1f} revolutions")
+        elif abs(turns) > 1:
+            turns //= 2
+        elif turned:
+            break
+        else:
+            turns, turned = -turns, True
+    return root
+
+
 def local_minima(context: Context, root: Root, measure: Callable[[Root], float], keep: int = 3) -> list[Root]:
     """The best minima of `measure` along the span, on both sides of a root."""
     assert context.span_coordinate
     index, sign = context.span_coordinate
-    shooter = root.shot.shooter
-    # A free longitude of departure would follow that of arrival, and leave the span as it is.
-    start = _reissue(root, [], [index, *([shooter.first.start] if shooter.departure.shape.coordinates else [])])
+    # Both are held: a free longitude of departure would follow that of arrival, and leave the span as it is.
+    start = _reissue(_hop(context, root, measure), [], context.free_longitudes)
     if start is None:
         return [root]
     points = [(measure(start), start)]

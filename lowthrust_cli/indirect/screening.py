@@ -28,7 +28,8 @@ from lowthrust_cli.problem import Acceleration, Problem, VariableIsp
 from lowthrust_cli.track import Array
 
 BOOST = 1e3
-SMALL_DELTA_V = 0.03
+# Beyond these, the loose tolerances are tightened.
+SMALL_DELTA_V, LONG_SPAN = 0.03, 130.0
 _PLACES = np.array([1 / 6, 1 / 2, 5 / 6])
 
 
@@ -60,9 +61,11 @@ def first_root(context: Context, variables: Array, most_delta_v: float = math.in
     variables[:3] = np.array([1.0, 0.3, 0.2]) * 1e-7 / (shooter.exhaust_speed * reach * math.exp(log_boost))
     held = unknowns.minus(*unknowns.free[unknowns.free > 6].tolist())
     root = converge(shooter, variables, held, most_delta_v)
-    if root is None or (held is unknowns and root.shot.final[ix.DELTA_V] > SMALL_DELTA_V):
+    if root is None:
+        return None
+    care = min(max(root.shot.final[ix.DELTA_V] / SMALL_DELTA_V, 1e-7), 1.0) * min(LONG_SPAN / root.shot.span, 1.0)
+    if care == 1 and held is unknowns:
         return root
-    care = min(max(root.shot.final[ix.DELTA_V] / SMALL_DELTA_V, 1e-7), 1.0)
     return converge(shooter, with_values(root.variables, {LOG_CARE: math.log(care)}), unknowns)
 
 

@@ -12,7 +12,7 @@ COSTATES = slice(0, 7)
 LOG_WIDTH, LOG_BOOST, BURN, REALITY, TIME_OF_FLIGHT = range(7, 12)
 # Whole turns added to the arrival's longitude, and the share of a first miss that is still forgiven.
 TURNS, SHORTFALL = 12, 13
-# The factor on the loose tolerances, for a manoeuvre so small that they would swallow it.
+# The factor on the loose tolerances, for a manoeuvre so small or a spiral so long that they would blur it.
 LOG_CARE = 14
 # The departure's free coordinates start here, and the arrival's follow.
 COORDINATES = 15

@@ -13,7 +13,7 @@ from lowthrust_cli.track import DEGREE, Array, Track
 
 Numbers = dict[str, tuple[float, ...]]
 Layout = tuple[tuple[str, int], ...]
-# The throttle's law. A ramp is the quadratic law with every other switch sharp, so that it can be flown as it is.
+# The throttle's law. A ramp is the quadratic law with no thrust where none is allowed, so that it can be flown.
 Law = Literal["sharp", "ramp", "tanh", "quadratic"]
 FLYABLE = ("sharp", "ramp")
 

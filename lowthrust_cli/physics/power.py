@@ -36,7 +36,7 @@ def power_supply(model: Model, orbit: Orbit, sky: Sequence[Expr], time: Expr, bo
     if "cut_off" in model:
         # Relative to the power at hand, so that a smooth gate is no wider far from the Sun than near it.
         level = ca.sqrt((array**2 + (bus + model["cut_off"]) ** 2) / 2 + (1e-3 * nominal) ** 2)
-        enough = board.gate("cut-off", (power - model["cut_off"]) / level)
+        enough = board.stop("cut-off", (power - model["cut_off"]) / level)
     if "power_cap" in model:
         power = capped(power, model["power_cap"], board)
     return Supply(power, enough)
@@ -55,4 +55,4 @@ def sunlight(model: Model, orbit: Orbit, sky: Sequence[Expr], board: Switchboard
     separation_cosine = ca.dot(orbit.axes[0, :].T, outward) / ca.norm_2(outward)
     limb_sine_square = ca.fmin((model["shadow_radius"] / orbit.radius) ** 2, 0.999)
     # Dividing by the limb's sine makes the margin an angle near the shadow's edge, at any height.
-    return board.gate("eclipse", (ca.sqrt(1 - limb_sine_square) - separation_cosine) / ca.sqrt(limb_sine_square))
+    return board.stop("eclipse", (ca.sqrt(1 - limb_sine_square) - separation_cosine) / ca.sqrt(limb_sine_square))

@@ -34,10 +34,12 @@ class Switchboard:
     """Hands out the weights of a model's switches and keeps their list.
 
     With a `width`, weights are smooth. Without, each is a flag that the integrator turns when its margin passes zero.
+    With a width of `dimming`, the engine fades out just before a gate stops it.
     """
 
     width: Expr | None = None
     switches: list[Switch] = field(default_factory=list)
+    dimming: Expr | None = None
 
     def flag(self, name: str, margin: Expr, forced: bool = False) -> Expr:
         """A weight that is sharp whatever the width."""
@@ -49,6 +51,13 @@ class Switchboard:
         # A smooth gate is listed too, so that no step of the integrator leaps over it.
         flag = self.flag(name, margin, forced=True)
         return flag if self.width is None else activation(margin, self.width)
+
+    def stop(self, name: str, margin: Expr) -> Expr:
+        """A gate that stops the engine."""
+        if self.dimming is None:
+            return self.gate(name, margin)
+        share, begun, clear = margin / self.dimming, self.flag(name, margin), self.flag("clear", margin - self.dimming)
+        return composite([(share * share * (3 - 2 * share), [begun, 1 - clear]), (1, [clear])])
 
     def choice(self, name: str, margin: Expr) -> Expr:
         """A condition that the optimal control chooses."""

@@ -77,8 +77,8 @@ def _success(job: Job, answer: Answer) -> Solution:
             f"Lower spacecraft.dry_mass, raise the Isp or allow more time{other}."
         )
         return replace(solution, status="infeasible", message=message)
-    search = answer.search
-    if search.settled or not verification.optimal:
+    if not verification.optimal:
+        search = answer.search
         why = search.message if search.settled else f"it fails on: {_failed_checks(verification, 'optimality')}"
         return replace(solution, status="feasible", message=f"It flies, but is not shown to be optimal; {why}.")
     return solution

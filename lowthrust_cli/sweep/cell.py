@@ -1,6 +1,6 @@
 """The work of one cell, which is done in a worker."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -9,14 +9,10 @@ from lowthrust_cli.errors import InputError
 from lowthrust_cli.formulate import build_problem, build_settings
 from lowthrust_cli.mission import Mission, parse_mission
 from lowthrust_cli.output.summary import Summary, summarise
-from lowthrust_cli.solution import Solution, Trajectory
+from lowthrust_cli.solution import Trajectory
 
 Row = dict[str, Any]
 NOTE_SEPARATOR = " | "
-
-# From this many revolutions on, thrust can be shared among them in several ways that are each locally best.
-_MANY_OPTIMA_FROM = 2
-_SAME_COST = 1e-5
 
 
 class MissionSource(Protocol):
@@ -60,36 +56,14 @@ def failed_row(reason: str) -> Row:
     return {"status": "failed", "message": " ".join(reason.splitlines())}
 
 
-def _may_be_misled(solution: Solution, neighbour: Trajectory) -> bool:
-    """Whether the neighbour might have led to a worse answer than the cell would get on its own."""
-    doubtful = solution.status != "optimal" or bool(solution.notes)
-    return doubtful or solution.revolutions != neighbour.revolutions or neighbour.revolutions >= _MANY_OPTIMA_FROM
-
-
-def _better(alone: Solution, led: Solution, cost: Callable[[Trajectory], float]) -> Solution:
-    """The answer that `lt solve` would give, unless the neighbour led to a clearly better one."""
-    if not (led.solved and led.trajectory):
-        return alone
-    if alone.solved and alone.trajectory:
-        # At the same cost, an answer that is shown to be optimal is the better.
-        handicap = -_SAME_COST if (alone.status, led.status) == ("feasible", "optimal") else _SAME_COST
-        if cost(led.trajectory) >= (1 - handicap) * cost(alone.trajectory):
-            return alone
-    return replace(led, notes=(*led.notes, "a neighbouring cell led to a better answer than `lt solve` finds alone"))
-
-
 def solve_cell(source: MissionSource, task: Task) -> Answer:
     # The parent process never needs the solvers.
     from lowthrust_cli.strategy import solve_problem
-    from lowthrust_cli.strategy.job import Job
 
     try:
         mission = source.mission(task.overrides)
         problem, settings = build_problem(mission), replace(build_settings(mission), advise=False)
         solution = solve_problem(problem, settings, task.guess)
-        if task.guess is not None and _may_be_misled(solution, task.guess):
-            cost = Job(problem, settings, 0.0, lambda _: None).cost
-            solution = _better(solve_problem(problem, settings), solution, cost)
     except InputError as error:
         return Answer(failed_row(str(error)))
     row = row_of(summarise(mission.name, problem, solution))
