@@ -14,7 +14,7 @@ from lowthrust_cli.elements import from_classical, rtn_axes, to_cartesian
 from lowthrust_cli.errors import InputError
 from lowthrust_cli.formulate import build_problem
 from lowthrust_cli.indirect import indices as ix
-from lowthrust_cli.indirect.shooting import Shooter
+from lowthrust_cli.indirect.shooting import Shooter, Variant
 from lowthrust_cli.indirect.variables import BURN, REALITY, TIME_OF_FLIGHT
 from lowthrust_cli.mission import parse_mission
 
@@ -95,7 +95,7 @@ def _random_costates(random, elements, span, aim):
 
 def _flight(problem, costates, span, share):
     """Scale the costates until the engine runs for about `share` of the time."""
-    shooter = Shooter(problem, "sharp", 1.0, False, math.inf)
+    shooter = Shooter(problem, "sharp", 1.0, False, math.inf, Variant())
     variables = np.zeros(shooter.last.stop)
     variables[[BURN, REALITY, TIME_OF_FLIGHT]] = 1, 1, problem.time_of_flight.low
     low, high = -6.0, 4.0

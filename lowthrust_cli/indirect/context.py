@@ -1,36 +1,35 @@
 """What the stages of one indirect solve share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from lowthrust_cli.indirect.shooting import AVERAGED_CYCLES, Shooter
+from lowthrust_cli.indirect.shooting import AVERAGED_CYCLES, Shooter, Variant
 from lowthrust_cli.indirect.variables import Unknowns, unknowns_of
 from lowthrust_cli.physics.model import Law
 from lowthrust_cli.problem import OrbitEnd, Problem, Settings
 from lowthrust_cli.solution import Progress
-from lowthrust_cli.track import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """A problem that departs at time zero, and its shooters. `deadline` is on the clock of `time.monotonic`.
-
-    An `origin` is a state of the flow part-way along, from which to fly in place of the departure.
-    """
+    """A problem that departs at time zero, and its shooters. `deadline` is on the clock of `time.monotonic`."""
 
     problem: Problem
     settings: Settings
     deadline: float
     progress: Progress
-    origin: Array | None = None
+    variant: Variant = field(default_factory=Variant)
     _shooters: dict[tuple[Law, float, bool], Shooter] = field(default_factory=dict)
+
+    def varied(self, variant: Variant) -> "Context":
+        return replace(self, variant=variant, _shooters={})
 
     def shooter(self, law: Law | None = None, price: float = 1.0, eased: bool = False) -> Shooter:
         key = (law or self.settings.smoothing, price, eased and self.can_ease)
         if key not in self._shooters:
-            self._shooters[key] = Shooter(self.problem, *key, self.deadline, self.origin)
+            self._shooters[key] = Shooter(self.problem, *key, self.deadline, self.variant)
         return self._shooters[key]
 
     @cached_property

@@ -53,10 +53,11 @@ def path(
     longest: float = 1.0,
     shortest: float = 0.01,
     folds: int = 0,
+    oriented: bool = False,
 ) -> Iterator[Root]:
     """The roots on the way to the `goal` values, around up to so many `folds`. It ends early where it is lost.
 
-    Steps are shares of the whole way.
+    Steps are shares of the whole way. An `oriented` path refuses a step that lands on a saddle of the cost.
     """
     direction = with_values(root.variables, goal) - root.variables
     shooter, tangent, left, step = root.shot.shooter, tangent_of(root, direction), 1.0, first_step
@@ -70,7 +71,8 @@ def path(
             return
         guess = with_values(guess, goal) if length == left else guess
         found = newton(shooter, guess, root.unknowns, TRACKING, direction)
-        if found is None or found.tangent is None:
+        astray = found and oriented and step >= min(shortest, left) and found.orientation * root.orientation < 0
+        if found is None or found.tangent is None or astray:
             step = min(step, length) / 3
             continue
         root, tangent, left = found, found.tangent, left - length
@@ -92,7 +94,9 @@ def persist(root: Root, goal: dict[int, float], step: float, longest: float = ma
             return
         least, folds = (step / 60, 4) if start.shot.joints else (step / 8, 0)
         root = start
-        for root in path(start, goal, step / way / (3 if attempt else 1), longest / way, least / way, folds):
+        for root in path(
+            start, goal, step / way / (3 if attempt else 1), longest / way, least / way, folds, oriented=True
+        ):
             yield root
         if attempt and root is start:
             return

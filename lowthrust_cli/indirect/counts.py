@@ -10,6 +10,7 @@ from lowthrust_cli.indirect.continuation import TooDearError, follow
 from lowthrust_cli.indirect.descent import BEATEN, LOST, STRIKES, WEAK, Outcome, cost_of, descend, strikes_centre
 from lowthrust_cli.indirect.estimates import Outline
 from lowthrust_cli.indirect.newton import Root
+from lowthrust_cli.indirect.rivals import may_have_rivals, rivals
 from lowthrust_cli.indirect.screening import Screening, first_root, least_cost, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values
 from lowthrust_cli.physics.model import FLYABLE
@@ -20,6 +21,8 @@ THRUST_TRUST = 0.8
 # A count is given up once its first root needs this many times the delta-v of another's.
 DEAR = 2.0
 MAX_COUNTS = 60
+# Local optima of one count seldom differ by more than this factor.
+RIVAL_MARGIN, MOST_RIVAL_COUNTS = 1.006, 3
 
 
 @dataclass
@@ -124,6 +127,18 @@ class CountSearch:
                 self.record(turns, self.solve(turns, screening))
             else:
                 self.screen(turns)
+
+    def seek_rivals(self) -> None:
+        costs = {turns: cost_of(o.root.shot) if o.root else o.bound for turns, o in self.outcomes.items()}
+        ranked = [turns for turns in sorted(costs, key=costs.__getitem__) if costs[turns] < self.best * RIVAL_MARGIN]
+        if not any((root := self.outcomes[turns].root) and may_have_rivals(root) for turns in ranked):
+            return
+        for turns in ranked[:MOST_RIVAL_COUNTS]:
+            self.context.progress(f"seeking other optima of {self.count(turns)} revolutions")
+            screening = self.screenings[turns]
+            for root in rivals(self.context, screening, self.best) if screening else ():
+                if cost_of(root.shot) < self.best * (1 - 1e-7) and not strikes_centre(root):
+                    self.record(turns, Outcome(root))
 
     def doubts(self) -> dict[int, float]:
         """A low estimate of the cost of each count that was lost."""

@@ -26,11 +26,15 @@ POLISHING = Effort(tolerance=1e-13, correction=1e9, miss=2e-11, iterations=6, pa
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A final `root`, or the reason that there is none and any multiple of the thrust that would be enough."""
+    """A final `root`, or the reason that there is none and any multiple of the thrust that would be enough.
+
+    Where it cannot beat the best, `bound` is about the least that it would cost.
+    """
 
     root: Root | None
     reason: str = "solved"
     thrust_factor: float | None = None
+    bound: float = math.inf
 
 
 LOST = Outcome(None, "did not converge")
@@ -131,9 +135,11 @@ def sharpen(context: Context, smooth: Root) -> Root | None:
     """The bang-bang root next to a smooth one. A smooth throttle can be flown, so a dearer root is the wrong one."""
     shooter = smooth.shot.shooter.alike(context.shooter("sharp", price=smooth.shot.shooter.price))
     root = newton(shooter, smooth.variables, smooth.unknowns, SHARPENING)
-    return (
-        root if root and cost_of(root.shot) < cost_of(smooth.shot) * (1 + 1e-3 * (not shooter.price)) + 1e-5 else None
-    )
+    if root is None:
+        return None
+    cost = cost_of(smooth.shot)
+    saddle = root.orientation * smooth.orientation < 0 and smooth.shot.final[ix.GAP] > 1e-4 * cost
+    return None if saddle or cost_of(root.shot) > cost * (1 + 1e-3 * (not shooter.price)) + 1e-5 else root
 
 
 def _ramp(context: Context, smooth: Root) -> Root:
@@ -157,7 +163,7 @@ def narrow(context: Context, root: Root, beat: float = math.inf, down_to: float 
     for root in persist(root, goal, step=1.2, longest=2.0):  # noqa: B020
         cost, gap = cost_of(root.shot), root.shot.final[ix.GAP]
         if price and cost - 1.5 * gap > beat * (1 + 0.05 * math.exp(root.variables[LOG_WIDTH])):
-            return BEATEN
+            return replace(BEATEN, bound=cost - gap)
         ready = gap < 0.02 * cost if price else root.variables[LOG_WIDTH] < -2
         if down_to == LEAST_WIDTH and ready and root.variables[LOG_WIDTH] < tried - 0.6:
             tried = root.variables[LOG_WIDTH]

@@ -28,7 +28,11 @@ def extremal_system(layout: Layout, law: Law) -> SwitchedSystem:
     now, turn = values + turning * vector[ix.TURN], vector[ix.TURN]
     # The width and the boost are passed as they are and turn at a relative rate, which saves two exponentials.
     width, boost = (values[n] * (1 + turning[n] * turn) for n in (ix.WIDTH, ix.BOOST))
-    dials = Dials(price, width, boost, now[ix.BURN], now[ix.REALITY])
+    asked = price
+    if "ripple" in model:
+        height, frequency, shift = ca.vertsplit(model["ripple"])
+        asked = price * ca.exp(height * width * ca.cos(frequency * vector[ix.LONGITUDE] + shift))
+    dials = Dials(asked, width, boost, now[ix.BURN], now[ix.REALITY])
 
     row = ca.SX.sym("phase", 11)
     until, follows_arrival, eased, allowed, cause = ca.vertsplit(row[:5])

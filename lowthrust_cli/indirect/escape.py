@@ -17,7 +17,7 @@ from lowthrust_cli.indirect.descent import POLISHING, bound_engine, lower_boost,
 from lowthrust_cli.indirect.newton import keep_time
 from lowthrust_cli.indirect.rows import trajectory_of
 from lowthrust_cli.indirect.screening import Screening
-from lowthrust_cli.indirect.shooting import Shot
+from lowthrust_cli.indirect.shooting import Shot, Variant
 from lowthrust_cli.indirect.variables import COSTATES, REALITY, with_values
 from lowthrust_cli.physics.model import rating
 from lowthrust_cli.problem import PointEnd, Problem, ThirdBody
@@ -107,7 +107,7 @@ def escape(context: Context, body: ThirdBody, screening: Screening) -> Candidate
     swing = _best_swing(context, body, free.shot, row)
     if swing is None:
         return None
-    onward, variables = replace(context, origin=swing.final[: ix.STATE_SIZE], _shooters={}), free.variables.copy()
+    onward, variables = context.varied(Variant(origin=swing.final[: ix.STATE_SIZE])), free.variables.copy()
     variables[COSTATES] = free.shot.tape[row, ix.COSTATES]
     root = converge(onward.shooter(eased=True), variables, free.unknowns)
     root = root and make_real(onward, root)

@@ -94,6 +94,7 @@ def solve_fixed_time(context: Context, duration: float, findings: Findings) -> N
     )
     try:
         search.run()
+        search.seek_rivals()
     finally:
         findings.screenings += [screening for screening in search.screenings.values() if screening]
         for count, outcome in search.results().items():

@@ -26,7 +26,7 @@ class MultipleShooter(Shooter):
     care = 3e-3
 
     def __init__(self, single: Shooter, longitudes: Array) -> None:
-        super().__init__(single.problem, single.law, single.price, single.eased, single.deadline, single.origin)
+        super().__init__(single.problem, single.law, single.price, single.eased, single.deadline, single.variant)
         self.single, self.longitudes = single, longitudes
         self.shortfall = np.append(single.shortfall, np.zeros(NODE * len(longitudes)))
 

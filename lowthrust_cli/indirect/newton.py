@@ -38,6 +38,11 @@ class Root:
     tangent: Array | None = None
 
     @property
+    def orientation(self) -> float:
+        """The sign of the Jacobian's determinant. It changes where a minimum turns into a saddle."""
+        return float(np.linalg.slogdet(self.inverse)[0])
+
+    @property
     def variables(self) -> Array:
         return self.shot.variables
 

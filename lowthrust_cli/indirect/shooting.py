@@ -55,6 +55,18 @@ class Shot:
         return self.shooter.flow.sample(self.tape, rows, offsets)
 
 
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """An `origin` is a state of the flow part-way along, from which to fly in place of the departure.
+
+    A `ripple` is the height, frequency and phase of a wave in the price of propellant along the longitude. It fades
+    with the throttle's width, so it changes only which local optimum continuation leads to.
+    """
+
+    origin: Array | None = None
+    ripple: tuple[float, float, float] | None = None
+
+
 class Shooter:
     """Shoots one problem under one throttle law. A `price` of 0 makes it a minimum-time or minimum-thrust problem.
 
@@ -65,12 +77,14 @@ class Shooter:
     care = 1.0
 
     def __init__(
-        self, problem: Problem, law: Law, price: float, eased: bool, deadline: float, origin: Array | None = None
+        self, problem: Problem, law: Law, price: float, eased: bool, deadline: float, variant: Variant
     ) -> None:
         if eased:
             problem = replace(problem, environment=replace(problem.environment, third_bodies=(), eclipses=False))
         self.problem, self.law, self.price, self.eased, self.deadline = problem, law, price, eased, deadline
-        numbers = model_numbers(problem)
+        numbers, origin = model_numbers(problem), variant.origin
+        if variant.ripple and law not in FLYABLE:
+            numbers["ripple"] = variant.ripple
         self.flow = Flow(extremal_library(layout_of(numbers), law), sky_table(problem))
         self.flow.constants[2 * ix.DIAL_COUNT :] = [price, *(x for values in numbers.values() for x in values)]
         self.flow.lowest[0], self.flow.highest[0] = 1e-4, 1e4
@@ -82,7 +96,7 @@ class Shooter:
         self._conditions = NORM_ROW + 1 + self.last.stop - COORDINATES
         self.shortfall = np.zeros(self._conditions)
         self._state = np.eye(ix.STATE_SIZE)[ix.MASS] if origin is None else origin.copy()
-        self.origin = origin
+        self.variant = variant
         self._scheduled_for, self._follows_arrival, self._phase_rows = math.nan, False, np.empty(0)
 
     def alike(self, other: "Shooter") -> "Shooter":
@@ -126,7 +140,7 @@ class Shooter:
         start = self.departure.evaluate(variables[self.first], weight * variables[:6], 0.0, rounding)
         state = self._state
         state[ix.COSTATES] = variables[COSTATES]
-        if self.origin is None:
+        if self.variant.origin is None:
             state[ix.ELEMENTS], state[ix.LONGITUDE] = start[:5, 0], start[5, 0]
         return state, start
 

@@ -1,0 +1,46 @@
+"""Other local optima at a count of revolutions.
+
+With time to spare, the same burns can be shared among the revolutions in several ways that cost nearly the same.
+Which one continuation finds is settled at a narrow throttle by small things, so a ripple in the price finds others.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lowthrust_cli.indirect.boundary import TURN
+from lowthrust_cli.indirect.context import Context
+from lowthrust_cli.indirect.continuation import converge
+from lowthrust_cli.indirect.descent import narrow, true_engine
+from lowthrust_cli.indirect.newton import Root
+from lowthrust_cli.indirect.screening import Screening
+from lowthrust_cli.indirect.shooting import Variant
+from lowthrust_cli.indirect.variables import LOG_WIDTH
+from lowthrust_cli.physics.model import FLYABLE
+
+# A root whose arcs were still undecided at this width may have rivals.
+UNDECIDED_WIDTH = 0.025
+START_WIDTH = 0.15
+RIPPLES, HEIGHT, TOP_FREQUENCY = 4, 1.0, 1.5
+
+
+def may_have_rivals(root: Root) -> bool:
+    return root.shot.span > TURN and root.variables[LOG_WIDTH] < math.log(UNDECIDED_WIDTH)
+
+
+def rivals(context: Context, screening: Screening, beat: float) -> Iterator[Root]:
+    root = true_engine(context, screening).root
+    root = root and narrow(context, root, down_to=START_WIDTH).root
+    if root is None or root.shot.joints:
+        return
+    random = np.random.default_rng(context.settings.seed)
+    for n in range(RIPPLES):
+        # Each wave is followed by its opposite.
+        if n % 2 == 0:
+            frequency, phase = random.uniform(0, TOP_FREQUENCY), random.uniform(0, TURN)
+        rippled = context.varied(Variant(ripple=(HEIGHT * (-1) ** n, frequency, phase)))
+        start = converge(rippled.shooter(), root.variables, root.unknowns)
+        found = start and narrow(rippled, start, beat).root
+        if found and found.shot.shooter.law in FLYABLE:
+            yield found
