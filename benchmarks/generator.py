@@ -35,6 +35,9 @@ class Known:
     eccentricity: float
     plane_change_deg: float
 
+    def is_met_by(self, final_mass_kg):
+        return final_mass_kg is not None and final_mass_kg >= self.final_mass_kg - 1e-5 * self.initial_mass_kg
+
 
 def _log_uniform(random, low, high):
     return math.exp(random.uniform(math.log(low), math.log(high)))

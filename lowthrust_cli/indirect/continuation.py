@@ -39,7 +39,7 @@ def predict(root: Root, direction: Array, tangent: Array, length: float) -> Arra
     if direction[LOG_BOOST] and root.shot.shooter.price and not root.shot.joints:
         # The costates grow by factors as the thrust falls.
         costates = variables[COSTATES]
-        growth = costates @ change[COSTATES] / (costates @ costates + 1e-300)
+        growth = float(costates @ change[COSTATES] / (costates @ costates + 1e-300))
         turned = costates + length * (change[COSTATES] - growth * costates)
         predicted[COSTATES] = turned * math.exp(min(max(growth * length, -10), 10))
     predicted[root.unknowns.free] += correction

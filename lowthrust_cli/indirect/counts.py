@@ -66,7 +66,7 @@ class CountSearch:
         for neighbour in (self.screenings.get(turns - 1), self.screenings.get(turns + 1)):
             if root is None and neighbour and self.best == math.inf:
                 root = follow(neighbour.root, {TURNS: turns}, first_step=0.2, shortest=0.02)
-        self.screenings[turns] = root and screen(self.context, root)
+        self.screenings[turns] = screen(self.context, root) if root else None
         if root:
             self.most_delta_v = min(self.most_delta_v, DEAR * root.shot.final[ix.DELTA_V])
 

@@ -59,7 +59,7 @@ class Window:
             solve_fixed_time(context, duration, findings)
             root = findings.roots()[0] if findings.solved else None
         root = root and polish(root)
-        return root and Dated(delay, findings, root, cost_of(root.shot))
+        return Dated(delay, findings, root, cost_of(root.shot)) if root else None
 
     def slope(self, place: Array, root: Root) -> Array:
         """The transversality conditions, as the derivative of the Lagrangian at fixed costates.
@@ -97,7 +97,7 @@ def _window_of(context: Context) -> Window:
     elif waits:
         durations = min(durations, 1 if isinstance(problem.arrival, OrbitEnd) else 8)
     steps = np.ceil([rate * (problem.delay.high - problem.delay.low) / DELAY_STEP, durations])
-    crowding = max(1.0, np.prod(steps + 1) / MAX_CELLS) ** (1 / max(np.count_nonzero(steps), 1))
+    crowding = max(1.0, float(np.prod(steps + 1)) / MAX_CELLS) ** (1 / max(int(np.count_nonzero(steps)), 1))
     return Window(context, np.ceil(steps / crowding))
 
 

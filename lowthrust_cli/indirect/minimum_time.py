@@ -143,7 +143,7 @@ def _to_an_orbit(context: Context, phase: float, findings: Findings) -> None:
     duration, screening = burn_time(problem, max(outline(context, 1.0, phase).spiral_delta_v, 1e-6)), None
     for _ in range(12):
         root = relaxed_root(context, duration, phase)
-        screening = root and screen(context, root)
+        screening = screen(context, root) if root else None
         if screening and 0.7 < screening.thrust_factor < 1.15:
             break
         duration *= min(max(screening.thrust_factor / 0.9, 0.1), 10) ** 0.7 if screening else 1.7

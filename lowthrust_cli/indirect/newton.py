@@ -58,7 +58,7 @@ def keep_time(shooter: Shooter) -> None:
 def invert(matrix: Array) -> Array:
     """The inverse, or where the matrix is singular the pseudo-inverse: a symmetry leaves some unknowns arbitrary."""
     try:
-        inverse = np.linalg.inv(matrix)
+        inverse: Array = np.asarray(np.linalg.inv(matrix), dtype=float)
         if abs(inverse * matrix.T).max() < 1e9:
             return inverse
     except np.linalg.LinAlgError:

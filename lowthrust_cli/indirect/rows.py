@@ -50,9 +50,8 @@ def trajectory_of(shot: Shot, rows_per_step: int) -> Trajectory:
         # Scale the costates so that H + 1 equals their product with the target's own rates.
         drift = 0.0
         if isinstance(shooter.problem.arrival, MovingEnd):
-            drift = (
-                costates[-1, :6] @ shooter.arrival.rate(shot.variables[shooter.last], costates[-1, :6], time[-1], 0)[:6]
-            )
+            rates = shooter.arrival.rate(shot.variables[shooter.last], costates[-1, :6], time[-1], 0)
+            drift = float(costates[-1, :6] @ rates[:6])
         worth = drift - hamiltonian[-1]
         scale = 1 / worth if worth > 1e-9 else 1.0
         costates, switching, hamiltonian = costates * scale, switching * scale, hamiltonian * scale + 1

@@ -61,7 +61,7 @@ def _escaping(context: Context, findings: Findings) -> Search | None:
         return None
     candidate = escape(context, body, min(findings.screenings, key=lambda s: (s.thrust_factor > 1, s.cost, s.delta_v)))
     why = f"the engine cannot climb straight away from {body.name}, and the swing past it is the best of those tried"
-    return candidate and Search((candidate,), message=why, settled=True)
+    return Search((candidate,), message=why, settled=True) if candidate else None
 
 
 def solve_from_starts(

@@ -214,7 +214,7 @@ class Shooter:
         dials = directions[LOG_WIDTH : TIME_OF_FLIGHT + self._follows_arrival]
         turning = self.flow.constants[ix.DIAL_COUNT : 2 * ix.DIAL_COUNT]
         carried = None
-        for column in dials.any(axis=0).nonzero()[0]:
+        for column in np.flatnonzero(dials.any(axis=0)):
             turning[: len(dials)], seeds[ix.TURN, column] = dials[:, column], 1.0
             if carried is None:
                 carried = self.flow.carry(shot.tape, seeds, first, last)

@@ -45,7 +45,8 @@ def scan_window(
         candidate = answers[delay].candidate
         return candidate.trajectory if candidate and answers[delay].flies else None
 
-    delays, scanned = _scan_delays(job.problem), []
+    delays = _scan_delays(job.problem)
+    scanned: list[Trajectory | None] = []
     for delay in delays:
         if job.time_left_s > 0 or not scanned:
             scanned.append(sketch(dated(delay)) if sketch else solved(delay, guess))

@@ -1,0 +1,119 @@
+"""Answers of the indirect method against closed forms, published values and flights with known ends."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.generator import known_mission
+from lowthrust_cli import load_mission, solve
+from lowthrust_cli.mission import parse_mission
+from tests.solved_missions import MARS
+
+MISSIONS = Path(__file__).parent.parent.parent / "missions"
+INDIRECT = "solver.method=indirect"
+CIRCLE = """
+central_body: {mu: 1 km^3/s^2}
+engine: {type: acceleration, max: 0.002 km/s^2}
+departure: {state: {position: [1, 0, 0, km], velocity: [0, 1, 0, km/s]}}
+arrival: {orbit: {a: 1.5 km, e: 0, i: 0 deg}}
+"""
+
+
+def optimum(text, *overrides):
+    solution = solve(parse_mission(text, None, [INDIRECT, *overrides]))
+    assert solution.status == "optimal", solution.message
+    return solution
+
+
+def published(name, *overrides):
+    return optimum((MISSIONS / f"{name}.yaml").read_text(), *overrides)
+
+
+def test_a_strong_engine_with_time_to_spare_flies_a_hohmann_transfer():
+    hohmann = math.sqrt(1.2) - 1 + (1 - math.sqrt(0.8)) / math.sqrt(1.5)
+    solution = optimum(CIRCLE, "engine.max=1 km/s^2", "time_of_flight=5 s")
+    assert hohmann < solution.delta_v_km_s < 1.001 * hohmann
+    assert solution.thrust_arcs == 2
+
+
+def test_a_weak_engine_spirals_at_edelbaums_cost():
+    spiral = 1 - 1 / math.sqrt(1.5)
+    assert optimum(CIRCLE, "objective=time").time_of_flight_s == pytest.approx(spiral / 0.002, rel=5e-3)
+
+
+def test_a_small_plane_change_costs_what_an_impulse_at_the_node_does():
+    solution = optimum(CIRCLE, "arrival.orbit={a: 1 km, e: 0, i: 0.01 deg, raan: 90 deg}", "time_of_flight=3 s")
+    assert solution.delta_v_km_s == pytest.approx(math.radians(0.01), rel=1e-3)
+
+
+def test_a_coast_costs_nothing():
+    opposite = "arrival={state: {position: [-1, 0, 0, km], velocity: [0, -1, 0, km/s]}}"
+    assert optimum(CIRCLE, opposite, f"time_of_flight={math.pi} s").delta_v_km_s == 0
+
+
+def test_enough_excess_speed_gives_a_ballistic_transfer():
+    speeds = "departure.v_infinity={max: 5 km/s}", "arrival.v_infinity={max: 6 km/s}"
+    assert optimum(MARS, *speeds, "time_of_flight=300 d").propellant_kg == 0
+
+
+@pytest.mark.parametrize(("count", "mass_kg"), [(2, 1036.332), (3, 1290.578), (4, 1259.696), (5, 1006.557)])
+@pytest.mark.parametrize("smoothing", ["tanh", "quadratic"])
+def test_each_count_of_revolutions_to_venus_gives_the_published_mass(count, mass_kg, smoothing):
+    solution = published("constant-thrust/csi-earth-venus", f"revolutions={count}", f"solver.smoothing={smoothing}")
+    assert (solution.final_mass_kg, solution.smoothing) == (pytest.approx(mass_kg, abs=0.01), 0)
+
+
+def test_the_best_count_is_chosen_and_its_neighbours_are_listed():
+    solution = published("constant-thrust/csi-earth-dionysus")
+    assert (solution.revolutions, solution.final_mass_kg) == (5, pytest.approx(2718.337, abs=0.01))
+    assert {4, 5, 6} <= {attempt.revolutions for attempt in solution.attempts}
+
+
+def test_the_same_input_gives_the_same_output():
+    mission = load_mission(MISSIONS / "constant-thrust/csi-earth-venus.yaml")
+    assert np.array_equal(solve(mission).trajectory.position_km, solve(mission).trajectory.position_km)
+
+
+@pytest.mark.parametrize("models", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_random_flight_is_matched_or_beaten(seed, models):
+    known = known_mission(seed, models, max_revolutions=4)
+    assert known.is_met_by(optimum(known.text).final_mass_kg)
+
+
+@pytest.mark.parametrize("smoothing", ["tanh", "quadratic"])
+@pytest.mark.parametrize(
+    ("body", "mjd", "days", "newtons", "least_kg"),
+    [("mars", 63423, 892, 0.5, 825.81), ("venus", 62782, 1570, 0.5, 828.83), ("venus", 62866, 1559, 0.5, 828.52)],
+)
+def test_time_to_spare_does_not_lead_to_a_saddle_or_a_poorer_optimum(body, mjd, days, newtons, least_kg, smoothing):
+    """Each bound is the best of two dozen rippled continuations. The nearest other extremal is 0.2 to 1 kg worse."""
+    mission = f"arrival.body={body}", f"departure.epoch=MJD {mjd}", f"time_of_flight={days} d", "revolutions=auto"
+    assert (
+        optimum(MARS, *mission, f"engine.thrust={newtons} N", f"solver.smoothing={smoothing}").final_mass_kg > least_kg
+    )
+
+
+HARD = {
+    "short burns": ("engine.thrust=50 N",),
+    "at the edge of reach": ("departure.epoch=2028-09-14", "time_of_flight=360 d"),
+    "near a third body": ("departure.body=sun-earth-l2", "perturbations={third_bodies: [earth]}"),
+    "to an open orbit": (
+        "frame=ecliptic",
+        "arrival={state: {position: [-3, 2, 0.1, au], velocity: [-23, -3, 0, km/s]}}",
+        "time_of_flight=900 d",
+        "revolutions=1",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_hard_missions_end_bang_bang(name):
+    assert set(optimum(MARS, *HARD[name]).trajectory.throttle.round(12)) == {0, 1}
+
+
+def test_least_energy_searches_few_counts():
+    solution = optimum(MARS, "objective=energy", "time_of_flight=1500 d", "revolutions=auto")
+    assert len(solution.attempts) < 8 and not solution.notes
