@@ -70,6 +70,11 @@ class Leg:
         return "box" in self.model
 
     @property
+    def last_burn_is_forced(self) -> bool:
+        """Within a last burn for least fuel there is no choice left, unless of the Isp."""
+        return self.problem.objective == "fuel" and "exhaust_limits" not in self.model
+
+    @property
     def allowed_time(self) -> Bounds:
         allowed, arrival = self.problem.time_of_flight, self.problem.arrival
         longest = min(allowed.high, arrival.track.end) if isinstance(arrival, MovingEnd) else allowed.high

@@ -13,11 +13,13 @@ from lowthrust_cli.direct.knots import tie_knots
 from lowthrust_cli.direct.leg import Leg, Origin
 from lowthrust_cli.direct.mesh import Mesh
 from lowthrust_cli.direct.path import Path, Points, fit_path
-from lowthrust_cli.direct.refine import DEGREE, add_third_bodies, is_settled, next_plan, sharpen, solve_sharp
+from lowthrust_cli.direct.refine import DEGREE, TOLERANCE, add_third_bodies, is_settled, next_plan, sharpen, solve_sharp
 from lowthrust_cli.direct.rows import legal_controls
 from lowthrust_cli.track import Array
 
 _REVISIONS = 5
+# A shorter flight on as many nodes should be more accurate. Where it is far less so, its costates are not unique.
+_ERROR_GROWTH, _SOUND = 100.0, 1e-5
 # The mesh on which a segment is flown: intervals of this degree, and no wider than this in radians.
 _FLOWN_DEGREE, _FLOWN_WIDTH = 7, 0.15
 
@@ -50,10 +52,14 @@ def first_link(leg: Leg, relaxed: Flight, nodes: int) -> Flight | None:
 
 
 def next_link(link: Flight, flown: Path, nodes: int) -> Flight:
-    """Where no solution is found from the end of the segment, the last one goes on being flown."""
-    leg, ends = link.leg, flown.ends
+    """Where no sound solution is found from the end of the segment, the last one goes on being flown."""
+    leg, ends, error = link.leg, flown.ends, link.errors.max()
+    burns = link.path.mesh.knots[:-1][link.plan.labels[:, leg.share_columns].any(axis=1)]
+    if leg.last_burn_is_forced and error < TOLERANCE and (burns < ends.clocks[-1]).all():
+        return link
     first_clock = leg.origin.first_clock if leg.origin else link.path.mesh.edges[0]
-    return _settle(replace(leg, origin=Origin(ends.clocks[-1], ends.states[-1], first_clock)), link, nodes) or link
+    later = _settle(replace(leg, origin=Origin(ends.clocks[-1], ends.states[-1], first_clock)), link, nodes)
+    return later if later and later.errors.max() < max(_ERROR_GROWTH * error, _SOUND) else link
 
 
 def _clear_of_knots(knots: Array, clock: float) -> float:

@@ -15,7 +15,7 @@ from lowthrust_cli.direct.survey import sketch
 from lowthrust_cli.elements import rtn_axes
 from lowthrust_cli.interpolation import local_fit
 from lowthrust_cli.physics.model import energy_scale, rating
-from lowthrust_cli.problem import Acceleration, Problem, VariableIsp
+from lowthrust_cli.problem import Acceleration, Problem
 from lowthrust_cli.solution import Trajectory
 from lowthrust_cli.track import Array
 
@@ -43,13 +43,13 @@ def _costs_so_far(problem: Problem, states: Array, thrust: Array) -> Array:
     return np.append(0.0, np.cumsum(local_fit(states[:, TIME]).integrals(rates)))
 
 
-def _rows_to_test(problem: Problem, trajectory: Trajectory, count: int) -> list[int]:
-    """Evenly spread, and off the switches. A last burn for least fuel leaves no choice to test, unless of its Isp."""
+def _rows_to_test(leg: Leg, trajectory: Trajectory, count: int) -> list[int]:
+    """Evenly spread, and off the switches."""
     longitude, inside = trajectory.true_longitude_rad, np.ones(len(trajectory.time_s), dtype=bool)
     for piece in trajectory.pieces():
         inside[[piece.start, piece.stop - 1]] = False
     burns = [arc.start_s for arc in trajectory.arcs() if arc.kind == "thrust"]
-    if problem.objective == "fuel" and not isinstance(problem.engine, VariableIsp):
+    if leg.last_burn_is_forced:
         inside &= trajectory.time_s < max(burns, default=0.0)
     rows = np.append(0, np.flatnonzero(inside))
     marks = np.linspace(longitude[0], longitude[rows[-1]], count, endpoint=False)
@@ -71,7 +71,7 @@ def remainders(leg: Leg, trajectory: Trajectory, count: int) -> Iterator[Remaind
     problem = leg.problem
     (clocks, states), thrust = stored_states(problem, trajectory), _thrust_rtn(problem, trajectory)
     spent = _costs_so_far(problem, states, thrust)
-    for row in _rows_to_test(problem, trajectory, count) if spent[-1] > 0 else ():
+    for row in _rows_to_test(leg, trajectory, count) if spent[-1] > 0 else ():
         origin = Origin(clocks[row], states[row], clocks[0])
         if flight := _solve_from(replace(leg, origin=origin), clocks[row:], states[row:]):
             shared = slice(row, np.searchsorted(clocks, flight.path.mesh.edges[-1], side="right"))
