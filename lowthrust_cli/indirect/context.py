@@ -48,16 +48,17 @@ class Context:
 
     @cached_property
     def orbit_coordinates(self) -> list[int]:
-        """The variables that place the ends on their orbits."""
+        """The variables that place the ends on their orbits, less any that a symmetry makes arbitrary."""
         shooter = self.shooter(eased=True)
         ends = ((shooter.departure, shooter.first), (shooter.arrival, shooter.last))
-        return [place.start + n for end, place in ends for n in range(len(end.shape.coordinates))]
+        coordinates = [place.start + n for end, place in ends for n in range(len(end.shape.coordinates))]
+        return coordinates[_same_when_turned(self.problem) :]
 
     @cached_property
     def free_longitudes(self) -> list[int]:
         shooter = self.shooter(eased=True)
         ends = ((shooter.departure, shooter.first), (shooter.arrival, shooter.last))
-        return [place.start for end, place in ends if end.shape.coordinates]
+        return [place.start for end, place in ends if end.shape.coordinates and place.start in self.orbit_coordinates]
 
     @cached_property
     def span_coordinate(self) -> tuple[int, float] | None:
@@ -70,3 +71,14 @@ class Context:
     def span_limits(self) -> tuple[float, float]:
         counts = self.problem.revolutions
         return 2 * np.pi * counts.low + 1e-6, 2 * np.pi * (counts.high + 1) - 1e-6
+
+
+def _same_when_turned(problem: Problem) -> bool:
+    """Whether a solution turned about the pole of the frame is another solution."""
+    world = problem.environment
+    ends = (
+        isinstance(end, OrbitEnd) and (end.raan is None or (end.i == 0 and (end.e == 0 or end.argp is None)))
+        for end in (problem.departure, problem.arrival)
+    )
+    lopsided = world.third_bodies or world.sun or (world.j2 and any(world.pole[:2]))
+    return all(ends) and not lopsided and not any(window.inertial for window in problem.windows)

@@ -128,9 +128,9 @@ def converge(shooter: Shooter, variables: Array, unknowns: Unknowns, most_delta_
         return None
     shooter.shortfall[:] = first.residuals
     root = newton(shooter, with_values(variables, {SHORTFALL: 1.0}), unknowns, TRACKING)
-    for nearer in path(root, {SHORTFALL: 0.0}, first_step=0.1, shortest=0.005, folds=1) if root else ():
+    for nearer in persist(root, {SHORTFALL: 0.0}, step=0.1) if root else ():
         if nearer.variables[SHORTFALL] == 0:
-            return nearer
+            return rejoin(nearer)
         if nearer.shot.final[ix.DELTA_V] > most_delta_v:
             raise TooDearError
     return None

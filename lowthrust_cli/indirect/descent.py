@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 
 import numpy as np
 
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.continuation import converge, follow, persist, reach
+from lowthrust_cli.indirect.continuation import converge, path, persist, reach
 from lowthrust_cli.indirect.multiple import multiple_form, rejoin
 from lowthrust_cli.indirect.newton import TRACKING, Effort, Root, newton
 from lowthrust_cli.indirect.screening import Screening, scaled_start
@@ -78,18 +79,17 @@ def bound_engine(context: Context, screening: Screening) -> Root | None:
     effort = replace(TRACKING, iterations=12, least_damping=0.03)
     if root := newton(source.shot.shooter, start, source.unknowns, effort):
         return root
-    burning = _burn_last(context, screening) if screening.thrust_factor < 0.2 else follow(source, {BURN: 1.0}, 0.5)
-    return burning or converge(source.shot.shooter, start, source.unknowns)
+    ways = [lambda: reach(source, {BURN: 1.0}, step=0.5), lambda: _burn_last(context, source, boost)]
+    roots = (way() for way in (reversed(ways) if screening.thrust_factor < 0.2 else ways))
+    return next(filter(None, roots), None) or converge(source.shot.shooter, start, source.unknowns)
 
 
-def _burn_last(context: Context, screening: Screening) -> Root | None:
+def _burn_last(context: Context, source: Root, boost: float) -> Root | None:
     """A strong engine with a wide throttle would gain by throwing its mass away, so narrow the throttle first."""
-    source = screening.root
-    steady = replace(screening, drive=screening.pull * source.shot.shooter.exhaust_speed)
-    root = converge(
-        source.shot.shooter, with_values(scaled_start(context, steady, 1.0, 1.0), {BURN: 0}), source.unknowns
-    )
-    root = root and narrow(context, root, down_to=0.03).root
+    # With no loss of mass the engine is weaker, by this much on average.
+    heavier = math.exp(source.shot.final[ix.DELTA_V] / source.shot.shooter.exhaust_speed / 2)
+    root = reach(source, {LOG_BOOST: math.log(boost * heavier if boost > 1 else 1.0)}, step=3.0)
+    root = root and narrow(context, root, down_to=0.05).root
     return root and reach(root, {BURN: 1.0}, step=0.25)
 
 
@@ -143,12 +143,19 @@ def sharpen(context: Context, smooth: Root) -> Root | None:
 
 
 def _ramp(context: Context, smooth: Root) -> Root:
-    """Where no sharp root is near, as on a singular arc or where the flight grazes a shadow, the throttle ramps."""
+    """Go on with a throttle that ramps, under which the briefest arcs stand out.
+
+    It stays where there is no sharp root, as on a singular arc or where the flight grazes a shadow.
+    """
     shooter = smooth.shot.shooter.alike(context.shooter("ramp", price=smooth.shot.shooter.price))
-    return (
-        newton(shooter, smooth.variables, smooth.unknowns, replace(TRACKING, iterations=15, least_damping=0.02))
-        or smooth
-    )
+    root = newton(shooter, smooth.variables, smooth.unknowns, replace(TRACKING, iterations=15, least_damping=0.02))
+    if root is None or smooth.shot.final[ix.GAP] < 1e-12:
+        return root or smooth
+    goal = {LOG_WIDTH: root.variables[LOG_WIDTH] - 6}
+    for ramp in islice(chain([root], path(root, goal, first_step=0.2, longest=0.25, shortest=0.05)), 8):
+        if sharp := sharpen(context, ramp):
+            return sharp
+    return root
 
 
 def narrow(context: Context, root: Root, beat: float = math.inf, down_to: float = LEAST_WIDTH) -> Outcome:

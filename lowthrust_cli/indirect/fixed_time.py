@@ -15,6 +15,7 @@ from lowthrust_cli.indirect.orbits import finish, local_minima, relax
 from lowthrust_cli.indirect.screening import Screening, first_root, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values
 from lowthrust_cli.physics.model import FLYABLE
+from lowthrust_cli.problem import OrbitEnd
 
 # At this width the ripples of the cost are those of the sharp problem, and the path is still easy to follow.
 SCAN_WIDTH = 0.03
@@ -22,7 +23,8 @@ SCAN_WIDTH = 0.03
 
 def departure_phases(context: Context) -> list[float]:
     """Between two orbits both longitudes are free, and the scan covers only the arrival's."""
-    return [0.0, TURN / 3, 2 * TURN / 3] if len(context.free_longitudes) == 2 else [0.0]
+    both = isinstance(context.problem.departure, OrbitEnd) and isinstance(context.problem.arrival, OrbitEnd)
+    return [0.0, TURN / 3, 2 * TURN / 3] if both else [0.0]
 
 
 def relaxed_root(context: Context, duration: float, phase: float = 0.0) -> Root | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lowthrust_cli.indirect.search import solve_from_starts, solve_indirect
-from lowthrust_cli.problem import Bounds, Problem
+from lowthrust_cli.problem import Acceleration, Bounds, Problem
 from lowthrust_cli.solution import Search, Trajectory
 from lowthrust_cli.strategy.job import Answer, Job, judge
 from lowthrust_cli.strategy.window import scan_window
@@ -39,6 +39,8 @@ def bellman(job: Job, guess: Trajectory | None) -> Answer:
 
 def auto(job: Job, guess: Trajectory | None) -> Answer:
     """Shooting from its own starts, then from coarse collocation's costates, then collocation alone."""
+    if _is_rugged(job.problem) and (collocated := direct(job.posing(job.problem, job.time_left_s / 2), guess)).flies:
+        return collocated
     best = indirect(job.posing(job.problem, SHOOTING_SHARE * job.time_left_s), guess)
     doubts = best.search.open_counts
     if (
@@ -56,6 +58,11 @@ def auto(job: Job, guess: Trajectory | None) -> Answer:
     if best.optimal or job.time_left_s < 0:
         return best
     return _better(best, direct(job, best.candidate.trajectory if best.candidate and best.flies else guess))
+
+
+def _is_rugged(problem: Problem) -> bool:
+    """At least time, a box's radial thrust can lock into either sign on each half turn: continuation cannot choose."""
+    return problem.objective == "time" and isinstance(problem.engine, Acceleration) and problem.engine.box
 
 
 def _coarse_starts(job: Job, problem: Problem) -> Iterator[Trajectory]:
