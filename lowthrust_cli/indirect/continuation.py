@@ -93,6 +93,8 @@ def persist(root: Root, goal: dict[int, float], step: float, longest: float = ma
         if way == 0 or (start := newton(*multiple_form(root), TRACKING) if attempt else root) is None:
             return
         least, folds = (step / 60, 4) if start.shot.joints else (step / 8, 0)
+        if start.shot.shooter.variant.ripple:  # A search for rivals is not worth that much.
+            least, folds = max(least, step / 20), 0
         root = start
         for root in path(
             start, goal, step / way / (3 if attempt else 1), longest / way, least / way, folds, oriented=True

@@ -73,7 +73,7 @@ class CountSearch:
     def promise(self, turns: int, side: int) -> float:
         """A low estimate of the cost of an unscreened count, next to the screened ones on the given side."""
         least = max(0.0, self.sketch.least_delta_v(turns) - self.excess)
-        if not self.allowed(turns) or least > self.most_delta_v:
+        if not self.allowed(turns) or least > self.most_delta_v or self.outrun(turns):
             return math.inf
         if turns - side in self.too_dear and side * (turns - self.sketch.natural_turns) > 1:
             return math.inf
@@ -88,6 +88,19 @@ class CountSearch:
             return math.inf
         rising = further and inner.delta_v > further.delta_v and inner.cost >= further.cost
         return max(self._cost(least), inner.cost * COST_TRUST + 1e-9 * inner.delta_v if rising else 0.0)
+
+    def outrun(self, turns: int) -> bool:
+        """Whether the cost rises steadily over three or more counts on the way from the best to this one."""
+        if len(self.outcomes) < 4 or not (costs := self.costs()):
+            return False
+        best = min(costs, key=costs.__getitem__)
+        between = [costs[n] for n in range(best, turns, 1 if turns > best else -1) if n in costs]
+        return len(between) > 3 and between == sorted(between)
+
+    def costs(self) -> dict[int, float]:
+        """The cost of each count that was solved, and a bound for each that was beaten on the way."""
+        costs = {turns: cost_of(o.root.shot) if o.root else o.bound for turns, o in self.outcomes.items()}
+        return {turns: cost for turns, cost in costs.items() if cost < math.inf}
 
     def _cost(self, delta_v: float) -> float:
         return least_cost(self.context.problem, delta_v, self.sketch.duration)
@@ -115,7 +128,7 @@ class CountSearch:
             tasks += [
                 (s.cost * COST_TRUST + 1e-9 * s.delta_v, turns)
                 for turns, s in self.screenings.items()
-                if s and turns not in self.outcomes and s.thrust_factor * THRUST_TRUST < 1
+                if s and turns not in self.outcomes and s.thrust_factor * THRUST_TRUST < 1 and not self.outrun(turns)
             ]
             promise, turns = min(tasks)
             if promise >= self.best:
@@ -129,7 +142,7 @@ class CountSearch:
                 self.screen(turns)
 
     def seek_rivals(self) -> None:
-        costs = {turns: cost_of(o.root.shot) if o.root else o.bound for turns, o in self.outcomes.items()}
+        costs = self.costs()
         ranked = [turns for turns in sorted(costs, key=costs.__getitem__) if costs[turns] < self.best * RIVAL_MARGIN]
         if not any((root := self.outcomes[turns].root) and may_have_rivals(root) for turns in ranked):
             return

@@ -178,7 +178,9 @@ def narrow(context: Context, root: Root, beat: float = math.inf, down_to: float 
                 return Outcome(sharp)
             if gap < NEGLIGIBLE_GAP * cost and root.variables[LOG_WIDTH] < math.log(FINE_WIDTH):
                 break
-    return Outcome(_ramp(context, root) if down_to == LEAST_WIDTH else rejoin(root))
+    if down_to > LEAST_WIDTH:
+        return Outcome(rejoin(root))
+    return Outcome(root if context.variant.ripple and cost_of(root.shot) > beat else _ramp(context, root))
 
 
 def polish(root: Root) -> Root | None:

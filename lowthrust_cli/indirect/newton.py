@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Root:
     inverse: Array
     tangent: Array | None = None
 
-    @property
+    @cached_property
     def orientation(self) -> float:
         """The sign of the Jacobian's determinant. It changes where a minimum turns into a saddle."""
         return float(np.linalg.slogdet(self.inverse)[0])

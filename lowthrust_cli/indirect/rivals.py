@@ -9,10 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge
-from lowthrust_cli.indirect.descent import narrow, true_engine
+from lowthrust_cli.indirect.descent import narrow, saturation, true_engine
 from lowthrust_cli.indirect.newton import Root
 from lowthrust_cli.indirect.screening import Screening
 from lowthrust_cli.indirect.shooting import Variant
@@ -21,17 +22,21 @@ from lowthrust_cli.physics.model import FLYABLE
 
 # A root whose arcs were still undecided at this width may have rivals.
 UNDECIDED_WIDTH = 0.025
-START_WIDTH = 0.15
+# So may one that changes its orbit by this much, with thrust to spare.
+LARGE_DELTA_V = 0.35
+# The ripple starts at the first width, or for such a change at the second.
+START_WIDTHS = (0.15, 0.6)
 RIPPLES, HEIGHT, TOP_FREQUENCY = 4, 1.0, 1.5
 
 
 def may_have_rivals(root: Root) -> bool:
-    return root.shot.span > TURN and root.variables[LOG_WIDTH] < math.log(UNDECIDED_WIDTH)
+    bent = root.shot.final[ix.DELTA_V] > LARGE_DELTA_V and saturation(root) < 0.5
+    return root.shot.span > TURN and (bent or root.variables[LOG_WIDTH] < math.log(UNDECIDED_WIDTH))
 
 
 def rivals(context: Context, screening: Screening, beat: float) -> Iterator[Root]:
     root = true_engine(context, screening).root
-    root = root and narrow(context, root, down_to=START_WIDTH).root
+    root = root and narrow(context, root, down_to=START_WIDTHS[screening.delta_v > LARGE_DELTA_V]).root
     if root is None or root.shot.joints:
         return
     random = np.random.default_rng(context.settings.seed)
