@@ -1,10 +1,8 @@
 """Solves a Program with the IPOPT inside CasADi."""
 
 import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +12,7 @@ import numpy as np
 from lowthrust_cli.direct.mesh import Indices
 from lowthrust_cli.direct.program import OBJECTIVE, Program
 from lowthrust_cli.track import Array
+from lowthrust_cli.workers import signals_held
 
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 _QUIET = {"print_time": False, "show_eval_warnings": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
@@ -104,22 +103,6 @@ def _numbering(kept: Indices, size: int) -> Indices:
     return numbers
 
 
-@contextmanager
-def _interrupts_held() -> Iterator[list[int]]:
-    """CasADi swallows a KeyboardInterrupt, so Ctrl-C is only listed while it runs, and is raised afterwards."""
-    held: list[int] = []
-    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
-        yield held
-        return
-    handler = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
-    try:
-        yield held
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if held:
-            signal.raise_signal(signal.SIGINT)
-
-
 class _Reduced:
     """A program less its fixed variables, and less the rows that nothing bounds or that nothing can change."""
 
@@ -179,7 +162,8 @@ def _options(effort: Effort, deadline: float) -> dict[str, Any]:
 
 def solve_program(program: Program, effort: Effort, deadline: float = np.inf) -> Outcome:
     """`deadline` is on the monotonic clock."""
-    with _interrupts_held() as interrupts:
+    # CasADi swallows a KeyboardInterrupt.
+    with signals_held(signal.SIGINT) as interrupts:
         return _solve(_Reduced(program, interrupts), effort, deadline)
 
 

@@ -157,7 +157,17 @@ class _Survey:
         else:
             guess = line_guess(leg, line, duration)
         boost = max(burn_time(leg, line.delta_v) / duration, 1.0)
-        return sketch(leg, guess, line.start[5], line.finish[5], self.nodes, boost, box)
+        flight = sketch(leg, guess, line.start[5], line.finish[5], self.nodes, boost, box)
+        if not (flight.feasible and _is_ever_cut_off(flight)):
+            return flight
+        # Each node that crosses the power's cut-off is a step in the cost, and a few large steps trap the search.
+        finer = sketch(leg, guess, line.start[5], line.finish[5], 2 * flight.path.mesh.degrees.sum(), boost, box)
+        return min(flight, finer, key=rank)
+
+
+def _is_ever_cut_off(flight: Flight) -> bool:
+    nodes, labels = flight.path.nodes, flight.plan.labels[flight.path.mesh.node_phases]
+    return bool(flight.plan.timetable.read(nodes, labels)["powered"].min() < 0.5)
 
 
 def sketch(

@@ -20,6 +20,16 @@ MISSIONS = Path(__file__).parents[2] / "missions"
 PATTERNS = ("csi-*", "spiral-*", "vivt-dionysus-as-printed", "duty-margo-7-6", "geo-min-time-60n")
 DUTY_CYCLE = "duty_cycle={period: 30 d, thrust: 25 d}"
 QUICKEST = ("objective=time", "time_of_flight={max: 600 d}")
+CUT_OFF = """
+spacecraft: {mass: 1723.388 kg}
+engine: {type: csi, efficiency: 0.6, isp: 3341.878 s}
+power: {source: solar, nominal: 12.89633 kW, degradation: 2.45139 %/yr, bus: 1027.315 W, min: 3433.51 W, max: 8978.57 W}
+departure:
+  state: {position: [-186460652, -34820909, 23042944, km], velocity: [6.158775, -24.537351, 7.769254, km/s]}
+arrival:
+  state: {position: [51031219, -238890137, 69965085, km], velocity: [26.993158, -5.290072, -0.468708, km/s]}
+time_of_flight: 317915743 s
+"""
 MODELS = [
     *((name,) for name in ("time", "energy", "free time", "late coast", "excess", "window", "variable isp", "cluster")),
     *((name,) for name in ("cut-off", "pointing", "eclipses", "orbit", "retrograde", "box")),
@@ -28,6 +38,7 @@ MODELS = [
     ("fuel", *QUICKEST, DUTY_CYCLE),
     ("window", *QUICKEST),
     ("box", "objective=energy"),
+    ("box", "pointing=[{start: 0 s, end: 1 s, direction: [1, 1, 0], frame: rtn}]"),
     ("box", "engine.norm=euclidean", "objective=time", "time_of_flight=null"),
     ("orbit", "arrival.orbit={i: 0 deg}", "revolutions=auto"),
 ]
@@ -73,3 +84,11 @@ def test_it_does_as_well_as_a_flight_that_is_known_to_reach_the_target(seed):
     solution = solve(parse_mission(known.text).with_overrides(["solver.method=direct"]))
     assert solution.status == "optimal"
     assert solution.final_mass_kg > known.final_mass_kg - 1e-5 * known.initial_mass_kg
+
+
+def test_a_power_cut_off_does_not_hide_the_best_count():
+    """Near aphelion the engine is off. A sketch on few nodes makes four revolutions look 50 % dearer than they are."""
+    mission = parse_mission(CUT_OFF)
+    direct, indirect = (solve(mission.with_overrides([f"solver.method={m}"])) for m in ("direct", "indirect"))
+    assert (direct.status, direct.revolutions) == ("optimal", 4)
+    assert direct.final_mass_kg == pytest.approx(indirect.final_mass_kg, rel=1e-6)
