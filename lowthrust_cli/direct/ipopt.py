@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from lowthrust_cli.direct.mesh import Indices
-from lowthrust_cli.direct.program import OBJECTIVE, Program
+from lowthrust_cli.direct.program import OBJECTIVE, Program, sum_at
 from lowthrust_cli.track import Array
 from lowthrust_cli.workers import signals_held
 
@@ -63,7 +63,7 @@ class _Pattern:
         self.sparsity = ca.Sparsity(height, width, starts.tolist(), (places % max(height, 1)).tolist())
 
     def nonzeros(self, entries: Array) -> Array:
-        return np.bincount(self._slots, entries[self._kept])
+        return sum_at(self._slots, entries[self._kept])
 
 
 class _Callback(ca.Callback):
@@ -116,7 +116,8 @@ class _Reduced:
         movable = np.bincount(rows, columns >= 0, len(program.row_low)) > 0
         self.live = np.flatnonzero(movable & (np.isfinite(program.row_low) | np.isfinite(program.row_high)))
         self.jacobian = _Pattern(_numbering(self.live, len(movable))[rows], columns, len(self.live), width)
-        self.hessian = _Pattern(*(numbers[places] for places in program.hessian_places()), width, width)
+        first, second = program.hessian_places()
+        self.hessian = _Pattern(numbers[first], numbers[second], width, width)
         self._in_objective = np.flatnonzero((rows == OBJECTIVE) & (columns >= 0))
         self._objective_columns = columns[self._in_objective]
         self._known: dict[str, Array] = {}
@@ -135,7 +136,7 @@ class _Reduced:
 
     def gradient(self, free_values: Array, _: Array) -> tuple[Array, Array]:
         entries = self._at(free_values, "jacobian_entries")[self._in_objective]
-        return self.values(free_values, _)[0], np.bincount(self._objective_columns, entries, len(self.free))
+        return self.values(free_values, _)[0], sum_at(self._objective_columns, entries, len(self.free))
 
     def slopes(self, free_values: Array, _: Array) -> tuple[Array, Array]:
         return self.values(free_values, _)[1], self.jacobian.nonzeros(self._at(free_values, "jacobian_entries"))
@@ -149,7 +150,7 @@ class _Reduced:
         return (self.hessian.nonzeros(self.program.hessian_entries(self.point, weights)),)
 
     def on_all_rows(self, multipliers: Array) -> Array:
-        return np.bincount(self.live, multipliers, len(self.program.row_low)).astype(float)
+        return sum_at(self.live, multipliers, len(self.program.row_low))
 
 
 def _options(effort: Effort, deadline: float) -> dict[str, Any]:

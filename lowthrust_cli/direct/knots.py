@@ -50,7 +50,7 @@ def fence_knots(transcription: Transcription, plan: Plan) -> None:
     switches = 1 + np.flatnonzero(~(plan.corners | plan.timed | plan.gated))
     program.bound(transcription.knots[switches], -np.inf, np.inf)
     labels = np.vstack([plan.labels, plan.closing[-1]])
-    thrusting = labels[:, leg.share_columns].any(axis=1)
+    thrusting = labels[:, leg.share_columns].max(axis=1) > 0
 
     fences = np.where(schedule.follows_arrival & (not leg.allowed_time.fixed), NEVER, schedule.until)
     opens, closes = (

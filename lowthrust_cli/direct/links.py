@@ -64,7 +64,7 @@ def next_link(link: Flight, flown: Path, nodes: int) -> Flight:
 
 def _clear_of_knots(knots: Array, clock: float) -> float:
     """A control that jumps at the end of a segment would spoil equation 10, and a forced knot may move a little."""
-    phase = min(np.searchsorted(knots, clock, side="right"), len(knots) - 1)
+    phase = min(int(np.searchsorted(knots, clock, side="right")), len(knots) - 1)
     margin = min(0.3 * (knots[phase] - knots[phase - 1]), 0.02)
     return float(np.clip(clock, knots[phase - 1] + margin, knots[phase] - margin))
 

@@ -73,7 +73,7 @@ def fit_path(mesh: Mesh, states: Array, controls: Array, cost_rates: Array) -> P
         count = len(rule.nodes)
         state_terms[intervals, : count + 1] = rule.state_fit @ states[points]
         control_terms[intervals, :count] = rule.control_fit @ controls[points[:, :-1]]
-    costs = np.bincount(mesh.node_intervals, cost_rates * mesh.node_widths)
+    costs = np.add.reduceat(cost_rates * mesh.node_widths, mesh.first_nodes[:-1])
     return Path(mesh, state_terms, control_terms, np.zeros_like(state_terms), costs)
 
 

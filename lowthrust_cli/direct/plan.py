@@ -54,7 +54,7 @@ class Timetable:
         return labels
 
     def pointed(self, labels: Indices) -> Mask:
-        return self.schedule.direction[labels[:, 0]].any(axis=1)
+        return np.count_nonzero(self.schedule.direction[labels[:, 0]], axis=1) > 0
 
     def steered(self, labels: Indices) -> Mask:
         """Where the steering vector is a control."""

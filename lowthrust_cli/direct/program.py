@@ -17,6 +17,11 @@ from lowthrust_cli.track import Array
 OBJECTIVE = 0
 
 
+def sum_at(places: Indices, values: Array, size: int = 0) -> Array:
+    """The sum of the values at each place."""
+    return np.asarray(np.bincount(places, values, size), dtype=float)
+
+
 @dataclass(frozen=True, eq=False)
 class _Uses:
     """Use n of a term reads the variables `columns[n]`, and adds its values to `rows[n]`."""
@@ -83,9 +88,9 @@ class Program:
 
     def values(self, point: Array) -> Array:
         rows, columns, factors = self._linear
-        total = np.bincount(rows, factors * point[columns], len(self.row_low))
+        total = sum_at(rows, factors * point[columns], len(self.row_low))
         for use in self._uses:
-            total += np.bincount(use.rows.ravel(), use.term.value(*use.arguments(point)).ravel(), len(total))
+            total += sum_at(use.rows.ravel(), use.term.value(*use.arguments(point)).ravel(), len(total))
         return total
 
     def jacobian_places(self) -> tuple[Indices, Indices]:

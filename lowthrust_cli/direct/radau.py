@@ -27,7 +27,7 @@ class Rule:
 
 def basis(places: Array, degree: int) -> Array:
     """The Legendre polynomials up to `degree`, at places in [0, 1]."""
-    return legendre.legvander(2 * places - 1, degree)
+    return np.asarray(legendre.legvander(2 * places - 1, degree), dtype=float)
 
 
 @cache
@@ -35,8 +35,8 @@ def rule(count: int) -> Rule:
     roots = np.sort(legendre.legroots([0] * (count - 1) + [1, 1]).real)
     roots[0] = -1.0
     nodes = (roots + 1) / 2
-    state_fit = np.linalg.inv(basis(np.append(nodes, 1.0), count))
-    control_fit = np.linalg.inv(basis(nodes, count - 1))
+    state_fit = np.linalg.inv(basis(np.append(nodes, 1.0), count)).astype(float)
+    control_fit = np.linalg.inv(basis(nodes, count - 1)).astype(float)
     slopes = 2 * basis(nodes, count - 1) @ legendre.legder(state_fit)
     integrals = np.vstack([np.zeros(count), np.linalg.inv(slopes[:, 1:])])
     return Rule(nodes, control_fit[0], slopes, integrals, state_fit, control_fit)

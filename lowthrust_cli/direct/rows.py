@@ -68,7 +68,7 @@ def trajectory_of(timetable: Timetable, path: Path, density: float = 1.0) -> Tra
     states[repeated + 1] = states[repeated]
     states[0, TIME], states[-1, TIME] = 0.0, np.clip(states[-1, TIME], leg.allowed_time.low, leg.allowed_time.high)
     shares = points.controls[:, LEVERS][:, : leg.craft.channels]
-    channel, on = shares.argmax(axis=1), shares.any(axis=1)
+    channel, on = shares.argmax(axis=1), shares.max(axis=1) > 0
     cause = timetable.schedule.cause[labels[:, 0]]
     gated = np.select([column["lit"] < 0.5, column["powered"] < 0.5], [CAUSES.index("eclipse"), CAUSES.index("power")])
     time = states[:, TIME]
