@@ -52,6 +52,11 @@ def _closest_attempt(context: Context, findings: Findings) -> tuple[str, float |
     if not findings.screenings:
         return "no start converged", None
     closest = min(findings.screenings, key=lambda screening: screening.thrust_factor)
+    if (
+        context.problem.objective == "time"
+        and closest.root.variables[TIME_OF_FLIGHT] < 0.9 * context.problem.time_of_flight.high
+    ):
+        return "shooting did not converge", None
     count, factor = count_of(closest.root), closest.thrust_factor
     lost = any(outcome.reason == LOST.reason for outcome in findings.unsolved.values())
     if factor < 0.8 or (lost and factor < 1) or findings.solved:

@@ -10,7 +10,7 @@ import numpy as np
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge, path, persist, reach
-from lowthrust_cli.indirect.multiple import multiple_form, rejoin
+from lowthrust_cli.indirect.multiple import has_many_shadows, multiple_form, rejoin
 from lowthrust_cli.indirect.newton import TRACKING, Effort, Root, newton
 from lowthrust_cli.indirect.screening import Screening, scaled_start
 from lowthrust_cli.indirect.shooting import Shot
@@ -95,14 +95,15 @@ def _burn_last(context: Context, source: Root, boost: float) -> Root | None:
 
 def make_real(context: Context, root: Root) -> Root | None:
     """Bring in the third bodies, the eclipses and the duty cycle's coasts."""
-    eased = root.shot.shooter
+    eased, variables, unknowns = root.shot.shooter, root.variables, root.unknowns
     if not eased.eased:
         return root
-    shooter = eased.alike(context.shooter(price=eased.price))
-    effort = replace(TRACKING, iterations=12)
-    if real := newton(shooter, with_values(root.variables, {REALITY: 1.0}), root.unknowns, effort):
+    if has_many_shadows(context.problem, root):
+        eased, variables, unknowns = multiple_form(root)
+    shooter, effort = eased.alike(context.shooter(price=eased.price)), replace(TRACKING, iterations=12)
+    if real := newton(shooter, with_values(variables, {REALITY: 1.0}), unknowns, effort):
         return real
-    unreal = newton(shooter, root.variables, root.unknowns, effort)
+    unreal = newton(shooter, variables, unknowns, effort)
     return unreal and reach(unreal, {REALITY: 1.0}, step=0.25)
 
 

@@ -11,7 +11,7 @@ from lowthrust_cli.indirect.descent import WEAK, cost_of, cost_of_miss, narrow, 
 from lowthrust_cli.indirect.estimates import outline
 from lowthrust_cli.indirect.findings import Findings
 from lowthrust_cli.indirect.newton import Root
-from lowthrust_cli.indirect.orbits import finish, local_minima, relax
+from lowthrust_cli.indirect.orbits import LONG_SPIRAL, finish, local_minima, relax
 from lowthrust_cli.indirect.screening import Screening, first_root, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values
 from lowthrust_cli.physics.model import FLYABLE
@@ -75,6 +75,8 @@ def _solve_free_span(context: Context, duration: float, findings: Findings) -> N
             findings.record(count, outcome)
         elif narrowed := narrow(context, outcome.root, down_to=SCAN_WIDTH).root:
             smooth.append(narrowed)
+            if narrowed.shot.span > LONG_SPIRAL:  # Hops from here will reach the others.
+                break
 
     def cost(root: Root) -> float:
         return cost_of(root.shot)

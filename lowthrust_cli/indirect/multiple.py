@@ -13,11 +13,13 @@ from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.shooting import Shooter, Shot
 from lowthrust_cli.indirect.variables import LOG_WIDTH, TIME_OF_FLIGHT, Unknowns, unknowns_of
+from lowthrust_cli.problem import Problem
 from lowthrust_cli.track import Array
 
 # A node holds the elements, the time, the mass and the costates.
 NODE = ix.TURN
 FEWEST_NODES, MOST_NODES = 7, 16
+MANY_SHADOWS = 40
 
 
 class MultipleShooter(Shooter):
@@ -88,14 +90,23 @@ def _single_form(root: Root) -> tuple[Shooter, Array, Unknowns]:
     return single, root.variables[:size], unknowns_of(size, tuple(n for n in root.unknowns.free.tolist() if n < size))
 
 
-def multiple_form(root: Root) -> tuple[Shooter, Array, Unknowns]:
-    """A root's problem for multiple shooting, on nodes that suit it."""
+def multiple_form(root: Root, trim: tuple[float, float] = (0.0, 0.0)) -> tuple[Shooter, Array, Unknowns]:
+    """A root's problem for multiple shooting, on nodes that suit it and keep `trim` radians from its two ends."""
     steps = root.shot.shooter.flow.steps(root.shot.tape)
     rows = root.shot.sample(np.arange(4 * len(steps)) // 4, np.outer(steps, np.arange(4) / 4).ravel())[0]
     rows = np.vstack([rows, root.shot.final[: ix.STATE_SIZE]])
-    return with_nodes(*_single_form(root), rows)
+    longitudes = rows[:, ix.LONGITUDE]
+    kept = (longitudes >= longitudes[0] + trim[0]) & (longitudes <= longitudes[-1] - trim[1])
+    return with_nodes(*_single_form(root), rows[kept])
+
+
+def has_many_shadows(problem: Problem, root: Root) -> bool:
+    """A few of so many are bound to be grazed, and each of those magnifies a single shot's errors."""
+    return problem.environment.eclipses and root.shot.span > 2 * math.pi * MANY_SHADOWS
 
 
 def rejoin(root: Root) -> Root:
     """The same root by single shooting, where that can hold it."""
-    return (newton(*_single_form(root), TRACKING) or root) if root.shot.joints else root
+    if not root.shot.joints or has_many_shadows(root.shot.shooter.problem, root):
+        return root
+    return newton(*_single_form(root), TRACKING) or root

@@ -15,8 +15,8 @@ from lowthrust_cli.indirect.variables import TIME_OF_FLIGHT, row_of, with_values
 from lowthrust_cli.track import Array
 
 SCAN_STEP = TURN / 12
-# The scan goes on this far beyond the lowest cost that it has met.
-SCAN_PATIENCE = 1.3 * TURN
+# The scan goes on this far beyond the lowest cost that it has met: less on a long spiral, where hops came first.
+SCAN_PATIENCE = (1.3 * TURN, 0.55 * TURN)
 MAX_SCAN_STEPS, MAX_HOPS = 400, 40
 LONG_SPIRAL = 20 * TURN
 
@@ -107,15 +107,19 @@ def _walk(context: Context, root: Root, index: int, sign: float, way: float) -> 
 def leap(context: Context, root: Root, turns: float, duration: float) -> Root | None:
     """The root with so many more turns and this flight time (a guess, where that is free), with its longitudes held."""
     assert context.span_coordinate
-    if root.shot.joints:  # The nodes must keep clear of the end as it moves.
-        root = newton(*multiple_form(root), TRACKING) or root
     (index, sign), (low, high), span = context.span_coordinate, context.span_limits, root.shot.span
-    goal = {index: root.variables[index] + sign * (min(max(span + TURN * turns, low), high) - span)}
-    timed, held = goal | {TIME_OF_FLIGHT: duration}, root.unknowns.minus(*context.free_longitudes)
-    if leapt := newton(root.shot.shooter, with_values(root.variables, timed), held, TRACKING):
+    change = min(max(span + TURN * turns, low), high) - span
+    timed = {index: root.variables[index] + sign * change, TIME_OF_FLIGHT: duration}
+    shooter, variables, unknowns = root.shot.shooter, root.variables, root.unknowns
+    if root.shot.joints:  # The nodes must keep clear of the end that moves.
+        cut = min(max(-change, 0.0), span / 2)
+        shooter, variables, unknowns = multiple_form(root, (0.0, cut) if sign > 0 else (cut, 0.0))
+    held = unknowns.minus(*context.free_longitudes)
+    leapt = newton(shooter, with_values(variables, timed), held, TRACKING)
+    if leapt or TIME_OF_FLIGHT in held.free or duration == root.variables[TIME_OF_FLIGHT]:
         return leapt
     start = _reissue(root, [], context.free_longitudes)
-    return start and follow(start, goal if TIME_OF_FLIGHT in held.free else timed, first_step=0.3)
+    return start and follow(start, timed, first_step=0.3)
 
 
 def _hop(context: Context, root: Root, measure: Callable[[Root], float]) -> Root:
@@ -144,7 +148,7 @@ def local_minima(context: Context, root: Root, measure: Callable[[Root], float],
     start = _reissue(_hop(context, root, measure), [], context.free_longitudes)
     if start is None:
         return [root]
-    points = [(measure(start), start)]
+    points, patience = [(measure(start), start)], SCAN_PATIENCE[start.shot.span > LONG_SPIRAL]
     for way in (1.0, -1.0):
         lowest, since = points[0][0] if way > 0 else min(cost for cost, _ in points), start.shot.span
         for point in _walk(context, start, index, sign, way):
@@ -153,7 +157,7 @@ def local_minima(context: Context, root: Root, measure: Callable[[Root], float],
             context.progress(f"scanning {point.shot.span / TURN:.1f} revolutions")
             if cost < lowest * (1 - 1e-5):
                 lowest, since = cost, point.shot.span
-            if abs(point.shot.span - since) > SCAN_PATIENCE or cost > 3 * lowest:
+            if abs(point.shot.span - since) > patience or cost > 3 * lowest:
                 break
     points.sort(key=lambda item: item[1].shot.span)
     slopes = [-1.0, *(sign * point.shot.residuals[row_of(index)] for _, point in points), 1.0]
@@ -163,6 +167,8 @@ def local_minima(context: Context, root: Root, measure: Callable[[Root], float],
         if before <= 0 < after
     ]
     dips.sort(key=lambda item: item[0])
-    return sorted((relax(context, point, context.orbit_coordinates) for _, point in dips[: keep + 1]), key=measure)[
-        :keep
-    ]
+    starts = [point for _, point in dips[: keep + 1]]
+    if start.shot.span > LONG_SPIRAL:
+        beside = (leap(context, starts[0], turns, starts[0].variables[TIME_OF_FLIGHT]) for turns in (-1, 1))
+        starts = [*starts[:2], *filter(None, beside)]
+    return sorted((relax(context, point, context.orbit_coordinates) for point in starts), key=measure)[:keep]
