@@ -13,7 +13,7 @@ from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge
-from lowthrust_cli.indirect.descent import narrow, saturation, true_engine
+from lowthrust_cli.indirect.descent import cost_of, narrow, saturation, true_engine
 from lowthrust_cli.indirect.newton import Root
 from lowthrust_cli.indirect.screening import Screening
 from lowthrust_cli.indirect.shooting import Variant
@@ -26,7 +26,9 @@ UNDECIDED_WIDTH = 0.025
 LARGE_DELTA_V = 0.35
 # The ripple starts at the first width, or for such a change at the second.
 START_WIDTHS = (0.15, 0.6)
-RIPPLES, HEIGHT, TOP_FREQUENCY = 4, 1.0, 1.5
+WAVES, HEIGHT, TOP_FREQUENCY = 2, 1.0, 1.5
+# On a flight this short, one wave that changes nothing either way is enough.
+SHORT_FLIGHT = 2 * TURN
 
 
 def may_have_rivals(root: Root) -> bool:
@@ -40,12 +42,14 @@ def rivals(context: Context, screening: Screening, beat: float) -> Iterator[Root
     if root is None or root.shot.joints:
         return
     random = np.random.default_rng(context.settings.seed)
-    for n in range(RIPPLES):
-        # Each wave is followed by its opposite.
-        if n % 2 == 0:
-            frequency, phase = random.uniform(0, TOP_FREQUENCY), random.uniform(0, TURN)
-        rippled = context.varied(Variant(ripple=(HEIGHT * (-1) ** n, frequency, phase)))
-        start = converge(rippled.shooter(), root.variables, root.unknowns)
-        found = start and narrow(rippled, start, beat).root
-        if found and found.shot.shooter.law in FLYABLE:
-            yield found
+    for _ in range(WAVES):
+        frequency, phase, unmoved = random.uniform(0, TOP_FREQUENCY), random.uniform(0, TURN), 0
+        for height in (HEIGHT, -HEIGHT):
+            rippled = context.varied(Variant(ripple=(height, frequency, phase)))
+            start = converge(rippled.shooter(), root.variables, root.unknowns)
+            found = start and narrow(rippled, start, beat).root
+            if found and found.shot.shooter.law in FLYABLE:
+                unmoved += math.isclose(cost_of(found.shot), beat, rel_tol=1e-7)
+                yield found
+        if unmoved == 2 and root.shot.span < SHORT_FLIGHT:
+            return

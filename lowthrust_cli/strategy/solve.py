@@ -19,7 +19,7 @@ _GOALS = {"fuel": "least fuel", "time": "least time", "energy": "least energy"}
 def solve_problem(
     problem: Problem, settings: Settings, guess: Trajectory | None = None, progress: Progress | None = None
 ) -> Solution:
-    """A guess only saves time: the counts of revolutions are searched with or without it."""
+    """The counts of revolutions are searched with or without a guess."""
     progress = progress or (lambda _: None)
     if settings.method in ("auto", "indirect"):
         progress("loading the integrator")
