@@ -10,11 +10,12 @@ import numpy as np
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge, path, persist, reach
-from lowthrust_cli.indirect.multiple import has_many_shadows, multiple_form, rejoin
+from lowthrust_cli.indirect.multiple import multiple_form, rejoin
 from lowthrust_cli.indirect.newton import TRACKING, Effort, Root, newton
+from lowthrust_cli.indirect.reality import make_real
 from lowthrust_cli.indirect.screening import Screening, scaled_start
 from lowthrust_cli.indirect.shooting import Shot
-from lowthrust_cli.indirect.variables import BURN, LOG_BOOST, LOG_WIDTH, REALITY, TIME_OF_FLIGHT, with_values
+from lowthrust_cli.indirect.variables import BURN, LOG_BOOST, LOG_WIDTH, TIME_OF_FLIGHT
 
 # The share of the engine's capacity that the first root with a bounded throttle may need.
 COMFORTABLE = 0.7
@@ -91,20 +92,6 @@ def _burn_last(context: Context, source: Root, boost: float) -> Root | None:
     root = reach(source, {LOG_BOOST: math.log(boost * heavier if boost > 1 else 1.0)}, step=3.0)
     root = root and narrow(context, root, down_to=0.05).root
     return root and reach(root, {BURN: 1.0}, step=0.25)
-
-
-def make_real(context: Context, root: Root) -> Root | None:
-    """Bring in the third bodies, the eclipses and the duty cycle's coasts."""
-    eased, variables, unknowns = root.shot.shooter, root.variables, root.unknowns
-    if not eased.eased:
-        return root
-    if has_many_shadows(context.problem, root):
-        eased, variables, unknowns = multiple_form(root)
-    shooter, effort = eased.alike(context.shooter(price=eased.price)), replace(TRACKING, iterations=12)
-    if real := newton(shooter, with_values(variables, {REALITY: 1.0}), unknowns, effort):
-        return real
-    unreal = newton(shooter, variables, unknowns, effort)
-    return unreal and reach(unreal, {REALITY: 1.0}, step=0.25)
 
 
 def lower_boost(root: Root, precision: float = 0.3) -> Outcome:

@@ -4,20 +4,21 @@ The spacecraft must fall towards the body and swing out, and the cheapest swing 
 extremal of the free problem lies. So the swing is the best of many seeded random ones, and only the rest is optimal.
 """
 
-import math
 from dataclasses import fields, replace
 
 import numpy as np
 
-from lowthrust_cli.elements import rtn_axes, to_cartesian
+from lowthrust_cli.elements import to_cartesian
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge
-from lowthrust_cli.indirect.descent import POLISHING, bound_engine, lower_boost, make_real, narrow, polish
+from lowthrust_cli.indirect.descent import POLISHING, bound_engine, lower_boost, narrow, polish
 from lowthrust_cli.indirect.newton import keep_time
+from lowthrust_cli.indirect.reality import make_real
 from lowthrust_cli.indirect.rows import trajectory_of
 from lowthrust_cli.indirect.screening import Screening
 from lowthrust_cli.indirect.shooting import Shot, Variant
+from lowthrust_cli.indirect.steering import steering_costates
 from lowthrust_cli.indirect.variables import COSTATES, REALITY, with_values
 from lowthrust_cli.physics.model import rating
 from lowthrust_cli.problem import PointEnd, Problem, ThirdBody
@@ -52,18 +53,6 @@ def _hill_radius(body: ThirdBody) -> float:
 
 def _elements(tape: Array) -> Array:
     return np.column_stack([tape[:, ix.ELEMENTS], tape[:, ix.LONGITUDE]])
-
-
-def steering_costates(elements: Array, random: np.random.Generator) -> Array:
-    """Costates of a unit primer vector with random steering angles and rates: the adjoint-control transformation."""
-    state = to_cartesian(elements)
-    axes, turning = rtn_axes(state), np.cross(state[:3], state[3:]) / (state[:3] @ state[:3])
-    azimuth, elevation = random.uniform(-math.pi, math.pi), random.normal(0, 0.4)
-    level = math.cos(elevation)
-    primer = np.array([level * math.sin(azimuth), level * math.cos(azimuth), math.sin(elevation)]) @ axes
-    rate = np.cross(turning, primer) + np.linalg.norm(turning) * random.normal(0, 0.4, 3)
-    # lambda_v is minus the primer vector, and lambda_r is its rate.
-    return to_cartesian(elements + 1e-30j * np.eye(6)).imag / 1e-30 @ np.concatenate([rate, -primer])
 
 
 def _best_swing(context: Context, body: ThirdBody, free: Shot, row: int) -> Shot | None:

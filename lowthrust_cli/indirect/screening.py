@@ -5,14 +5,15 @@ minimum-energy problem. It is nearly linear, so Newton's method solves it from z
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge
-from lowthrust_cli.indirect.newton import Root
+from lowthrust_cli.indirect.newton import TRACKING, Root, newton
+from lowthrust_cli.indirect.steering import steering_costates
 from lowthrust_cli.indirect.variables import (
     BURN,
     COSTATES,
@@ -21,6 +22,7 @@ from lowthrust_cli.indirect.variables import (
     LOG_WIDTH,
     REALITY,
     TIME_OF_FLIGHT,
+    Unknowns,
     with_values,
 )
 from lowthrust_cli.physics.model import energy_scale, rating
@@ -28,6 +30,7 @@ from lowthrust_cli.problem import Acceleration, Problem, VariableIsp
 from lowthrust_cli.track import Array
 
 BOOST = 1e3
+RANDOM_STARTS = 12
 # Beyond these, the loose tolerances are tightened.
 SMALL_DELTA_V, LONG_SPAN = 0.03, 130.0
 _PLACES = np.array([1 / 6, 1 / 2, 5 / 6])
@@ -61,12 +64,26 @@ def first_root(context: Context, variables: Array, most_delta_v: float = math.in
     variables[:3] = np.array([1.0, 0.3, 0.2]) * 1e-7 / (shooter.exhaust_speed * reach * math.exp(log_boost))
     held = unknowns.minus(*unknowns.free[unknowns.free > 6].tolist())
     root = converge(shooter, variables, held, most_delta_v)
+    if root is None and most_delta_v == math.inf:
+        root = _from_random_steering(context, variables, held, reach * math.exp(log_boost))
     if root is None:
         return None
     care = min(max(root.shot.final[ix.DELTA_V] / SMALL_DELTA_V, 1e-7), 1.0) * min(LONG_SPAN / root.shot.span, 1.0)
     if care == 1 and held is unknowns:
         return root
     return converge(shooter, with_values(root.variables, {LOG_CARE: math.log(care)}), unknowns)
+
+
+def _from_random_steering(context: Context, variables: Array, unknowns: Unknowns, reach: float) -> Root | None:
+    """`reach` is the delta-v of the boosted engine at full throttle. Each start spends a random part of the speed."""
+    shooter, random = context.shooter(eased=True), np.random.default_rng(context.settings.seed)
+    elements, effort = shooter.launch(variables)[1][:6, 0], replace(TRACKING, iterations=25, least_damping=0.01)
+    for _ in range(RANDOM_STARTS):
+        costates = steering_costates(elements, random) * random.uniform(0.2, 2) / (reach * shooter.exhaust_speed)
+        costates[3:5] *= not context.problem.planar
+        if root := newton(shooter, with_values(variables, dict(enumerate(costates))), unknowns, effort):
+            return root
+    return None
 
 
 def least_cost(problem: Problem, delta_v: float, duration: float) -> float:

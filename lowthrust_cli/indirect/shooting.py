@@ -61,10 +61,18 @@ class Variant:
 
     A `ripple` is the height, frequency and phase of a wave in the price of propellant along the longitude. It fades
     with the throttle's width, so it changes only which local optimum continuation leads to.
+
+    The dial of reality brings in the duty cycle's coasts that end within the `fading` times. Earlier ones are in
+    already, and later ones stay out.
     """
 
     origin: Array | None = None
     ripple: tuple[float, float, float] | None = None
+    fading: tuple[float, float] = (0.0, math.inf)
+
+
+def eased_surroundings(problem: Problem) -> Problem:
+    return replace(problem, environment=replace(problem.environment, third_bodies=(), eclipses=False))
 
 
 class Shooter:
@@ -80,7 +88,7 @@ class Shooter:
         self, problem: Problem, law: Law, price: float, eased: bool, deadline: float, variant: Variant
     ) -> None:
         if eased:
-            problem = replace(problem, environment=replace(problem.environment, third_bodies=(), eclipses=False))
+            problem = eased_surroundings(problem)
         self.problem, self.law, self.price, self.eased, self.deadline = problem, law, price, eased, deadline
         numbers, origin = model_numbers(problem), variant.origin
         if variant.ripple and law not in FLYABLE:
@@ -126,7 +134,9 @@ class Shooter:
         eased = (plan.cause <= 1) * duty.thrust / duty.period if duty and averaged else allowed
         inertial = plan.inertial[:, None]
         self._follows_arrival = bool(plan.follows_arrival.any())
-        columns = [plan.until, plan.follows_arrival, eased, eased if self.eased else allowed, plan.cause]
+        begun, reached = (plan.until > time for time in self.variant.fading)
+        levels = np.where(begun, eased, allowed), np.where(reached | self.eased, eased, allowed)
+        columns = [plan.until, plan.follows_arrival, *levels, plan.cause]
         return np.column_stack([*columns, plan.direction * ~inertial, plan.direction * inertial])
 
     def _end_scales(self, variables: Array) -> tuple[float, float]:

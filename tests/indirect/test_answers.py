@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.generator import known_mission
 from lowthrust_cli import load_mission, solve
+from lowthrust_cli.indirect import reality, screening
 from lowthrust_cli.mission import parse_mission
 from tests.solved_missions import MARS
 
@@ -117,3 +118,22 @@ def test_hard_missions_end_bang_bang(name):
 def test_least_energy_searches_few_counts():
     solution = optimum(MARS, "objective=energy", "time_of_flight=1500 d", "revolutions=auto")
     assert len(solution.attempts) < 8 and not solution.notes
+
+
+def test_coast_by_coast_continuation_reaches_the_published_duty_cycle(monkeypatch):
+    at_once, stages = reality._bring_in, []
+
+    def only_in_stages(context, root):
+        stages.append(context.variant.fading)
+        return None if context.variant.fading == (0, math.inf) else at_once(context, root)
+
+    monkeypatch.setattr(reality, "_bring_in", only_in_stages)
+    assert published("duty-cycle/duty-margo-30-25").propellant_kg == pytest.approx(0.913485, abs=1e-5)
+    assert len(set(stages)) > 20
+
+
+@pytest.mark.parametrize("smoothing", ["tanh", "quadratic"])
+def test_random_steering_stands_in_for_the_start_from_zero(monkeypatch, smoothing):
+    monkeypatch.setattr(screening, "converge", lambda *_: None)
+    solution = published("constant-thrust/csi-earth-mars", "revolutions=0", f"solver.smoothing={smoothing}")
+    assert solution.final_mass_kg == pytest.approx(603.94, abs=0.01)

@@ -28,7 +28,9 @@ def assert_exact(shooter, variables, rows, columns):
     exact = shooter.jacobian(shooter.shoot(variables, TOLERANCE), directions)[rows]
     for column, direction in zip(exact.T, directions.T, strict=True):
         shots = [shooter.shoot(variables + n * STEP * direction, TOLERANCE).residuals[rows] for n in (-2, -1, 1, 2)]
-        assert column == pytest.approx(np.array([1, -8, 8, -1]) @ shots / (12 * STEP), abs=2e-4 * abs(column).max() + 1e-4)
+        assert column == pytest.approx(
+            np.array([1, -8, 8, -1]) @ shots / (12 * STEP), abs=2e-4 * abs(column).max() + 1e-4
+        )
 
 
 @pytest.mark.parametrize("law", ["sharp", "tanh"])
