@@ -78,7 +78,7 @@ def relax(context: Context, root: Root, coordinates: list[int]) -> Root:
 
 
 def finish(context: Context, root: Root, beat: float) -> Outcome:
-    """Narrow the throttle. Where the cost is so flat that the ends wander, as with time to spare, hold them meanwhile."""
+    """Narrow the throttle. Where the cost is so flat that the ends wander, hold them meanwhile."""
     outcome = narrow(context, root, beat)
     if outcome.root is None or outcome.root.shot.shooter.law == "sharp":
         return outcome

@@ -28,7 +28,7 @@ def optimum(text, *overrides):
     return solution
 
 
-def published(name, *overrides):
+def example(name, *overrides):
     return optimum((MISSIONS / f"{name}.yaml").read_text(), *overrides)
 
 
@@ -61,13 +61,13 @@ def test_enough_excess_speed_gives_a_ballistic_transfer():
 
 @pytest.mark.parametrize(("count", "mass_kg"), [(2, 1036.332), (3, 1290.578), (4, 1259.696), (5, 1006.557)])
 @pytest.mark.parametrize("smoothing", ["tanh", "quadratic"])
-def test_each_count_of_revolutions_to_venus_gives_the_published_mass(count, mass_kg, smoothing):
-    solution = published("constant-thrust/csi-earth-venus", f"revolutions={count}", f"solver.smoothing={smoothing}")
+def test_each_count_of_revolutions_to_venus_gives_the_reference_mass(count, mass_kg, smoothing):
+    solution = example("constant-thrust/csi-earth-venus", f"revolutions={count}", f"solver.smoothing={smoothing}")
     assert (solution.final_mass_kg, solution.smoothing) == (pytest.approx(mass_kg, abs=0.01), 0)
 
 
 def test_the_best_count_is_chosen_and_its_neighbours_are_listed():
-    solution = published("constant-thrust/csi-earth-dionysus")
+    solution = example("constant-thrust/csi-earth-dionysus")
     assert (solution.revolutions, solution.final_mass_kg) == (5, pytest.approx(2718.337, abs=0.01))
     assert {4, 5, 6} <= {attempt.revolutions for attempt in solution.attempts}
 
@@ -128,12 +128,12 @@ def test_coast_by_coast_continuation_reaches_the_published_duty_cycle(monkeypatc
         return None if context.variant.fading == (0, math.inf) else at_once(context, root)
 
     monkeypatch.setattr(reality, "_bring_in", only_in_stages)
-    assert published("duty-cycle/duty-margo-30-25").propellant_kg == pytest.approx(0.913485, abs=1e-5)
+    assert example("duty-cycle/duty-margo-30-25").propellant_kg == pytest.approx(0.913485, abs=1e-5)
     assert len(set(stages)) > 20
 
 
 @pytest.mark.parametrize("smoothing", ["tanh", "quadratic"])
 def test_random_steering_stands_in_for_the_start_from_zero(monkeypatch, smoothing):
     monkeypatch.setattr(screening, "converge", lambda *_: None)
-    solution = published("constant-thrust/csi-earth-mars", "revolutions=0", f"solver.smoothing={smoothing}")
+    solution = example("constant-thrust/csi-earth-mars", "revolutions=0", f"solver.smoothing={smoothing}")
     assert solution.final_mass_kg == pytest.approx(603.94, abs=0.01)
