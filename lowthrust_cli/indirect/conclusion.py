@@ -7,9 +7,11 @@ from collections.abc import Callable
 from lowthrust_cli.constants import DAY_S
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.descent import FINE_WIDTH, LOST, STRIKES, polish, true_engine
+from lowthrust_cli.indirect.descent import true_engine
 from lowthrust_cli.indirect.findings import Findings, count_of
+from lowthrust_cli.indirect.narrowing import FINE_WIDTH, polish
 from lowthrust_cli.indirect.newton import OutOfTimeError, Root
+from lowthrust_cli.indirect.outcome import LOST, STRIKES
 from lowthrust_cli.indirect.rows import trajectory_of
 from lowthrust_cli.indirect.variables import LOG_WIDTH, TIME_OF_FLIGHT
 from lowthrust_cli.problem import Acceleration, Problem

@@ -7,9 +7,10 @@ from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import TooDearError, follow
-from lowthrust_cli.indirect.descent import BEATEN, LOST, STRIKES, WEAK, Outcome, cost_of, descend, strikes_centre
+from lowthrust_cli.indirect.descent import descend
 from lowthrust_cli.indirect.estimates import Outline
 from lowthrust_cli.indirect.newton import Root
+from lowthrust_cli.indirect.outcome import BEATEN, LOST, STRIKES, WEAK, Outcome, cost_of, strikes_centre
 from lowthrust_cli.indirect.rivals import may_have_rivals, rivals
 from lowthrust_cli.indirect.screening import Screening, first_root, least_cost, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values

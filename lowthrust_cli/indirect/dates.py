@@ -8,11 +8,12 @@ import numpy as np
 
 from lowthrust_cli.indirect.boundary import mean_motion
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.descent import cost_of, polish
 from lowthrust_cli.indirect.estimates import outline
 from lowthrust_cli.indirect.findings import Findings
 from lowthrust_cli.indirect.fixed_time import solve_fixed_time, survey
+from lowthrust_cli.indirect.narrowing import polish
 from lowthrust_cli.indirect.newton import Root
+from lowthrust_cli.indirect.outcome import cost_of
 from lowthrust_cli.indirect.starts import warm_root, with_span
 from lowthrust_cli.indirect.variables import TIME_OF_FLIGHT, with_values
 from lowthrust_cli.problem import OrbitEnd, PointEnd

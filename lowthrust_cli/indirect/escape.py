@@ -12,7 +12,8 @@ from lowthrust_cli.elements import to_cartesian
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge
-from lowthrust_cli.indirect.descent import POLISHING, bound_engine, lower_boost, narrow, polish
+from lowthrust_cli.indirect.descent import bound_engine, lower_boost
+from lowthrust_cli.indirect.narrowing import POLISHING, narrow, polish
 from lowthrust_cli.indirect.newton import keep_time
 from lowthrust_cli.indirect.reality import make_real
 from lowthrust_cli.indirect.rows import trajectory_of

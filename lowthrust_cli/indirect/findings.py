@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 from lowthrust_cli.indirect.boundary import TURN
-from lowthrust_cli.indirect.descent import STRIKES, Outcome, cost_of, strikes_centre
 from lowthrust_cli.indirect.newton import Root
+from lowthrust_cli.indirect.outcome import STRIKES, Outcome, cost_of, strikes_centre
 from lowthrust_cli.indirect.screening import Screening
 
 

@@ -7,11 +7,13 @@ from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.counts import THRUST_TRUST, CountSearch
-from lowthrust_cli.indirect.descent import WEAK, cost_of, cost_of_miss, narrow, true_engine
+from lowthrust_cli.indirect.descent import true_engine
 from lowthrust_cli.indirect.estimates import outline
 from lowthrust_cli.indirect.findings import Findings
+from lowthrust_cli.indirect.narrowing import narrow
 from lowthrust_cli.indirect.newton import Root
 from lowthrust_cli.indirect.orbits import LONG_SPIRAL, finish, local_minima, relax
+from lowthrust_cli.indirect.outcome import WEAK, cost_of, cost_of_miss
 from lowthrust_cli.indirect.screening import Screening, first_root, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values
 from lowthrust_cli.physics.model import FLYABLE

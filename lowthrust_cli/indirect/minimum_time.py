@@ -12,12 +12,13 @@ import numpy as np
 from lowthrust_cli.indirect.boundary import TURN, mean_motion
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge, follow, tangent_of
-from lowthrust_cli.indirect.descent import LOST, narrow
 from lowthrust_cli.indirect.estimates import Outline, outline
 from lowthrust_cli.indirect.findings import Findings, count_of
 from lowthrust_cli.indirect.fixed_time import departure_phases, relaxed_root
+from lowthrust_cli.indirect.narrowing import narrow
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.orbits import leap, local_minima, relax
+from lowthrust_cli.indirect.outcome import LOST
 from lowthrust_cli.indirect.reality import make_real
 from lowthrust_cli.indirect.screening import Screening, first_root, screen
 from lowthrust_cli.indirect.variables import BURN, COSTATES, LOG_BOOST, LOG_WIDTH, TIME_OF_FLIGHT, TURNS, with_values

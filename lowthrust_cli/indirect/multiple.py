@@ -78,7 +78,7 @@ def with_nodes(shooter: Shooter, variables: Array, unknowns: Unknowns, rows: Arr
     count = min(max(math.ceil(span[-1]), FEWEST_NODES), MOST_NODES)
     chosen = np.searchsorted(measure, np.linspace(0, measure[-1], count + 2)[1:-1])
     nodes = rows[chosen[np.unique(span[chosen], return_index=True)[1]]]
-    nodes = nodes[nodes[:, ix.LONGITUDE] < rows[-1, ix.LONGITUDE] - 1e-3]
+    nodes = nodes[nodes[:, ix.LONGITUDE] < rows[-1, ix.LONGITUDE] - 1e-4 * span[-1]]
     extended = np.append(variables, nodes[:, :NODE])
     free = (*unknowns.free.tolist(), *range(len(variables), len(extended)))
     return MultipleShooter(shooter, nodes[:, ix.LONGITUDE]), extended, unknowns_of(len(extended), free)

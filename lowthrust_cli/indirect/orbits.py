@@ -8,9 +8,10 @@ import numpy as np
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import follow
-from lowthrust_cli.indirect.descent import Outcome, cost_of, narrow
 from lowthrust_cli.indirect.multiple import multiple_form, rejoin
+from lowthrust_cli.indirect.narrowing import narrow
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
+from lowthrust_cli.indirect.outcome import Outcome, cost_of
 from lowthrust_cli.indirect.variables import TIME_OF_FLIGHT, row_of, with_values
 from lowthrust_cli.track import Array
 

@@ -13,8 +13,10 @@ from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge
-from lowthrust_cli.indirect.descent import cost_of, narrow, saturation, true_engine
+from lowthrust_cli.indirect.descent import true_engine
+from lowthrust_cli.indirect.narrowing import narrow
 from lowthrust_cli.indirect.newton import Root
+from lowthrust_cli.indirect.outcome import cost_of, saturation
 from lowthrust_cli.indirect.screening import Screening
 from lowthrust_cli.indirect.shooting import Variant
 from lowthrust_cli.indirect.variables import LOG_WIDTH

@@ -10,8 +10,8 @@ from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge
-from lowthrust_cli.indirect.descent import SHARPENING, narrow
 from lowthrust_cli.indirect.multiple import with_nodes
+from lowthrust_cli.indirect.narrowing import SHARPENING, narrow
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.variables import (
     BURN,
