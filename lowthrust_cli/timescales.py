@@ -32,6 +32,11 @@ _MONTHS = (
 _FORMS = "write it as 2028-10-15, 2028-10-15T12:00, 2028-Oct-15 12:00, JD 2462059.5 or MJD 62059"
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)"
 _DAY_COUNT = re.compile(rf"(M?JD) ?({_NUMBER})", re.ASCII)
+# With the month as a word and four digits for the year, the order is never in doubt.
+_YEAR_LAST = (
+    re.compile(r"^(?P<day>\d\d?)[-/ ](?P<month>[A-Z]{3,9})[-/ ](?P<year>\d{4})", re.ASCII),
+    re.compile(r"^(?P<month>[A-Z]{3,9}) (?P<day>\d\d?),? (?P<year>\d{4})", re.ASCII),
+)
 _CALENDAR = re.compile(
     r"(?P<year>\d{4})[-/ ](?:(?P<month>\d\d?|[A-Z]{3,9})[-/ ](?P<day>\d\d?)|(?P<ordinal>\d{3}))"
     r"(?:[T ](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d*)?))?)?"
@@ -46,6 +51,8 @@ def parse_epoch(text: str) -> float:
     stamp, scale = split_scale(given)
     if count := _DAY_COUNT.fullmatch(stamp):
         return _from_day_count(count[1], Decimal(count[2]), scale)
+    for form in _YEAR_LAST:
+        stamp = form.sub(r"\g<year>-\g<month>-\g<day>", stamp)
     if (calendar := _CALENDAR.fullmatch(stamp)) and (calendar["hour"] or not calendar["sign"]):
         try:
             return _from_calendar(calendar, scale)

@@ -12,7 +12,7 @@ from lowthrust_cli.timescales import format_tdb, parse_epoch, split_scale
 
 Spacing = Callable[[int], str]
 
-_DATE_LIKE = re.compile(r"M?JD|\d+[-/]\w+[-/]?\d|\d{4} \w+ \d", re.IGNORECASE)
+_DATE_LIKE = re.compile(r"M?JD|\d+[-/]\w+[-/]?\d|(\d\d? [A-Z]{3,9}|[A-Z]{3,9} \d\d?) \d{4}|\d{4} \w+ \d", re.IGNORECASE)
 _DIGITS_OF_A_STEP = 8
 
 
