@@ -29,13 +29,23 @@ _WRITE_MENDS = {
 }
 
 
+def _namesake(missing: Path) -> str:
+    """A pointer to a file whose name differs only in its ending or its letter case, if there is one."""
+    wanted = {missing.name.casefold(), missing.stem.casefold()}
+    with suppress(OSError):
+        for other in sorted(missing.parent.iterdir()):
+            if other.stem.casefold() in wanted and other.is_file():
+                return f". Did you mean {other}?"
+    return ""
+
+
 def read_bytes(path: Path, count: int) -> bytes:
     """At most the first `count` bytes of a file."""
     try:
         with open(path, "rb") as file:
             return file.read(count)
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
+        raise InputError(f"{path}: no such file{_namesake(path)}") from None
     except IsADirectoryError:
         raise InputError(f"{path}: this is a folder, not a file") from None
     except (OSError, ValueError) as error:

@@ -24,7 +24,8 @@ app = typer.Typer(
     epilog="Start with `lt new mars`, then `lt solve mars.yaml`. Exit status: 0 success, 1 no solution, 2 bad input.",
 )
 for command in (solve, new, validate, sweep, guide, check, verify, bodies, schema):
-    app.command()(command)
+    # These two explain a stray argument themselves.
+    app.command(context_settings={"allow_extra_args": command in (solve, guide)})(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """`lt bodies`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,8 @@ _TITLES = ("Body", "NAIF id", "Coverage", "Source")
 
 def bodies(
     file: Annotated[
-        Path | None, typer.Argument(help="A mission (.yaml), a kernel, or a table or catalogue of small bodies.")
+        Path | None,
+        typer.Argument(help="A mission (.yaml), a kernel, a table or catalogue of small bodies, or a planet's name."),
     ] = None,
     name: Annotated[str | None, typer.Argument(help="One body to look up, by name, number or designation.")] = None,
 ) -> None:
@@ -20,6 +22,8 @@ def bodies(
     from lowthrust_cli.bodies import Ephemeris
     from lowthrust_cli.bodies.listing import list_bodies, list_file
 
+    if file is not None and name is None and str(file) == file.stem and not os.path.lexists(file):
+        file, name = None, str(file)
     if file is not None and file.suffix.lower() not in (".yaml", ".yml"):
         listing = list_file(file, name)
     else:

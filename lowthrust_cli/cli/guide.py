@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lowthrust_cli.cli.options import MissionFile, ResultFolder
+from lowthrust_cli.cli.options import MissionFile, ResultFolder, refuse_stray
 from lowthrust_cli.cli.terminal import echo_note, echo_pairs, echo_table, live_progress, printable
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ def _show(summary: "Summary", folder: Path) -> None:
 
 
 def guide(
+    context: typer.Context,
     mission_file: MissionFile,
     output: ResultFolder = None,
     overrides: Annotated[
@@ -40,6 +41,7 @@ def guide(
     as_json: Annotated[bool, typer.Option("--json", help="Print guidance.json and nothing else.")] = False,
 ) -> None:
     """Fly a mission's guidance cases: dispersions and missed thrust."""
+    refuse_stray(context.args, "--set 'engine.thrust=0.4 N'")
     with live_progress("Reading the mission") as progress:
         from lowthrust_cli.formulate import build_problem, build_settings
         from lowthrust_cli.guidance.study import guidance_of, run_study

@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from lowthrust_cli.cli.options import Method, MissionFile, ResultFolder, with_method
+from lowthrust_cli.cli.options import Method, MissionFile, ResultFolder, refuse_stray, with_method
 from lowthrust_cli.cli.terminal import live_progress
 
 
 def solve(
+    context: typer.Context,
     mission_file: MissionFile,
     output: ResultFolder = None,
     method: Method = None,
@@ -24,6 +25,7 @@ def solve(
     as_json: Annotated[bool, typer.Option("--json", help="Print summary.json and nothing else.")] = False,
 ) -> None:
     """Solve a mission, verify the answer and write the result."""
+    refuse_stray(context.args, "--set 'engine.thrust=0.4 N'")
     with live_progress("Reading the mission") as progress:
         from lowthrust_cli.cli.solve_display import show_result
         from lowthrust_cli.formulate import build_problem, build_settings

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from lowthrust_cli.cli.options import Method, MissionFile, with_method
+from lowthrust_cli.cli.options import Method, MissionFile, refuse_stray, with_method
 from lowthrust_cli.cli.terminal import echo_note, echo_pairs, live_progress, printable
-from lowthrust_cli.errors import InputError
 
 
 def sweep(
@@ -39,10 +38,7 @@ def sweep(
     restart: Annotated[bool, typer.Option("--restart", help="Discard the sweep that the folder holds.")] = False,
 ) -> None:
     """Solve a mission over a grid of values. If it is stopped, the same command carries on."""
-    for word in further or []:
-        if "=" not in word:
-            mend = "Put quotes round values with spaces, as in --vary 'engine.thrust=0.3 N,0.4 N'."
-            raise InputError(f"unexpected argument {word!r}. {mend}")
+    refuse_stray([word for word in further or [] if "=" not in word], "--vary 'engine.thrust=0.3 N,0.4 N'")
     with live_progress("Reading the mission") as progress:
         from lowthrust_cli.output import default_folder
         from lowthrust_cli.sweep.plan import plan_sweep

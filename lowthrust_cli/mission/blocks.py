@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, TypeAdapte
 from pydantic_core import core_schema
 
 from lowthrust_cli.mission import units
-from lowthrust_cli.mission.faults import Fault, listed, nearest, shown
+from lowthrust_cli.mission.faults import Fault, UnknownKey, listed, nearest, shown
 from lowthrust_cli.mission.fields import Count, Duration, Epoch, Text, choice, parse_count, parse_date, quantity
 
 
@@ -39,13 +39,15 @@ class Block(BaseModel):
     def _check_keys(cls, block: Any) -> Any:
         if isinstance(block, cls):
             return block
+        if isinstance(block, str) and (key := block.partition(":")[0]) != block and key in cls.model_fields:
+            raise Fault(f"{shown(block)} is read as one value. Put a space after the colon, as in `{key}: `.")
         if not isinstance(block, dict):
             simple = cls.from_one_value and isinstance(block, str) and block.isprintable()
             text = f"expected a block of keys ({', '.join(cls.model_fields)}), not {shown(block)}."
             raise Fault(text, mend=cls.from_one_value.replace("?", block[:60]) if simple else None)
         for key, value in block.items():
             if key not in cls.model_fields:
-                raise Fault(cls._explain_unknown(key, value), key)
+                raise UnknownKey(cls._explain_unknown(key, value), key)
             if value == "":
                 raise Fault("has no value. Give one, indent what belongs under it, or remove the key.", key)
         block = {key: value for key, value in block.items() if value is not None}

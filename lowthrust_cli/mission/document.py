@@ -130,7 +130,10 @@ def _syntax_error(error: yaml.YAMLError, text: str, label: str) -> InputError:
     elif lines[noticed].startswith("```"):
         index, mend = noticed, "Remove the Markdown fence around the mission."
     else:
-        mend = "Check the indentation, that brackets and quotes are closed, and that a space follows each colon."
+        mend = (
+            "Check the indentation of this line and the one above, that brackets and quotes are closed, "
+            "and that a space follows each colon."
+        )
     return InputError(f"{label}:{index + 1}: not valid YAML ({error.problem}) in {shown(lines[index].strip())}. {mend}")
 
 

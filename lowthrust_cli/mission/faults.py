@@ -48,6 +48,10 @@ class Fault(ValueError):
         self.rival = rival
 
 
+class UnknownKey(Fault):
+    """A key that its block does not have, though another block may."""
+
+
 def shown(value: object) -> str:
     """A user's value, short and safe enough to print."""
     if isinstance(value, dict):

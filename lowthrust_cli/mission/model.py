@@ -14,9 +14,9 @@ from lowthrust_cli.bodies import expand_kernels
 from lowthrust_cli.errors import InputError
 from lowthrust_cli.files import decode, read_text
 from lowthrust_cli.mission.document import MAX_BYTES, Document, join_keys, read_document, write_yaml
-from lowthrust_cli.mission.faults import Fault, shown
+from lowthrust_cli.mission.faults import Fault, UnknownKey, listed, shown
 from lowthrust_cli.mission.overrides import apply_override, with_value
-from lowthrust_cli.mission.schema import MissionKeys
+from lowthrust_cli.mission.schema import HOMES, MissionKeys
 
 _MOST_FAULTS_SHOWN = 5
 
@@ -73,11 +73,27 @@ def _without_nulls(data: Any) -> Any:
     return [_without_nulls(item) for item in data] if isinstance(data, list) else data
 
 
+def _explain_misplaced(key: str, text: str, document: Document) -> str:
+    """`text`, about an unknown key, with where the key belongs if it is known at another level."""
+    block, _, name = key.rpartition(".")
+    in_file = not isinstance(document.places.get(key), str)
+    if block and name in MissionKeys.model_fields:
+        mend = "remove its indentation" if in_file else f"leave out `{block}.`"
+        return f"{text} For the mission's own `{name}`, {mend}."
+    if block or name not in HOMES:
+        return text
+    if in_file:
+        return f"is not a key here. Indent it under {listed(f'`{home}`' for home in HOMES[name])}."
+    return f"is not a key here. Write {listed(f'`{home}.{name}`' for home in HOMES[name])}."
+
+
 def _describe(detail: Any, document: Document) -> str:
     """One of pydantic's errors, as file, line, key, cause and mend."""
     cause = detail.get("ctx", {}).get("error")
     key = join_keys(*detail["loc"], cause.key if isinstance(cause, Fault) else "")
-    if cause is not None:
+    if isinstance(cause, UnknownKey):
+        text = _explain_misplaced(key, str(cause), document)
+    elif cause is not None:
         text = str(cause)
     elif detail["type"] == "tuple_type":
         text = f"expected a list, not {shown(detail['input'])}. Start each item with `- `, or put them in [ ]."

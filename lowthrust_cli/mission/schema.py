@@ -17,6 +17,15 @@ from lowthrust_cli.mission.places import CentralBody, Centre, End, NamedBody
 from lowthrust_cli.mission.propulsion import AccelerationEngine, CsiEngine, Engine, PowerSystem, Spacecraft
 from lowthrust_cli.problem import Objective
 
+# The blocks that hold the keys which people most often write at the top level.
+HOMES = {
+    **dict.fromkeys(("mass", "dry_mass"), ("spacecraft",)),
+    **dict.fromkeys(("type", "thrust", "isp", "model", "efficiency"), ("engine",)),
+    **dict.fromkeys(("body", "epoch", "v_infinity"), ("departure", "arrival")),
+    **dict.fromkeys(("third_bodies", "j2", "eclipses", "solar_pressure"), ("perturbations",)),
+    **dict.fromkeys(("method", "time_limit"), ("solver",)),
+}
+
 
 def _parse_version(value: object) -> int:
     if value not in ("1", "1.0"):
@@ -27,14 +36,7 @@ def _parse_version(value: object) -> int:
 class MissionKeys(Block):
     """A low-thrust mission."""
 
-    hints: ClassVar = {
-        **dict.fromkeys(("description", "comment", "notes"), "Write it as a comment, after a `#`."),
-        **dict.fromkeys(("mass", "dry_mass"), "Indent it under `spacecraft`."),
-        **dict.fromkeys(("type", "thrust", "isp"), "Indent it under `engine`."),
-        **dict.fromkeys(("body", "epoch"), "Indent it under `departure` or `arrival`."),
-        **dict.fromkeys(("third_bodies", "j2", "eclipses", "solar_pressure"), "Indent it under `perturbations`."),
-        "method": "Indent it under `solver`.",
-    }
+    hints: ClassVar = dict.fromkeys(("description", "comment", "notes"), "Write it as a comment, after a `#`.")
 
     version: Annotated[int, parsed(_parse_version, {"const": 1})] = optional("The version of the format.", 1)
     name: Text = optional("The default is the file's stem.", "mission")

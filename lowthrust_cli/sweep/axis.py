@@ -16,6 +16,8 @@ MAX_CELLS = 1_000_000
 _FORMS = "VALUES is A,B,C or FIRST..LAST:COUNT, as in --vary 'time_of_flight=300 d..500 d:21'."
 # In a path, the two dots have a slash after them.
 _DOTS = re.compile(r"\.\.+(?![./\\])")
+# As MATLAB and NumPy write a range.
+_COLON_RANGE = re.compile(r"\d+(\.\d+)? ?[A-Za-z/]*(:\d+(\.\d+)? ?[A-Za-z/]*){1,2}")
 _QUOTED = re.compile(r"""\s*(?:'[^']*'|"(?:\\.|[^"\\])*")""")
 # These take names, even where one looks like a number or a quantity, as 433 and 1999 AU do.
 _NAME_KEY = re.compile(r"(body|name|file|(kernels|third_bodies)(\.\d+)?)$")
@@ -78,6 +80,8 @@ def parse_axis(text: str) -> Axis:
             raise Fault(f"expected KEY=VALUES. {_FORMS}")
         if not "".join(text.split()).isprintable():
             raise Fault("there is a control character here, or a byte that is not text. Type it again.")
+        if _COLON_RANGE.fullmatch(values):
+            raise Fault(f"a range has two dots between its ends. {_FORMS}")
         items = _split(values)
         if any(_DOTS.search(item) and item[0] not in "[{'\"" for item in items):
             if len(items) > 1:

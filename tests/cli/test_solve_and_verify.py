@@ -116,7 +116,13 @@ def test_a_result_verifies_when_another_method_set_the_files_settings_aside(lt, 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["solve", "none.yaml"], "none.yaml: no such file"),
+        (["solve", "none.yaml"], "none.yaml: no such file\n"),
+        (["solve", "mars"], "Did you mean mars.yaml?"),
+        (["solve", "Mars.yml"], "Did you mean mars.yaml?"),
+        (["solve", "mars.yaml", "--set", "engine.thrust=0.4", "N"], "Put quotes round"),
+        (["guide", "mars.yaml", "--set", "engine.thrust=0.4", "N"], "Put quotes round"),
+        (["solve", "mars.yaml", "venus.yaml"], "one mission at a time"),
+        (["sweep", "mars.yaml", "--vary", "time_of_flight=300:500:5"], "two dots"),
         (["solve", "mars.yaml", "--method", "magic"], "solver.method"),
         (["solve", "mars.yaml", "--export", "stk"], "'stk' is not a format"),
         (["solve", "mars.yaml", "-o", "mars.yaml"], "this is a file"),
@@ -130,6 +136,12 @@ def test_bad_input_exits_2_and_writes_nothing(lt, tmp_path, arguments, message):
     assert (status, printed) == (2, "")
     assert message in messages
     assert [path.name for path in tmp_path.iterdir()] == ["mars.yaml"]
+
+
+def test_bodies_takes_a_name_with_no_file(lt):
+    status, printed, _ = lt("bodies", "Venus")
+    assert status == 0
+    assert "299" in printed and "399" not in printed
 
 
 def test_the_timeline_shows_each_arc_in_its_place():
