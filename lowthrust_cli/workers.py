@@ -14,18 +14,17 @@ from dataclasses import dataclass
 from multiprocessing import connection, resource_tracker
 from typing import Any, TypeVar
 
+from lowthrust_cli.threads import limit_blas_threads
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @dataclass(frozen=True)
 class Failure:
-    """Stands in for a result: the function raised an exception, or its worker `died`."""
+    """Stands in for a result: the function raised an exception, or its worker died."""
 
     reason: str
-    died: bool = False
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
@@ -88,7 +87,7 @@ def run_in_workers(
                     idle.append(worker)
                 except (EOFError, OSError):
                     workers.remove(worker)
-                    result = Failure(f"the worker process died ({worker.stop()})", died=True)
+                    result = Failure(f"the worker process died ({worker.stop()})")
                 yield item, result
     finally:
         for worker in workers:
@@ -101,8 +100,7 @@ class _Worker:
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=(function, theirs), daemon=True)
-        for name in _THREAD_LIMITS:
-            os.environ.setdefault(name, "1")
+        limit_blas_threads()
         with _interrupts_masked():
             self._process.start()
         theirs.close()

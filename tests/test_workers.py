@@ -9,12 +9,12 @@ from lowthrust_cli.workers import Failure, run_in_workers, usable_cpus
 def test_an_exception_costs_only_its_own_item():
     results = dict(run_in_workers(math.sqrt, [4, -1, 9], jobs=2))
     assert (results[4], results[9]) == (2, 3)
-    assert "ValueError" in results[-1].reason and not results[-1].died
+    assert "ValueError" in results[-1].reason
 
 
 def test_a_dead_worker_is_reported_for_its_item_and_replaced():
     results = dict(run_in_workers(signal.raise_signal, [signal.SIGKILL, signal.SIGINT], jobs=1))
-    assert results[signal.SIGKILL] == Failure(f"the worker process died (signal 9: {signal.strsignal(9)})", died=True)
+    assert results[signal.SIGKILL] == Failure(f"the worker process died (signal 9: {signal.strsignal(9)})")
     assert results[signal.SIGINT] is None
 
 

@@ -4,14 +4,11 @@ import os
 import sys
 
 from lowthrust_cli.errors import InputError
-
-_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+from lowthrust_cli.threads import limit_blas_threads
 
 
 def main() -> None:
-    # The matrices are tiny, so BLAS threads only cost time. The limit must be set before NumPy loads.
-    for name in _THREAD_LIMITS:
-        os.environ.setdefault(name, "1")
+    limit_blas_threads()
     try:
         try:
             from lowthrust_cli.cli.app import run

@@ -10,7 +10,6 @@ from typing import Any
 
 from pydantic import PrivateAttr, ValidationError
 
-from lowthrust_cli.bodies import expand_kernels
 from lowthrust_cli.errors import InputError
 from lowthrust_cli.files import decode, read_text
 from lowthrust_cli.mission.document import MAX_BYTES, Document, join_keys, read_document, write_yaml
@@ -43,12 +42,6 @@ class Mission(MissionKeys):
         """Each path as it was typed, after the steps of its key."""
         yield from ((["kernels", str(index)], kernel) for index, kernel in enumerate(self.kernels))
         yield from ((["bodies", name, "file"], body.file) for name, body in self.bodies.items() if body.file)
-
-    def input_files(self) -> list[Path]:
-        """The kernels and body files that the mission names, and those that its meta-kernels name."""
-        kernels = [self.path(kernel) for kernel in self.kernels]
-        tables = [self.path(body.file) for body in self.bodies.values() if body.file]
-        return list(dict.fromkeys([*kernels, *expand_kernels(kernels), *tables]))
 
     def to_yaml(self, folder: Path | None = None) -> str:
         """The mission as solved, with paths that hold from `folder`, or absolute ones."""

@@ -127,5 +127,5 @@ def _answers(
             try:
                 answer = future.result()
             except KilledWorker:
-                answer = Failure("the worker process died, as did each other that was given this cell", died=True)
+                answer = Failure("the worker process died, as did each other that was given this cell")
             yield running.pop(future), answer
