@@ -93,6 +93,10 @@ class Arc:
     delta_v_km_s: float
 
 
+def revolutions_text(count: int) -> str:
+    return f"{count} revolution{'s' * (count != 1)}"
+
+
 @dataclass(frozen=True)
 class Attempt:
     """What came of one revolution count. `outcome` is "solved", or says why the count was given up."""
@@ -153,7 +157,8 @@ class Search:
 
     With no candidate, `thrust_factor` is the least multiple of the engine's thrust found to be enough, and `message`
     describes the closest attempt. `open_counts` of revolutions did not converge, and might beat the best. A
-    `settled` search knows why its best is not optimal, and another method would do no better.
+    `settled` search knows why its best is not optimal, and another method would do no better. A `rough_factor` is
+    only a low estimate. A search is `cut_short` if it left part of its work undone for want of time.
     """
 
     candidates: tuple[Candidate, ...]
@@ -162,6 +167,8 @@ class Search:
     thrust_factor: float | None = None
     open_counts: tuple[int, ...] = ()
     settled: bool = False
+    rough_factor: bool = False
+    cut_short: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from lowthrust_cli.constants import DAY_S
 from lowthrust_cli.direct.flight import Flight
 from lowthrust_cli.direct.leg import Leg
 from lowthrust_cli.direct.survey import rank
-from lowthrust_cli.solution import Attempt, Search, Trajectory, Verification
+from lowthrust_cli.solution import Attempt, Search, Trajectory, Verification, revolutions_text
 
 Accept = Callable[[Trajectory], Verification]
 
@@ -46,6 +46,8 @@ def failure(leg: Leg, flights: list[Flight], unrefined: str) -> Search:
     if closest is None or not closest.feasible:
         return Search((), attempts, "collocation did not converge for any count of revolutions")
     if closest.within_reach and not closest.strikes_centre:
-        return Search((), attempts, f"{closest.revolutions} revolutions look within reach, but {unrefined}")
-    message = f"the closest attempt, with {closest.revolutions} revolutions, {_outcome(closest, False)}"
+        return Search(
+            (), attempts, f"it looks within reach in {revolutions_text(closest.revolutions)}, but {unrefined}"
+        )
+    message = f"the closest attempt, with {revolutions_text(closest.revolutions)}, {_outcome(closest, False)}"
     return Search((), attempts, message, None if closest.within_reach else closest.boost)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from lowthrust_cli.constants import DAY_S
 from lowthrust_cli.indirect import indices as ix
@@ -15,7 +16,7 @@ from lowthrust_cli.indirect.outcome import LOST, STRIKES
 from lowthrust_cli.indirect.rows import trajectory_of
 from lowthrust_cli.indirect.variables import LOG_WIDTH, TIME_OF_FLIGHT
 from lowthrust_cli.problem import Acceleration, Problem
-from lowthrust_cli.solution import Attempt, Candidate, Search, Trajectory, Verification
+from lowthrust_cli.solution import Attempt, Candidate, Search, Trajectory, Verification, revolutions_text
 
 Verifier = Callable[[Trajectory, float], Verification]
 
@@ -47,27 +48,25 @@ def _candidate(root: Root, path: str, verify: Verifier, delay: float) -> Candida
     return Candidate(trajectory, path, delay, 0.0 if sharp else math.exp(root.variables[LOG_WIDTH]))
 
 
-def _closest_attempt(context: Context, findings: Findings) -> tuple[str, float | None]:
+def _closest_attempt(context: Context, findings: Findings) -> Search:
     """With no root: what happened, and any multiple of the thrust that the most promising span needs."""
     if STRIKES in findings.unsolved.values():
-        return "the best path passes through the central body", None
+        return Search((), message="the best path passes through the central body")
     if not findings.screenings:
-        return "no start converged", None
-    closest = min(findings.screenings, key=lambda screening: screening.thrust_factor)
-    if (
-        context.problem.objective == "time"
-        and closest.root.variables[TIME_OF_FLIGHT] < 0.9 * context.problem.time_of_flight.high
-    ):
-        return "shooting did not converge", None
-    count, factor = count_of(closest.root), closest.thrust_factor
+        return Search((), message="no start converged")
+    closest, problem = min(findings.screenings, key=lambda screening: screening.thrust_factor), context.problem
+    if problem.objective == "time" and closest.root.variables[TIME_OF_FLIGHT] < 0.9 * problem.time_of_flight.high:
+        return Search((), message="shooting did not converge")
+    count, factor, enough = revolutions_text(count_of(closest.root)), closest.thrust_factor, None
     lost = any(outcome.reason == LOST.reason for outcome in findings.unsolved.values())
     if factor < 0.8 or (lost and factor < 1) or findings.solved:
-        return f"shooting did not converge, though {count} revolutions look within reach", None
-    factor = max(1.0, 1.15 * factor)
+        return Search((), message=f"shooting did not converge, though the target looks within reach in {count}")
     with contextlib.suppress(OutOfTimeError):
         if context.settings.advise:
-            factor = true_engine(closest.context, closest, precision=0.05).thrust_factor or factor
-    return f"the closest attempt, with {count} revolutions, needs {factor:.3g} times the thrust", factor
+            enough = true_engine(closest.context, closest, precision=0.05).thrust_factor
+    factor = enough or max(1.0, factor)
+    message = f"the closest attempt, with {count}, needs {'' if enough else 'over '}{factor:.3g} times the thrust"
+    return Search((), message=message, thrust_factor=factor, rough_factor=not enough)
 
 
 def conclude(context: Context, findings: Findings, path: str, verify: Verifier, delay: float = 0.0) -> Search:
@@ -79,12 +78,10 @@ def conclude(context: Context, findings: Findings, path: str, verify: Verifier, 
                 break
         findings.doubt(count_of(root), -math.inf)
     if not candidates:
-        return Search((), attempts, *_closest_attempt(context, findings))
-    if (
-        context.problem.environment.eclipses
-        and 0 < candidates[-1].smoothing < FINE_WIDTH
-        and verify(candidates[-1].trajectory, delay).flies
-    ):
+        search = _closest_attempt(context, findings)
+    elif context.problem.environment.eclipses and 0 < candidates[-1].smoothing < FINE_WIDTH:
         why = "it grazes a shadow, where no sharp extremal exists, so its throttle ramps briefly at the switches"
-        return Search(tuple(candidates), attempts, why, open_counts=findings.open_counts(), settled=True)
-    return Search(tuple(candidates), attempts, open_counts=findings.open_counts())
+        search = Search(tuple(candidates), message=why, settled=True)
+    else:
+        search = Search(tuple(candidates))
+    return replace(search, attempts=attempts, open_counts=findings.open_counts(), cut_short=findings.cut_short)

@@ -14,13 +14,17 @@ from lowthrust_cli.solution import Progress
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """A problem that departs at time zero, and its shooters. `deadline` is on the clock of `time.monotonic`."""
+    """A problem that departs at time zero, and its shooters. `deadline` is on the clock of `time.monotonic`.
+
+    A `hurried` context is for a survey of many dates, most of them hopeless: it gives up early on a first root.
+    """
 
     problem: Problem
     settings: Settings
     deadline: float
     progress: Progress
     variant: Variant = field(default_factory=Variant)
+    hurried: bool = False
     _shooters: dict[tuple[Law, float, bool], Shooter] = field(default_factory=dict)
 
     def varied(self, variant: Variant) -> "Context":
@@ -53,6 +57,14 @@ class Context:
         ends = ((shooter.departure, shooter.first), (shooter.arrival, shooter.last))
         coordinates = [place.start + n for end, place in ends for n in range(len(end.shape.coordinates))]
         return coordinates[_same_when_turned(self.problem) :]
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        """The coordinates that may not be negative: a tilt about a given node, or e along given apsides."""
+        shooter = self.shooter(eased=True)
+        names = dict(enumerate(shooter.departure.shape.coordinates, shooter.first.start))
+        names |= dict(enumerate(shooter.arrival.shape.coordinates, shooter.last.start))
+        return [index for index, name in names.items() if name in ("tilt", "e")]
 
     @cached_property
     def free_longitudes(self) -> list[int]:

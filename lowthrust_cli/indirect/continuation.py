@@ -120,7 +120,9 @@ def follow(root: Root, goal: dict[int, float], first_step: float = 1.0, shortest
     return last if _arrived(last, goal) else None
 
 
-def converge(shooter: Shooter, variables: Array, unknowns: Unknowns, most_delta_v: float = math.inf) -> Root | None:
+def converge(
+    shooter: Shooter, variables: Array, unknowns: Unknowns, most_delta_v: float = math.inf, hurried: bool = False
+) -> Root | None:
     """A root from a rough guess: by damped Newton, or else by forgiving the first miss and then less and less of it."""
     root = newton(shooter, variables, unknowns, replace(TRACKING, iterations=25, least_damping=0.01))
     if root is not None:
@@ -130,9 +132,13 @@ def converge(shooter: Shooter, variables: Array, unknowns: Unknowns, most_delta_
         return None
     shooter.shortfall[:] = first.residuals
     root = newton(shooter, with_values(variables, {SHORTFALL: 1.0}), unknowns, TRACKING)
-    for nearer in persist(root, {SHORTFALL: 0.0}, step=0.1) if root else ():
+    if root is None:
+        return None
+    goal = {SHORTFALL: 0.0}
+    for nearer in path(root, goal, first_step=0.1, shortest=0.02) if hurried else persist(root, goal, step=0.1):
         if nearer.variables[SHORTFALL] == 0:
-            return rejoin(nearer)
+            found = rejoin(nearer)
+            return found if len(found.variables) == len(variables) or root.shot.joints else None
         if nearer.shot.final[ix.DELTA_V] > most_delta_v:
             raise TooDearError
     return None

@@ -15,6 +15,7 @@ from lowthrust_cli.indirect.rivals import may_have_rivals, rivals
 from lowthrust_cli.indirect.screening import Screening, first_root, least_cost, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values
 from lowthrust_cli.physics.model import FLYABLE
+from lowthrust_cli.solution import revolutions_text
 
 # The screening's bounds are exact only for a linear system, so they are trusted this far.
 COST_TRUST = 0.93
@@ -56,7 +57,7 @@ class CountSearch:
         return turns + (self.sketch.span(turns) <= 1e-9)
 
     def screen(self, turns: int) -> None:
-        self.context.progress(f"screening {self.count(turns)} revolutions")
+        self.context.progress(f"screening {revolutions_text(self.count(turns))}")
         try:
             variables = with_values(self.sketch.variables, {TURNS: turns})
             root = first_root(self.context, variables, self.most_delta_v + 2 * self.excess)
@@ -137,7 +138,7 @@ class CountSearch:
             if screening := self.screenings.get(turns):
                 if screen_only:
                     return
-                self.context.progress(f"solving {self.count(turns)} revolutions")
+                self.context.progress(f"solving {revolutions_text(self.count(turns))}")
                 self.record(turns, self.solve(turns, screening))
             else:
                 self.screen(turns)
@@ -148,7 +149,7 @@ class CountSearch:
         if not any((root := self.outcomes[turns].root) and may_have_rivals(root) for turns in ranked):
             return
         for turns in ranked[:MOST_RIVAL_COUNTS]:
-            self.context.progress(f"seeking other optima of {self.count(turns)} revolutions")
+            self.context.progress(f"seeking other optima of {revolutions_text(self.count(turns))}")
             screening = self.screenings[turns]
             for root in rivals(self.context, screening, self.best) if screening else ():
                 if cost_of(root.shot) < self.best * (1 - 1e-7) and not strikes_centre(root):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -104,12 +105,15 @@ def _window_of(context: Context) -> Window:
 
 def _promising_cells(window: Window, findings: Findings) -> list[Array]:
     merits = np.full(window.steps.astype(int) + 1, np.inf)
-    cells = list(np.ndindex(merits.shape))
+    cells, half_time = list(np.ndindex(merits.shape)), (time.monotonic() + window.context.deadline) / 2
     # Scattered cells soon meet a good one, which spares the effort on the bad.
     for done, cell in enumerate(sorted(cells, key=lambda cell: (-math.gcd(*cell, 8), -cell[1]))):
+        if time.monotonic() > half_time and merits.min() < math.inf:
+            findings.cut_short = True
+            break
         window.context.progress(f"surveying the window: {100 * done // merits.size} %")
         context, _, duration = window.at(np.array(cell, dtype=float))
-        for screening in survey(context, duration, 2 * merits.min()):
+        for screening in survey(replace(context, hurried=True), duration, 2 * merits.min()):
             strain = 1 + 3 * max(0.0, screening.thrust_factor - 0.8)
             merits[cell] = min(merits[cell], (screening.delta_v + 1e-4) * strain)
             findings.screenings[:] = [min([*findings.screenings, screening], key=lambda s: s.thrust_factor)]

@@ -35,17 +35,15 @@ ROWS_PER_STEP = 6
 
 
 def captor(problem: Problem) -> ThirdBody | None:
-    """A third body whose pull at departure the engine can hardly match."""
-    if not isinstance(problem.departure, PointEnd) or problem.departure.v_infinity:
+    """A third body to which the spacecraft is bound at departure, and whose pull the engine cannot match."""
+    if not isinstance(problem.departure, PointEnd) or problem.departure.v_infinity or problem.objective == "time":
         return None
-    position, thrust = problem.departure.state[:3], rating(problem).thrust
-    bodies = problem.environment.third_bodies
-    near = (body for body in bodies if body.mu < 1 and _distances(body, position, 0.0) < ESCAPE * _hill_radius(body))
-    return next((body for body in near if body.mu / _distances(body, position, 0.0) ** 2 > thrust / 2), None)
-
-
-def _distances(body: ThirdBody, positions: Array, times: Array | float) -> Array:
-    return np.linalg.norm(positions - body.track.derivative(times), axis=-1)
+    for body in problem.environment.third_bodies:
+        distance, speed = np.linalg.norm((problem.departure.state - body.track.state(0.0)).reshape(2, 3), axis=1)
+        bound = body.mu < 1 and distance < 0.9 * _hill_radius(body) and speed**2 < 2 * body.mu / distance
+        if bound and body.mu / distance**2 > rating(problem).thrust:
+            return body
+    return None
 
 
 def _hill_radius(body: ThirdBody) -> float:
@@ -68,7 +66,9 @@ def _best_swing(context: Context, body: ThirdBody, free: Shot, row: int) -> Shot
         tape = shooter.fly(variables, shooter.launch(variables)[0], goal[ix.LONGITUDE], tolerance)
         if tape is None:
             return None
-        distances = _distances(body, to_cartesian(_elements(tape))[:, :3], tape[:, ix.TIME])
+        distances = np.linalg.norm(
+            to_cartesian(_elements(tape))[:, :3] - body.track.derivative(tape[:, ix.TIME]), axis=1
+        )
         clear = distances.min() > CLEARANCE * body.radius and distances[-1] > ESCAPE * _hill_radius(body)
         return replace(free, shooter=shooter, variables=variables, tape=tape) if clear else None
 
@@ -90,7 +90,7 @@ def escape(context: Context, body: ThirdBody, screening: Screening) -> Candidate
     context.progress(f"escaping from {body.name}")
     root = bound_engine(context, screening)
     free = root and lower_boost(root).root
-    if free is None or free.shot.span < 2 * SWING:
+    if free is None or free.shot.joints or free.shot.span < 2 * SWING:
         return None
     longitudes = free.shot.tape[:, ix.LONGITUDE]
     row = int(np.searchsorted(longitudes, longitudes[0] + SWING))

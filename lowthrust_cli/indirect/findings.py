@@ -16,6 +16,7 @@ class Findings:
     solved: list[tuple[float, Root]] = field(default_factory=list)
     unsolved: dict[int, Outcome] = field(default_factory=dict)
     screenings: list[Screening] = field(default_factory=list)
+    cut_short: bool = False
     _doubts: dict[int, float] = field(default_factory=dict)
 
     def add(self, root: Root) -> None:

@@ -6,6 +6,7 @@ so the transversality condition on H only sets that scale, and its sign says tha
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from lowthrust_cli.indirect.findings import Findings, count_of
 from lowthrust_cli.indirect.fixed_time import departure_phases, relaxed_root
 from lowthrust_cli.indirect.narrowing import narrow
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
-from lowthrust_cli.indirect.orbits import leap, local_minima, relax
+from lowthrust_cli.indirect.orbits import leap, local_minima, relax, within_bounds
 from lowthrust_cli.indirect.outcome import LOST
 from lowthrust_cli.indirect.reality import make_real
 from lowthrust_cli.indirect.screening import Screening, first_root, screen
@@ -75,7 +76,7 @@ def _shorten(context: Context, root: Root) -> Root | None:
 
 
 def _record(context: Context, root: Root, findings: Findings) -> None:
-    final = narrow(context, root).root or root
+    final = within_bounds(context, narrow(context, root).root or root)
     bounds, (low, high) = context.problem.time_of_flight, context.span_limits
     if bounds.low <= final.variables[TIME_OF_FLIGHT] <= bounds.high and low - 1e-6 <= final.shot.span <= high + 1e-6:
         findings.add(final)
@@ -101,7 +102,9 @@ def _to_a_point(context: Context, findings: Findings) -> None:
         for turns in sorted(_turns_to_try(context, sketch)):
             if burn_time(problem, sketch.least_delta_v(turns) - excess) > 2 * duration or tried.get(turns) == 0:
                 continue
-            if (first := first_root(context, with_values(sketch.variables, {TURNS: turns}))) is None:
+            if (
+                first := first_root(replace(context, hurried=True), with_values(sketch.variables, {TURNS: turns}))
+            ) is None:
                 continue
             screening = screen(context, first)
             findings.screenings.append(screening)

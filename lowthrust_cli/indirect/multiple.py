@@ -12,7 +12,7 @@ import numpy as np
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
 from lowthrust_cli.indirect.shooting import Shooter, Shot
-from lowthrust_cli.indirect.variables import LOG_WIDTH, TIME_OF_FLIGHT, Unknowns, unknowns_of
+from lowthrust_cli.indirect.variables import LOG_CARE, LOG_WIDTH, TIME_OF_FLIGHT, Unknowns, unknowns_of, with_values
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.track import Array
 
@@ -109,4 +109,6 @@ def rejoin(root: Root) -> Root:
     """The same root by single shooting, where that can hold it."""
     if not root.shot.joints or has_many_shadows(root.shot.shooter.problem, root):
         return root
-    return newton(*_single_form(root), TRACKING) or root
+    shooter, variables, unknowns = _single_form(root)
+    careful = with_values(variables, {LOG_CARE: variables[LOG_CARE] + math.log(MultipleShooter.care)})
+    return newton(shooter, variables, unknowns, TRACKING) or newton(shooter, careful, unknowns, TRACKING) or root

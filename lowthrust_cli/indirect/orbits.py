@@ -7,7 +7,7 @@ import numpy as np
 
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.continuation import follow
+from lowthrust_cli.indirect.continuation import follow, reach
 from lowthrust_cli.indirect.multiple import multiple_form, rejoin
 from lowthrust_cli.indirect.narrowing import narrow
 from lowthrust_cli.indirect.newton import TRACKING, Root, newton
@@ -47,23 +47,37 @@ def _within_span(context: Context, root: Root, coordinates: list[int], step: Arr
 
 
 def relax(context: Context, root: Root, coordinates: list[int]) -> Root:
+    """The nearest minimum of the cost over the coordinates, within their bounds."""
+    return within_bounds(context, _downhill(context, root, coordinates))
+
+
+def within_bounds(context: Context, root: Root) -> Root:
+    """Bring any size that has gone negative back to zero, and hold it there."""
+    for _ in context.sizes:
+        index = min(context.sizes, key=lambda n: root.variables[n])
+        held = _reissue(root, [], [index]) if root.variables[index] < 0 else None
+        root = (held and reach(held, {index: 0.0}, step=-held.variables[index])) or root
+    return root
+
+
+def _downhill(context: Context, root: Root, coordinates: list[int]) -> Root:
     """Move the coordinates downhill to a minimum and free them. Newton alone would stop at a maximum as readily.
 
     Where no minimum is reached, as at the limit of the revolutions, they stay held at the lowest point met.
     """
     if not coordinates or (held := _reissue(root, [], coordinates)) is None:
         return root
-    root, reach = held, 0.6
+    root, stride = held, 0.6
     slope, curvature = _slope_and_curvature(root, coordinates)
     for _ in range(40):
         if not np.isfinite(curvature).all():
             break
         bends, axes = np.linalg.eigh(curvature)
         along, flat = axes.T @ slope, 1e-5 * max(abs(bends).max(), 1e-3)
-        moves = np.where(bends < -10 * flat, np.copysign(reach, -along), -along / np.maximum(bends, flat))
+        moves = np.where(bends < -10 * flat, np.copysign(stride, -along), -along / np.maximum(bends, flat))
         moves[(abs(bends) < 10 * flat) & (abs(along) < flat)] = 0.0
-        step = _within_span(context, root, coordinates, axes @ np.clip(moves, -reach, reach))
-        freed = _reissue(root, coordinates, []) if abs(moves).max() < min(0.05, reach) else None
+        step = _within_span(context, root, coordinates, axes @ np.clip(moves, -stride, stride))
+        freed = _reissue(root, coordinates, []) if abs(moves).max() < min(0.05, stride) else None
         if freed and context.span_limits[0] <= freed.shot.span <= context.span_limits[1]:
             return freed
         if abs(step).max() < 1e-4:
@@ -73,23 +87,22 @@ def relax(context: Context, root: Root, coordinates: list[int]) -> Root:
         if moved and there and (slope + there[0]) @ step < 0:
             root, (slope, curvature) = moved, there
         else:
-            reach = min(reach, abs(step).max()) / 2.5
+            stride = min(stride, abs(step).max()) / 2.5
     index = context.span_coordinate[0] if context.span_coordinate else -1
-    return relax(context, root, [n for n in coordinates if n != index]) if index in coordinates else root
+    return _downhill(context, root, [n for n in coordinates if n != index]) if index in coordinates else root
 
 
 def finish(context: Context, root: Root, beat: float) -> Outcome:
     """Narrow the throttle. Where the cost is so flat that the ends wander, hold them meanwhile."""
     outcome = narrow(context, root, beat)
-    if outcome.root is None or outcome.root.shot.shooter.law == "sharp":
+    if outcome.root is None:
         return outcome
-    held = _reissue(root, [], context.orbit_coordinates)
-    sharp = held and narrow(context, held).root
-    if sharp is None or sharp.shot.shooter.law != "sharp":
-        return outcome
-    return Outcome(
-        min(relax(context, rejoin(sharp), context.orbit_coordinates), outcome.root, key=lambda r: cost_of(r.shot))
-    )
+    roots = [within_bounds(context, outcome.root)]
+    if roots[0].shot.shooter.law != "sharp" and (held := _reissue(root, [], context.orbit_coordinates)):
+        sharp = narrow(context, held).root
+        if sharp and sharp.shot.shooter.law == "sharp":
+            roots.insert(0, relax(context, rejoin(sharp), context.orbit_coordinates))
+    return Outcome(min(roots, key=lambda found: cost_of(found.shot)))
 
 
 def _walk(context: Context, root: Root, index: int, sign: float, way: float) -> Iterator[Root]:

@@ -26,7 +26,7 @@ from lowthrust_cli.indirect.variables import (
     with_values,
 )
 from lowthrust_cli.physics.model import energy_scale, rating
-from lowthrust_cli.problem import Acceleration, Problem, VariableIsp
+from lowthrust_cli.problem import Acceleration, ConstantIsp, Problem, VariableIsp
 from lowthrust_cli.track import Array
 
 BOOST = 1e3
@@ -63,15 +63,15 @@ def first_root(context: Context, variables: Array, most_delta_v: float = math.in
     variables[COSTATES] = 0.0
     variables[:3] = np.array([1.0, 0.3, 0.2]) * 1e-7 / (shooter.exhaust_speed * reach * math.exp(log_boost))
     held = unknowns.minus(*unknowns.free[unknowns.free > 6].tolist())
-    root = converge(shooter, variables, held, most_delta_v)
-    if root is None and most_delta_v == math.inf:
+    root = converge(shooter, variables, held, most_delta_v, context.hurried)
+    if root is None and most_delta_v == math.inf and not context.hurried:
         root = _from_random_steering(context, variables, held, reach * math.exp(log_boost))
     if root is None:
         return None
     care = min(max(root.shot.final[ix.DELTA_V] / SMALL_DELTA_V, 1e-7), 1.0) * min(LONG_SPAN / root.shot.span, 1.0)
     if care == 1 and held is unknowns:
         return root
-    return converge(shooter, with_values(root.variables, {LOG_CARE: math.log(care)}), unknowns)
+    return converge(shooter, with_values(root.variables, {LOG_CARE: math.log(care)}), unknowns, hurried=context.hurried)
 
 
 def _from_random_steering(context: Context, variables: Array, unknowns: Unknowns, reach: float) -> Root | None:
@@ -122,6 +122,8 @@ def screen(context: Context, root: Root) -> Screening:
     done = np.cumsum((possible * pull)[order])
     factor = work / (done[-1] + 1e-300)
     delta_v = float(np.interp(work, done, np.cumsum(possible[order]), left=work / pull[order[0]])) * max(1.0, factor)
+    if isinstance(problem.engine, ConstantIsp):  # The spacecraft grows light only as fast as the engine can burn.
+        factor = max(factor, -speed * math.expm1(-delta_v / speed) / (impulse.sum() + 1e-300))
     remaining = 0.0 * pull if massless else (shot.final[ix.WORK] - states[:, ix.WORK]) / np.sqrt(mass * mass[-1])
     cost = least_cost(problem, delta_v, root.variables[TIME_OF_FLIGHT])
     if isinstance(problem.engine, VariableIsp) and problem.objective == "fuel" and factor < 1:

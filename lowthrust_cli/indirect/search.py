@@ -12,12 +12,12 @@ from lowthrust_cli.indirect.dates import Dated, solve_free_dates
 from lowthrust_cli.indirect.escape import captor, escape
 from lowthrust_cli.indirect.estimates import outline
 from lowthrust_cli.indirect.findings import Findings
-from lowthrust_cli.indirect.fixed_time import solve_fixed_time
+from lowthrust_cli.indirect.fixed_time import solve_fixed_time, survey
 from lowthrust_cli.indirect.minimum_time import burn_time, solve_minimum_time
 from lowthrust_cli.indirect.newton import OutOfTimeError
 from lowthrust_cli.indirect.starts import bridged_root, variables_from, warm_root
 from lowthrust_cli.problem import Problem, Settings
-from lowthrust_cli.solution import Progress, Search, Trajectory
+from lowthrust_cli.solution import Progress, Search, Trajectory, revolutions_text
 
 
 def solve_indirect(
@@ -32,17 +32,20 @@ def solve_indirect(
     context, findings = Context(problem, settings, deadline, progress), Findings()
     dated: list[Dated] = []
     with np.errstate(all="ignore"):
-        with contextlib.suppress(OutOfTimeError):
+        try:
             if problem.objective != "time" and not (problem.delay.fixed and problem.time_of_flight.fixed):
                 solve_free_dates(context, findings, dated)
+            elif escaped := _escaping(context):
+                return escaped
             else:
                 _solve_fixed_dates(context, guess, findings)
-                if escaped := _escaping(context, findings):
-                    return escaped
+        except OutOfTimeError:
+            findings.cut_short = True
         if not dated:
             return conclude(context, findings, "shooting", verify)
         best = min(dated, key=lambda result: result.cost)
         best.findings.add(best.root)
+        best.findings.cut_short = findings.cut_short
         return conclude(context, best.findings, "shooting", verify, best.delay)
 
 
@@ -55,11 +58,11 @@ def _solve_fixed_dates(context: Context, guess: Trajectory | None, findings: Fin
         solve_fixed_time(context, context.problem.time_of_flight.low, findings)
 
 
-def _escaping(context: Context, findings: Findings) -> Search | None:
+def _escaping(context: Context) -> Search | None:
     body = captor(context.problem)
-    if body is None or findings.solved or context.problem.objective == "time" or not findings.screenings:
+    if body is None or not (screenings := survey(context, context.problem.time_of_flight.low)):
         return None
-    candidate = escape(context, body, min(findings.screenings, key=lambda s: (s.thrust_factor > 1, s.cost, s.delta_v)))
+    candidate = escape(context, body, min(screenings, key=lambda s: (s.thrust_factor > 1, s.cost, s.delta_v)))
     why = f"the engine cannot climb straight away from {body.name}, and the swing past it is the best of those tried"
     return Search((candidate,), message=why, settled=True) if candidate else None
 
@@ -77,7 +80,7 @@ def solve_from_starts(
     with np.errstate(all="ignore"):
         with contextlib.suppress(OutOfTimeError):
             for start in starts:
-                progress(f"shooting from collocation, {start.revolutions} revolutions")
+                progress(f"shooting from collocation, {revolutions_text(start.revolutions)}")
                 if root := bridged_root(context, start):
                     findings.add(root)
         return conclude(context, findings, "shooting from collocation's costates", verify)
@@ -86,5 +89,6 @@ def solve_from_starts(
 def spiral_time(problem: Problem, settings: Settings) -> tuple[float, float]:
     """The duration and the revolutions of a steady spiral between the ends' orbits: a rough least time."""
     sketch = outline(Context(problem, settings, np.inf, lambda _: None), problem.time_of_flight.high)
-    duration = burn_time(problem, sketch.spiral_delta_v)
+    excess = problem.departure.v_infinity + problem.arrival.v_infinity
+    duration = burn_time(problem, max(sketch.spiral_delta_v - excess, 0.0))
     return duration, duration * sketch.natural_rate / TURN

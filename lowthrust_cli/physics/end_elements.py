@@ -21,7 +21,7 @@ def _on_orbit(shape: EndShape, coordinates: Expr, base: Expr) -> Expr:
     a, e, i, raan, argp, _ = ca.vertsplit(base)
     if "h" in free:
         h, k = free["h"], free["k"]
-        raan = ca.atan2(k, h)
+        raan = ca.atan2(k, h + 1e-30)  # The slope of atan2 at the origin is not a number.
     else:
         tilt, raan = free.get("tilt", ca.tan(i / 2)), free.get("raan", raan)
         h, k = tilt * ca.cos(raan), tilt * ca.sin(raan)

@@ -34,14 +34,15 @@ def _duration(seconds: float) -> str:
     return f"{_rounded(seconds / length)} {name}" + (f" ({seconds / YEAR_S:.3g} years)" if seconds > 5 * YEAR_S else "")
 
 
-def thrust_advice(problem: Problem, factor: float) -> str:
+def thrust_advice(problem: Problem, factor: float, rough: bool) -> str:
     engine, scale, factor = problem.engine, problem.scale, factor * MARGIN
+    up, down, over = ("above", "below", "over ") if rough else ("to", "to", "")
     if isinstance(engine, Acceleration):
-        return f"raise engine.max to {_rounded(factor * engine.limit * scale.accel_km_s2 * 1e3)} m/s^2"
-    lighter = f"lower spacecraft.mass to {_rounded(scale.mass_kg / factor, up=False)} kg"
+        return f"raise engine.max {up} {_rounded(factor * engine.limit * scale.accel_km_s2 * 1e3)} m/s^2"
+    lighter = f"lower spacecraft.mass {down} {_rounded(scale.mass_kg / factor, up=False)} kg"
     if isinstance(engine, ConstantIsp) and engine.thrust:
-        return f"raise engine.thrust to {_rounded(factor * engine.thrust * scale.force_n)} N, or {lighter}"
-    return f"find {_rounded(factor)} times the thrust and power, or {lighter}"
+        return f"raise engine.thrust {up} {_rounded(factor * engine.thrust * scale.force_n)} N, or {lighter}"
+    return f"find {over}{_rounded(factor)} times the thrust and power, or {lighter}"
 
 
 def _conic_track(state: Array, at: float, until: float) -> Track:

@@ -1,9 +1,10 @@
 """The four methods. The direct solver is imported late, since most solves never need it or CasADi."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from lowthrust_cli.indirect.search import solve_from_starts, solve_indirect
+from lowthrust_cli.indirect.search import solve_from_starts, solve_indirect, spiral_time
 from lowthrust_cli.problem import Acceleration, Bounds, Problem
 from lowthrust_cli.solution import Search, Trajectory
 from lowthrust_cli.strategy.job import Answer, Job, judge
@@ -11,12 +12,22 @@ from lowthrust_cli.strategy.window import scan_window
 
 # The share of the time limit that shooting may take before `auto` turns to collocation.
 SHOOTING_SHARE = 0.6
+# A mission that is short of time by this factor gets only so many seconds, to find the thrust that it needs.
+HOPELESS, HOPELESS_TIME_S = 30, 2.0
+
+
+def is_hopeless(job: Job) -> bool:
+    """Whether a steady spiral between the orbits would take so many times too long that no steering could help."""
+    problem = job.problem.departing(job.problem.delay.low)
+    allowed = job.problem.time_of_flight.high
+    return allowed < math.inf and spiral_time(problem, job.settings)[0] > HOPELESS * allowed
 
 
 def indirect(job: Job, guess: Trajectory | None) -> Answer:
     if job.problem.objective == "time" and not job.problem.delay.fixed:
         return scan_window(job, indirect, guess)
-    search = solve_indirect(job.problem, job.settings, job.deadline, guess, job.progress, job.verify)
+    deadline = job.posing(job.problem, HOPELESS_TIME_S).deadline if is_hopeless(job) else job.deadline
+    search = solve_indirect(job.problem, job.settings, deadline, guess, job.progress, job.verify)
     return judge(job, "indirect", search)
 
 
@@ -49,6 +60,8 @@ def auto(job: Job, guess: Trajectory | None) -> Answer:
         or (best.flies and best.search.settled)
         or job.time_left_s < 0
     ):
+        return best
+    if not best.flies and is_hopeless(job):
         return best
     if job.problem.delay.fixed:
         problems = [replace(job.problem, revolutions=Bounds(n, n)) for n in doubts] if best.optimal else [job.problem]
@@ -85,7 +98,8 @@ def _better(earlier: Answer, later: Answer) -> Answer:
     search: Search = replace(
         chosen.search,
         attempts=tuple(attempts[count] for count in sorted(attempts)),
-        thrust_factor=chosen.search.thrust_factor or other.search.thrust_factor,
+        thrust_factor=(weak := chosen.search if chosen.search.thrust_factor else other.search).thrust_factor,
+        rough_factor=weak.rough_factor,
     )
     return replace(chosen, search=search)
 

@@ -7,10 +7,10 @@ from typing import Any
 from lowthrust_cli.constants import DAY_S
 from lowthrust_cli.native.flow import load_integrator
 from lowthrust_cli.problem import Acceleration, Problem, Settings
-from lowthrust_cli.solution import Progress, Solution, Trajectory, Verification
+from lowthrust_cli.solution import Progress, Solution, Trajectory, Verification, revolutions_text
 from lowthrust_cli.strategy.advice import thrust_advice, time_advice
 from lowthrust_cli.strategy.job import Answer, Job, judge
-from lowthrust_cli.strategy.methods import METHODS, indirect
+from lowthrust_cli.strategy.methods import METHODS, indirect, is_hopeless
 from lowthrust_cli.strategy.proofs import lack_of_delta_v, lack_of_power
 
 _GOALS = {"fuel": "least fuel", "time": "least time", "energy": "least energy"}
@@ -54,8 +54,9 @@ def _success(job: Job, answer: Answer) -> Solution:
     assert candidate and verification
     notes = []
     if counts := answer.search.open_counts:
-        notes.append(f"{' or '.join(map(str, counts))} revolutions might be better, but did not converge")
-    if job.time_left_s < 0:
+        listed = " or ".join([*map(str, counts[:-1]), revolutions_text(counts[-1])])
+        notes.append(f"{listed} might be better, but did not converge")
+    if job.time_left_s < 0 or answer.search.cut_short:
         notes.append("the search was cut short by solver.time_limit, so a better trajectory may exist")
     solution = Solution(
         status="optimal",
@@ -103,15 +104,16 @@ def _duty_cycle_cost(job: Job, answer: Answer) -> dict[str, Any]:
 
 def _failure(job: Job, answer: Answer) -> Solution:
     problem, factor = job.problem, answer.search.thrust_factor
-    proof = lack_of_delta_v(problem)
+    proof, hopeless = lack_of_delta_v(problem), is_hopeless(job)
+    found = "the engine is far too weak for the time allowed" if hopeless and not factor else answer.search.message
     if answer.verification:
         reason = f"The closest attempt does not fly; it fails on: {_failed_checks(answer.verification, 'flight')}"
     else:
-        reason = proof or lack_of_power(problem) or f"No trajectory was found: {answer.search.message}"
-    changes = [thrust_advice(problem, factor)] if factor else []
+        reason = proof or lack_of_power(problem) or f"No trajectory was found: {found}"
+    changes = [thrust_advice(problem, factor, answer.search.rough_factor)] if factor else []
     if job.time_left_s < 0:
         changes.append(f"raise solver.time_limit above {job.settings.time_limit_s:g} s")
-    elif job.settings.advise and (factor or proof) and (longer := time_advice(job)):
+    elif job.settings.advise and (factor or proof or hopeless) and (longer := time_advice(job)):
         changes.append(longer)
     advice = "; or ".join(changes) or "try more thrust, more time, other dates or another count of revolutions"
     return Solution("infeasible" if proof else "failed", f"{reason}. To mend it, {advice}.", answer.method)

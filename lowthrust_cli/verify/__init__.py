@@ -50,6 +50,8 @@ def verify(problem: Problem, trajectory: Trajectory, optimality: bool = True) ->
 def _optimality_checks(problem: Problem, trajectory: Trajectory, table: Table) -> list[Check]:
     if problem.objective != "time" and not table.throttle.any():
         return []  # Nothing costs less than a coast, whose costates are all zero.
+    if problem.objective == "time" and table.time[-1] <= problem.time_of_flight.low * (1 + 1e-9):
+        return []  # Nothing is quicker than the shortest flight allowed.
     extremal = extremal_of(problem, table, trajectory.costates)
     if extremal is None:
         return [Check("costates are finite", "optimality", np.inf, 0)]
