@@ -14,6 +14,7 @@ from lowthrust_cli.track import Array
 
 _MOST_POINTS = 30_000
 _ARROWS = 70
+_LEAST_DEPTH = 0.2
 
 
 def thinned(trajectory: Trajectory, most: int) -> Trajectory:
@@ -46,9 +47,7 @@ def orbit_figure(leg: Problem, trajectory: Trajectory) -> Html:
         traces.append(_line(f"{name} orbit", conic / length, colour, 2) | {"opacity": 0.7})
         traces.append(_marker(name, points[row], colour))
     traces.append(_centre(leg, reach_km, length))
-    camera = {"eye": {"x": 0.25, "y": -1.2, "z": 1.1}, "center": {"x": 0, "y": 0, "z": -0.3}}
-    scene = _equal_axes(traces, unit) | {"camera": camera}
-    return figure(traces, {"scene": scene, "margin": {"l": 0, "r": 0, "t": 30, "b": 0}}, height=640)
+    return figure(traces, {"scene": _scene(traces, unit), "margin": {"l": 0, "r": 0, "t": 30, "b": 0}}, height=640)
 
 
 def _line(name: str, points: Array, colour: str, width: float) -> Trace:
@@ -115,14 +114,22 @@ def _conic(state: Array, mu: float, farthest_km: float) -> Array:
     )
 
 
-def _equal_axes(traces: list[Trace], unit: str) -> dict[str, object]:
+def _camera(height: float) -> dict[str, object]:
+    """`height` is the scene's, over its longest side. A tall scene, as of a polar orbit, is seen from further off."""
+    tallness = (height - _LEAST_DEPTH) / (1 - _LEAST_DEPTH)
+    eye = np.array([0.25, -1.2, 1.1]) * (1 + 0.3 * tallness)
+    return {"eye": dict(zip("xyz", eye, strict=True)), "center": {"x": 0, "y": 0, "z": -0.3 + 0.15 * tallness}}
+
+
+def _scene(traces: list[Trace], unit: str) -> dict[str, object]:
     """One scale on all three axes, with some depth even for a flat transfer."""
     values = [np.concatenate([trace[axis].ravel() for trace in traces]) for axis in "xyz"]
     low, high = np.array([np.nanmin(v) for v in values]), np.array([np.nanmax(v) for v in values])
-    middle, half = (low + high) / 2, 0.53 * np.maximum(high - low, 0.2 * np.max(high - low))
+    middle, half = (low + high) / 2, 0.53 * np.maximum(high - low, _LEAST_DEPTH * np.max(high - low))
     scene: dict[str, object] = {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", 1.25 * half / half.max(), strict=True)),
+        "camera": _camera(half[2] / half.max()),
     }
     for axis, centre, extent in zip("xyz", middle, half, strict=True):
         style = {
