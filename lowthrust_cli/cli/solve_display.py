@@ -7,6 +7,7 @@ import numpy as np
 import typer
 
 from lowthrust_cli.cli.terminal import STATUS_COLOURS, echo_note, echo_pairs, printable
+from lowthrust_cli.output.exports import EXPORT_FILES
 from lowthrust_cli.output.headline import attempt_text, headline_figures, method_text
 from lowthrust_cli.output.summary import Summary
 from lowthrust_cli.solution import Trajectory
@@ -38,6 +39,7 @@ def show_result(summary: Summary, trajectory: Trajectory | None, folder: Path) -
     if others := _other_counts(summary):
         lines.append(("Other revolutions" if trajectory else "Revolutions tried", others))
     lines.append(("Method", method_text(summary)))
+    lines += [(kind.upper(), str(folder / name)) for kind, name in EXPORT_FILES.items() if name in summary["files"]]
     has_report = "report.html" in summary["files"]
     lines.append(("Report", str(folder / "report.html")) if has_report else ("Result", str(folder)))
     echo_pairs(lines)

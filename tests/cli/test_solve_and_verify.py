@@ -138,6 +138,11 @@ def test_bad_input_exits_2_and_writes_nothing(lt, tmp_path, arguments, message):
     assert [path.name for path in tmp_path.iterdir()] == ["mars.yaml"]
 
 
+def test_the_summary_names_the_exports(lt):
+    printed = lt("solve", "mars.yaml", "--no-report", "--export", "oem")[1]
+    assert "trajectory.oem" in printed and "trajectory.bsp" not in printed
+
+
 def test_bodies_takes_a_name_with_no_file(lt):
     status, printed, _ = lt("bodies", "Venus")
     assert status == 0
