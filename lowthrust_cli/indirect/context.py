@@ -56,7 +56,10 @@ class Context:
         shooter = self.shooter(eased=True)
         ends = ((shooter.departure, shooter.first), (shooter.arrival, shooter.last))
         coordinates = [place.start + n for end, place in ends for n in range(len(end.shape.coordinates))]
-        return coordinates[_same_when_turned(self.problem) :]
+        if _same_when_turned(self.problem):
+            names = shooter.departure.shape.coordinates
+            del coordinates[next(names.index(name) for name in ("raan", "periapsis", "L") if name in names)]
+        return coordinates
 
     @cached_property
     def sizes(self) -> list[int]:

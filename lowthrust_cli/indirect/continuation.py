@@ -9,7 +9,7 @@ import numpy as np
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.folds import around_fold
 from lowthrust_cli.indirect.multiple import multiple_form, rejoin
-from lowthrust_cli.indirect.newton import TRACKING, Root, newton
+from lowthrust_cli.indirect.newton import TRACKING, Root, newton, tolerance_for
 from lowthrust_cli.indirect.shooting import Shooter
 from lowthrust_cli.indirect.variables import COSTATES, LOG_BOOST, LOG_WIDTH, SHORTFALL, Unknowns, with_values
 from lowthrust_cli.track import Array
@@ -127,7 +127,7 @@ def converge(
     root = newton(shooter, variables, unknowns, replace(TRACKING, iterations=25, least_damping=0.01))
     if root is not None:
         return root
-    first = shooter.shoot(variables, TRACKING.tolerance)
+    first = shooter.shoot(variables, tolerance_for(shooter, variables, TRACKING))
     if first is None:
         return None
     shooter.shortfall[:] = first.residuals

@@ -23,10 +23,14 @@ from lowthrust_cli.problem import OrbitEnd
 SCAN_WIDTH = 0.03
 
 
-def departure_phases(context: Context) -> list[float]:
+def departure_phases(context: Context, duration: float) -> list[float]:
     """Between two orbits both longitudes are free, and the scan covers only the arrival's."""
-    both = isinstance(context.problem.departure, OrbitEnd) and isinstance(context.problem.arrival, OrbitEnd)
-    return [0.0, TURN / 3, 2 * TURN / 3] if both else [0.0]
+    if not (isinstance(context.problem.departure, OrbitEnd) and isinstance(context.problem.arrival, OrbitEnd)):
+        return [0.0]
+    sketch = outline(context, duration)
+    apoapsis = math.atan2(sketch.start[2], sketch.start[1]) + math.pi
+    # On a long spiral the start matters little, and shooting is least sensitive from apoapsis.
+    return [apoapsis + n * TURN / 3 for n in range(1 if sketch.span(0) > LONG_SPIRAL else 3)]
 
 
 def relaxed_root(context: Context, duration: float, phase: float = 0.0) -> Root | None:
@@ -63,7 +67,9 @@ def _solve_free_span(context: Context, duration: float, findings: Findings) -> N
     def energy(root: Root) -> float:
         return float(root.shot.final[ix.WORK] / 2 + cost_of_miss(root.shot))
 
-    starts = _distinct(filter(None, (relaxed_root(context, duration, phase) for phase in departure_phases(context))))
+    starts = _distinct(
+        filter(None, (relaxed_root(context, duration, phase) for phase in departure_phases(context, duration)))
+    )
     minima = _distinct(sorted((m for root in starts for m in local_minima(context, root, energy)), key=energy))
     smooth: list[Root] = []
     for screening in (screen(context, root) for root in minima[:3]):

@@ -143,9 +143,8 @@ def _stretch(context: Context, root: Root | None) -> Root | None:
     return None
 
 
-def _to_an_orbit(context: Context, phase: float, findings: Findings) -> None:
-    problem = context.problem
-    duration, screening = burn_time(problem, max(outline(context, 1.0, phase).spiral_delta_v, 1e-6)), None
+def _to_an_orbit(context: Context, duration: float, phase: float, findings: Findings) -> None:
+    screening = None
     for _ in range(12):
         root = relaxed_root(context, duration, phase)
         screening = screen(context, root) if root else None
@@ -170,5 +169,6 @@ def solve_minimum_time(context: Context, findings: Findings) -> None:
     if context.span_coordinate is None:
         _to_a_point(context, findings)
     else:
-        for phase in departure_phases(context):
-            _to_an_orbit(context, phase, findings)
+        duration = burn_time(context.problem, max(outline(context, 1.0).spiral_delta_v, 1e-6))
+        for phase in departure_phases(context, duration):
+            _to_an_orbit(context, duration, phase, findings)

@@ -87,14 +87,22 @@ def variable_weights(shot: Shot, change: Array | float = 0.0) -> Array:
     return weights
 
 
+def _strictness(shooter: Shooter, variables: Array) -> tuple[float, float]:
+    """The throttle's width, and the factor on loose tolerances."""
+    width = 1.0 if shooter.law == "sharp" else math.exp(min(variables[LOG_WIDTH], 0.0))
+    return width, shooter.care * math.exp(variables[LOG_CARE])
+
+
+def tolerance_for(shooter: Shooter, variables: Array, effort: Effort) -> float:
+    """A narrow throttle magnifies the integrator's error in the switching function."""
+    width, care = _strictness(shooter, variables)
+    return min(effort.tolerance, max(TRACKING.tolerance * min(1.0, 3 * width) ** 1.5 * care, 1e-12))
+
+
 def newton(
     shooter: Shooter, variables: Array, unknowns: Unknowns, effort: Effort, direction: Array | None = None
 ) -> Root | None:
-    width = 1.0 if shooter.law == "sharp" else math.exp(min(variables[LOG_WIDTH], 0.0))
-    care = shooter.care * math.exp(variables[LOG_CARE])
-    # A narrow throttle magnifies the integrator's error in the switching function.
-    needed = TRACKING.tolerance * min(1.0, 3 * width) ** 1.5 * care
-    tolerance = min(effort.tolerance, max(needed, 1e-12))
+    (width, care), tolerance = _strictness(shooter, variables), tolerance_for(shooter, variables, effort)
     shot = shooter.shoot(variables, tolerance)
     if shot is None:
         return None

@@ -67,10 +67,12 @@ def _downhill(context: Context, root: Root, coordinates: list[int]) -> Root:
     """
     if not coordinates or (held := _reissue(root, [], coordinates)) is None:
         return root
-    root, stride = held, 0.6
+    root, stride, span = held, 0.6, held.shot.span
     slope, curvature = _slope_and_curvature(root, coordinates)
     for _ in range(40):
-        if not np.isfinite(curvature).all():
+        # On a long spiral, a slope that outweighs the ripple is better descended by whole turns.
+        sliding = span > LONG_SPIRAL and abs(root.shot.span - span) > TURN / 3
+        if sliding or not np.isfinite(curvature).all():
             break
         bends, axes = np.linalg.eigh(curvature)
         along, flat = axes.T @ slope, 1e-5 * max(abs(bends).max(), 1e-3)
