@@ -127,12 +127,13 @@ def _to_a_point(context: Context, findings: Findings) -> None:
 def _stretch(context: Context, root: Root | None) -> Root | None:
     """Lengthen the flight and its span together until the least boost is near 1."""
     gain, last_excess = 0.9, 0.0
-    for _ in range(20):
+    for tries in range(20):
         if root is None:
             break
         root = relax(context, root, context.orbit_coordinates)
         excess, span = root.variables[LOG_BOOST], root.shot.span
-        if abs(excess) * max(span, 3.0) < 0.3 and (timed := _free_the_time(root)):
+        # Where the ripple is deep the boost may never settle, so grow content with less.
+        if abs(excess) * max(span, 3.0) < 0.3 * 2 ** max(tries - 2, 0) and (timed := _free_the_time(root)):
             return timed
         if excess * last_excess < 0:
             gain *= last_excess / (last_excess - excess)

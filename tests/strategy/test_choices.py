@@ -62,3 +62,9 @@ def test_multiple_shooting_bridges_from_collocation_where_a_single_shot_fails(mo
     monkeypatch.setattr("lowthrust_cli.indirect.starts.warm_root", lambda *_: None)
     solution = solve(mission_of("fuel"))
     assert (solution.method, solution.final_mass_kg) == ("indirect", pytest.approx(expected_kg, abs=1e-6))
+
+
+def test_least_time_stops_at_the_shortest_flight_allowed():
+    solution = solve(mission_of("time", "time_of_flight={min: 400 d, max: 500 d}"))
+    assert (solution.status, solution.time_of_flight_s) == ("optimal", pytest.approx(400 * 86400))
+    assert solution.final_mass_kg == pytest.approx(solved("fuel").solution.final_mass_kg, abs=1e-4)

@@ -55,3 +55,15 @@ def test_a_path_through_the_central_body_is_no_solution():
 def test_the_time_limit_is_named():
     solution = attempt("solver.time_limit=0.000001 s")
     assert solution.status == "failed" and "solver.time_limit" in solution.message
+
+
+def test_a_hopeless_mission_is_given_a_time_that_works():
+    solution = attempt("time_of_flight=1 d", "perturbations={third_bodies: [jupiter]}")
+    (change,) = advice_of(solution)[-1:]
+    assert not solution.solved and change.startswith("time_of_flight") and attempt(change).solved
+
+
+def test_thrust_advice_allows_for_the_mass_that_must_be_burnt():
+    """Jupiter in 400 days takes over 60 km/s, so nine tenths of the mass must pass through the engine in that time."""
+    newtons = float(re.search(r"thrust (?:to|above) ([\d.]+) N", attempt("arrival.body=jupiter").message)[1])
+    assert newtons * 400 * 86400 / (3000 * 9.80665) > 870
