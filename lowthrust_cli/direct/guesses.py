@@ -8,7 +8,7 @@ from lowthrust_cli.direct.boundary import elements_like, point_elements
 from lowthrust_cli.direct.craft import LEVERS, MASS, TIME
 from lowthrust_cli.direct.leg import Leg
 from lowthrust_cli.direct.path import Guess, Points
-from lowthrust_cli.physics.model import rating
+from lowthrust_cli.physics.model import burn_time, rating
 from lowthrust_cli.problem import OrbitEnd, Problem
 from lowthrust_cli.sampling import scaled_states
 from lowthrust_cli.solution import Trajectory
@@ -80,14 +80,6 @@ def natural_span(problem: Problem, duration: float, phase: float = 0.0) -> float
     return span
 
 
-def burn_time(leg: Leg, delta_v: float) -> float:
-    """How long the engine takes to give a delta-v."""
-    rated = rating(leg.problem)
-    speed = rated.exhaust_speed
-    impulse = delta_v if "acceleration" in leg.model else -speed * np.expm1(-delta_v / speed)
-    return float(impulse / (rated.thrust * leg.duty_share))
-
-
 def table_guess(leg: Leg, clocks: Array, states: Array) -> Guess:
     """Straight lines between rows of states, with every control in the middle of its range."""
     levers = np.where(leg.lever_floors > 0, (1 + leg.lever_floors) / 2, 0.5 / leg.craft.channels)
@@ -110,7 +102,7 @@ def line_guess(leg: Leg, line: Line, duration: float) -> Guess:
     clocks, states = line.table((low + high) / 2)
     states[:, TIME] *= duration / states[-1, TIME]
     rated = rating(leg.problem)
-    spent = min(rated.thrust * min(burn_time(leg, line.delta_v), duration) / rated.exhaust_speed, 0.6)
+    spent = min(rated.thrust * min(burn_time(leg.problem, line.delta_v), duration) / rated.exhaust_speed, 0.6)
     return table_guess(leg, clocks, np.insert(states, MASS, 1 - spent * states[:, TIME] / duration, axis=1))
 
 

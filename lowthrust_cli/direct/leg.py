@@ -106,11 +106,6 @@ class Leg:
         limits = self.model.get("exhaust_limits")
         return np.array([0.0] * self.craft.channels + ([limits[0] / limits[1]] if limits else []))
 
-    @property
-    def duty_share(self) -> float:
-        duty = self.problem.duty_cycle
-        return min(duty.thrust / duty.period, 1.0) if duty else 1.0
-
     @cached_property
     def cost_rate(self) -> float:
         """The running cost at full rated thrust."""

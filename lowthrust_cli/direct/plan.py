@@ -14,6 +14,7 @@ from lowthrust_cli.direct.leg import Leg
 from lowthrust_cli.direct.mesh import Indices
 from lowthrust_cli.direct.path import Points
 from lowthrust_cli.direct.stretches import Mask, Stretches
+from lowthrust_cli.physics.model import duty_share
 from lowthrust_cli.physics.schedule import NEVER, Schedule, build_schedule
 from lowthrust_cli.track import Array
 
@@ -62,7 +63,7 @@ class Timetable:
 
     def parameters(self, labels: Indices) -> Array:
         leg, schedule, rows, count = self.leg, self.schedule, labels[:, 0], len(labels)
-        allowed = (schedule.cause[rows] == 0) * (leg.duty_share if self.blurred else 1.0)
+        allowed = (schedule.cause[rows] == 0) * (duty_share(leg.problem) if self.blurred else 1.0)
         direction, inertial = schedule.direction[rows], schedule.inertial[rows, None]
         pointing = [direction * ~inertial, direction * inertial]
         numbers = np.tile(leg.numbers, (count, 1))

@@ -12,7 +12,6 @@ from lowthrust_cli.direct.flight import Flight, Start, orbit_mesh, solve_plan
 from lowthrust_cli.direct.guesses import (
     Line,
     bent_guess,
-    burn_time,
     line_between,
     line_guess,
     natural_span,
@@ -23,6 +22,7 @@ from lowthrust_cli.direct.leg import TURN, Leg, OutOfTime
 from lowthrust_cli.direct.path import Guess
 from lowthrust_cli.direct.plan import Timetable
 from lowthrust_cli.direct.structure import relaxed_plan
+from lowthrust_cli.physics.model import burn_time
 from lowthrust_cli.problem import Bounds, MovingEnd, OrbitEnd
 from lowthrust_cli.solution import Trajectory
 from lowthrust_cli.track import Array
@@ -94,7 +94,7 @@ class _Survey:
 
     def _least_time(self) -> float:
         line = line_between(self.leg.problem, self.leg.allowed_time.low, TURN)
-        return max(burn_time(self.leg, line.delta_v), 0.05 * line.start[0] ** 1.5)
+        return max(burn_time(self.leg.problem, line.delta_v), 0.05 * line.start[0] ** 1.5)
 
     def _periods(self) -> Iterator[Bounds]:
         """The flight times in parts, short enough that a moving target gives each about one optimum."""
@@ -156,7 +156,7 @@ class _Survey:
             guess = bent_guess(leg, line, duration, *self.template)
         else:
             guess = line_guess(leg, line, duration)
-        boost = max(burn_time(leg, line.delta_v) / duration, 1.0)
+        boost = max(burn_time(leg.problem, line.delta_v) / duration, 1.0)
         flight = sketch(leg, guess, line.start[5], line.finish[5], self.nodes, boost, box)
         if not (flight.feasible and _is_ever_cut_off(flight)):
             return flight

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lowthrust_cli.constants import DAY_S
 from lowthrust_cli.indirect.boundary import TURN, mean_motion
 from lowthrust_cli.indirect.context import Context
 from lowthrust_cli.indirect.continuation import converge, follow, tangent_of
@@ -23,20 +24,12 @@ from lowthrust_cli.indirect.outcome import LOST
 from lowthrust_cli.indirect.reality import make_real
 from lowthrust_cli.indirect.screening import Screening, first_root, screen
 from lowthrust_cli.indirect.variables import BURN, COSTATES, LOG_BOOST, LOG_WIDTH, TIME_OF_FLIGHT, TURNS, with_values
-from lowthrust_cli.physics.model import rating
-from lowthrust_cli.problem import Acceleration, MovingEnd, Problem
+from lowthrust_cli.physics.model import burn_time
+from lowthrust_cli.problem import MovingEnd
 
 # The width of the throttle while the flight time is sought, as a share of the typical drive.
 WALKING_WIDTH = 0.05
 MAX_TRIAL_TIMES = 400
-
-
-def burn_time(problem: Problem, delta_v: float) -> float:
-    rated = rating(problem)
-    thrust = rated.thrust * (problem.duty_cycle.thrust / problem.duty_cycle.period if problem.duty_cycle else 1.0)
-    if isinstance(problem.engine, Acceleration):
-        return delta_v / thrust
-    return -math.expm1(-delta_v / rated.exhaust_speed) * rated.exhaust_speed / thrust
 
 
 def least_thrust(context: Context, screening: Screening) -> Root | None:
@@ -97,7 +90,7 @@ def _to_a_point(context: Context, findings: Findings) -> None:
     for _ in range(MAX_TRIAL_TIMES):
         last_try = duration >= min(findings.best_cost, bounds.high)
         duration = min(duration, findings.best_cost, bounds.high)
-        context.progress(f"trying {duration * problem.scale.time_s / 86400:.4g} days")
+        context.progress(f"trying {duration * problem.scale.time_s / DAY_S:.4g} days")
         sketch, factor = outline(context, duration), 10.0
         for turns in sorted(_turns_to_try(context, sketch)):
             if burn_time(problem, sketch.least_delta_v(turns) - excess) > 2 * duration or tried.get(turns) == 0:

@@ -13,9 +13,10 @@ from lowthrust_cli.indirect.escape import captor, escape
 from lowthrust_cli.indirect.estimates import outline
 from lowthrust_cli.indirect.findings import Findings
 from lowthrust_cli.indirect.fixed_time import solve_fixed_time, survey
-from lowthrust_cli.indirect.minimum_time import burn_time, solve_minimum_time
+from lowthrust_cli.indirect.minimum_time import solve_minimum_time
 from lowthrust_cli.indirect.newton import OutOfTimeError
 from lowthrust_cli.indirect.starts import bridged_root, variables_from, warm_root
+from lowthrust_cli.physics.model import burn_time
 from lowthrust_cli.problem import Problem, Settings
 from lowthrust_cli.solution import Progress, Search, Trajectory, revolutions_text
 

@@ -3,6 +3,7 @@
 Compiled code takes the numbers at run time, so problems with the same `Layout` share it.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -125,6 +126,19 @@ def rating(problem: Problem) -> Rating:
             share = min(max(power / running, least), most)
             each = np.polynomial.polynomial.polyval(share, thrust_fit)
             return Rating(float(running * each), float(each / np.polynomial.polynomial.polyval(share, flow_fit)))
+
+
+def duty_share(problem: Problem) -> float:
+    duty = problem.duty_cycle
+    return min(duty.thrust / duty.period, 1.0) if duty else 1.0
+
+
+def burn_time(problem: Problem, delta_v: float) -> float:
+    """How long the engine takes to give a delta-v, at its rating."""
+    rated = rating(problem)
+    speed = rated.exhaust_speed
+    impulse = delta_v if isinstance(problem.engine, Acceleration) else -speed * math.expm1(-delta_v / speed)
+    return impulse / (rated.thrust * duty_share(problem))
 
 
 def energy_scale(problem: Problem) -> float:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lowthrust_cli.constants import DAY_S
 from lowthrust_cli.problem import MovingEnd, Problem
 from lowthrust_cli.solution import Trajectory
 from lowthrust_cli.strategy.job import Answer, Job
@@ -36,7 +37,7 @@ def scan_window(
     answers: dict[float, Answer] = {}
 
     def dated(delay: float) -> Job:
-        job.progress(f"trying a departure {delay * job.problem.scale.time_s / 86400:.4g} days into the window")
+        job.progress(f"trying a departure {delay * job.problem.scale.time_s / DAY_S:.4g} days into the window")
         return replace(job.posing(job.problem.departing(delay)), progress=lambda _: None)
 
     def solved(delay: float, start: Trajectory | None) -> Trajectory | None:
