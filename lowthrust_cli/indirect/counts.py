@@ -11,7 +11,7 @@ from lowthrust_cli.indirect.descent import descend
 from lowthrust_cli.indirect.estimates import Outline
 from lowthrust_cli.indirect.newton import Root
 from lowthrust_cli.indirect.outcome import BEATEN, LOST, STRIKES, WEAK, Outcome, cost_of, strikes_centre
-from lowthrust_cli.indirect.rivals import may_have_rivals, rivals
+from lowthrust_cli.indirect.rivals import LARGE_DELTA_V, may_have_rivals, rivals
 from lowthrust_cli.indirect.screening import Screening, first_root, least_cost, screen
 from lowthrust_cli.indirect.variables import TURNS, with_values
 from lowthrust_cli.physics.model import FLYABLE
@@ -23,7 +23,7 @@ THRUST_TRUST = 0.8
 # A count is given up once its first root needs this many times the delta-v of another's.
 DEAR = 2.0
 MAX_COUNTS = 60
-# Local optima of one count seldom differ by more than this factor.
+# On a small change of orbit, the local optima of one count seldom differ by more than this factor.
 RIVAL_MARGIN, MOST_RIVAL_COUNTS = 1.006, 3
 
 
@@ -143,17 +143,22 @@ class CountSearch:
             else:
                 self.screen(turns)
 
+    def contends(self, turns: int, cost: float) -> bool:
+        """Whether another optimum of this count might be the best. On a large change, only its bound rules that out."""
+        screening = self.screenings[turns]
+        unbounded = screening is not None and screening.delta_v > LARGE_DELTA_V and screening.cost < self.best
+        return unbounded or cost < self.best * RIVAL_MARGIN
+
     def seek_rivals(self) -> None:
         costs = self.costs()
-        ranked = [turns for turns in sorted(costs, key=costs.__getitem__) if costs[turns] < self.best * RIVAL_MARGIN]
+        ranked = [turns for turns in sorted(costs, key=costs.__getitem__) if self.contends(turns, costs[turns])]
         if not any((root := self.outcomes[turns].root) and may_have_rivals(root) for turns in ranked):
             return
         for turns in ranked[:MOST_RIVAL_COUNTS]:
             self.context.progress(f"seeking other optima of {revolutions_text(self.count(turns))}")
             screening = self.screenings[turns]
             for root in rivals(self.context, screening, self.best) if screening else ():
-                if cost_of(root.shot) < self.best * (1 - 1e-7) and not strikes_centre(root):
-                    self.record(turns, Outcome(root))
+                self.record(turns, Outcome(root))
 
     def doubts(self) -> dict[int, float]:
         """A low estimate of the cost of each count that was lost."""

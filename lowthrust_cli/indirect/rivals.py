@@ -16,7 +16,7 @@ from lowthrust_cli.indirect.continuation import converge
 from lowthrust_cli.indirect.descent import true_engine
 from lowthrust_cli.indirect.narrowing import narrow
 from lowthrust_cli.indirect.newton import Root
-from lowthrust_cli.indirect.outcome import cost_of, saturation
+from lowthrust_cli.indirect.outcome import cost_of, saturation, strikes_centre
 from lowthrust_cli.indirect.screening import Screening
 from lowthrust_cli.indirect.shooting import Variant
 from lowthrust_cli.indirect.variables import LOG_WIDTH
@@ -24,34 +24,41 @@ from lowthrust_cli.physics.model import FLYABLE
 
 # A root whose arcs were still undecided at this width may have rivals.
 UNDECIDED_WIDTH = 0.025
-# So may one that changes its orbit by this much, with thrust to spare.
-LARGE_DELTA_V = 0.35
+# So may one that changes its orbit by the first of these with thrust to spare, or by the second with any thrust.
+LARGE_DELTA_V, HUGE_DELTA_V = 0.35, 0.6
 # The ripple starts at the first width, or for such a change at the second.
 START_WIDTHS = (0.15, 0.6)
-WAVES, HEIGHT, TOP_FREQUENCY = 2, 1.0, 1.5
+HEIGHT, TOP_FREQUENCY = 1.0, 1.5
+# A gain shows that there are several optima, so it earns more waves.
+WAVES, WAVES_AFTER_GAIN, MOST_WAVES = 2, 3, 8
 # On a flight this short, one wave that changes nothing either way is enough.
 SHORT_FLIGHT = 2 * TURN
 
 
 def may_have_rivals(root: Root) -> bool:
-    bent = root.shot.final[ix.DELTA_V] > LARGE_DELTA_V and saturation(root) < 0.5
+    bent = root.shot.final[ix.DELTA_V] > (LARGE_DELTA_V if saturation(root) < 0.5 else HUGE_DELTA_V)
     return root.shot.span > TURN and (bent or root.variables[LOG_WIDTH] < math.log(UNDECIDED_WIDTH))
 
 
 def rivals(context: Context, screening: Screening, beat: float) -> Iterator[Root]:
+    """Roots that cost less than `beat`, each cheaper than the one before."""
     root = true_engine(context, screening).root
     root = root and narrow(context, root, down_to=START_WIDTHS[screening.delta_v > LARGE_DELTA_V]).root
     if root is None or root.shot.joints:
         return
-    random = np.random.default_rng(context.settings.seed)
-    for _ in range(WAVES):
+    random, last_wave = np.random.default_rng(context.settings.seed), WAVES
+    for wave in range(1, MOST_WAVES + 1):
         frequency, phase, unmoved = random.uniform(0, TOP_FREQUENCY), random.uniform(0, TURN), 0
         for height in (HEIGHT, -HEIGHT):
             rippled = context.varied(Variant(ripple=(height, frequency, phase)))
             start = converge(rippled.shooter(), root.variables, root.unknowns)
             found = start and narrow(rippled, start, beat).root
-            if found and found.shot.shooter.law in FLYABLE:
-                unmoved += math.isclose(cost_of(found.shot), beat, rel_tol=1e-7)
-                yield found
-        if unmoved == 2 and root.shot.span < SHORT_FLIGHT:
+            if found and found.shot.shooter.law in FLYABLE and not strikes_centre(found):
+                cost = cost_of(found.shot)
+                unmoved += math.isclose(cost, beat, rel_tol=1e-7)
+                if cost < beat * (1 - 1e-7):
+                    last_wave = wave + WAVES_AFTER_GAIN if cost < beat * (1 - 1e-5) else last_wave
+                    beat = cost
+                    yield found
+        if wave == last_wave or (unmoved == 2 and root.shot.span < SHORT_FLIGHT):
             return

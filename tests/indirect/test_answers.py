@@ -97,6 +97,20 @@ def test_time_to_spare_does_not_lead_to_a_saddle_or_a_poorer_optimum(body, mjd, 
     )
 
 
+def test_a_poor_first_optimum_does_not_rule_out_its_count():
+    """Continuation first finds 56.3 kg at the known flight's count, and 65.0 kg at the next."""
+    known = known_mission(10201, models=True)
+    solution = optimum(known.text)
+    assert known.is_met_by(solution.final_mass_kg) and solution.revolutions == known.revolutions
+
+
+@pytest.mark.parametrize(("seed", "most_burnt"), [(10216, 0.47546), (10271, 0.52006)])
+def test_a_huge_change_of_orbit_takes_the_best_of_its_routes(seed, most_burnt):
+    """Each bound is the best of sixteen rippled continuations a count. The first optimum is over 1e-3 worse."""
+    known = known_mission(seed)
+    assert optimum(known.text).propellant_kg < most_burnt * known.initial_mass_kg
+
+
 HARD = {
     "short burns": ("engine.thrust=50 N",),
     "at the edge of reach": ("departure.epoch=2028-09-14", "time_of_flight=360 d"),
