@@ -91,15 +91,16 @@ def _duty_cycle_cost(job: Job, answer: Answer) -> dict[str, Any]:
     if not (problem.duty_cycle and job.settings.advise) or problem.objective == "energy":
         return {}
     job.progress("solving without the duty cycle")
-    free = METHODS["direct" if answer.method != "indirect" else "indirect"](
-        job.posing(replace(problem, duty_cycle=None)), None
-    )
-    if not free.flies:
+    method = METHODS["direct" if answer.method != "indirect" else "indirect"]
+    free = method(job.posing(replace(problem, duty_cycle=None)), None)
+    # The cycled trajectory is open to the free problem too, so a dearer one is only a local optimum.
+    if not free.flies or free.cost > answer.cost * (1 + 1e-5):
         return {}
+    extra = max(answer.cost - free.cost, 0.0)
     if problem.objective == "time":
-        return {"duty_cycle_cost_d": (answer.cost - free.cost) / DAY_S}
+        return {"duty_cycle_cost_d": extra / DAY_S}
     unit = "km_s" if isinstance(problem.engine, Acceleration) else "kg"
-    return {f"duty_cycle_cost_{unit}": answer.cost - free.cost}
+    return {f"duty_cycle_cost_{unit}": extra}
 
 
 def _failure(job: Job, answer: Answer) -> Solution:

@@ -1,5 +1,7 @@
 """Free dates, guesses, and the ways by which `auto` reaches an answer."""
 
+from dataclasses import replace
+
 import pytest
 
 from lowthrust_cli import solve
@@ -31,6 +33,16 @@ def test_a_duty_cycle_costs_its_difference_from_the_free_flight():
     cycled = solve(mission_of("fuel", "duty_cycle={period: 7 d, thrust: 6 d}"))
     lost_kg = solved("fuel").solution.final_mass_kg - cycled.final_mass_kg
     assert lost_kg > 0 and cycled.details["duty_cycle_cost_kg"] == pytest.approx(lost_kg, abs=1e-6)
+
+
+def test_a_duty_cycle_is_never_said_to_save_propellant(monkeypatch):
+    def poorer(job, guess):
+        answer = methods.indirect(job, guess)
+        return replace(answer, cost=1.1 * answer.cost)
+
+    monkeypatch.setitem(methods.METHODS, "indirect", poorer)
+    cycled = solve(mission_of("fuel", "duty_cycle={period: 7 d, thrust: 6 d}"))
+    assert cycled.status == "optimal" and "duty_cycle_cost_kg" not in cycled.details
 
 
 @pytest.mark.parametrize("other", ["excess", "time", "orbit", "box"])
