@@ -53,12 +53,13 @@ def rivals(context: Context, screening: Screening, beat: float) -> Iterator[Root
             rippled = context.varied(Variant(ripple=(height, frequency, phase)))
             start = converge(rippled.shooter(), root.variables, root.unknowns)
             found = start and narrow(rippled, start, beat).root
-            if found and found.shot.shooter.law in FLYABLE and not strikes_centre(found):
-                cost = cost_of(found.shot)
-                unmoved += math.isclose(cost, beat, rel_tol=1e-7)
-                if cost < beat * (1 - 1e-7):
-                    last_wave = wave + WAVES_AFTER_GAIN if cost < beat * (1 - 1e-5) else last_wave
-                    beat = cost
-                    yield found
+            if found is None:
+                continue
+            cost = cost_of(found.shot)
+            unmoved += math.isclose(cost, beat, rel_tol=1e-6)
+            if cost < beat * (1 - 1e-7) and found.shot.shooter.law in FLYABLE and not strikes_centre(found):
+                last_wave = wave + WAVES_AFTER_GAIN if cost < beat * (1 - 1e-5) else last_wave
+                beat = cost
+                yield found
         if wave == last_wave or (unmoved == 2 and root.shot.span < SHORT_FLIGHT):
             return
