@@ -21,6 +21,8 @@ def trial(seed, models):
         verdict = "not solved"
     else:
         verdict = solution.status if known.is_met_by(solution.final_mass_kg) else f"{solution.status} but too light"
+        if verdict.endswith("light") and solution.notes:
+            verdict += ", with a warning"
     return verdict, solution.solve_time_s, solution.path, known
 
 
@@ -45,7 +47,7 @@ def run_suite(name, seeds, jobs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=30_000)
+    parser.add_argument("--first-seed", type=int, default=40_000)
     parser.add_argument("--share", type=float, default=1.0, help="the share of each suite to run")
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()

@@ -17,7 +17,7 @@ from lowthrust_cli.track import Array
 
 SCAN_STEP = TURN / 12
 # The scan goes on this far beyond the lowest cost that it has met: less on a long spiral, where hops came first.
-SCAN_PATIENCE = (1.3 * TURN, 0.55 * TURN)
+SCAN_PATIENCE, SPIRAL_PATIENCE = 1.3 * TURN, 0.55 * TURN
 MAX_SCAN_STEPS, MAX_HOPS = 400, 40
 LONG_SPIRAL = 20 * TURN
 
@@ -164,7 +164,8 @@ def local_minima(context: Context, root: Root, measure: Callable[[Root], float],
     start = _reissue(_hop(context, root, measure), [], context.free_longitudes)
     if start is None:
         return [root]
-    points, patience = [(measure(start), start)], SCAN_PATIENCE[start.shot.span > LONG_SPIRAL]
+    points = [(measure(start), start)]
+    patience = SPIRAL_PATIENCE if start.shot.span > LONG_SPIRAL else SCAN_PATIENCE
     for way in (1.0, -1.0):
         lowest, since = points[0][0] if way > 0 else min(cost for cost, _ in points), start.shot.span
         for point in _walk(context, start, index, sign, way):

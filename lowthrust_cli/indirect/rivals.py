@@ -24,26 +24,28 @@ from lowthrust_cli.physics.model import FLYABLE
 
 # A root whose arcs were still undecided at this width may have rivals.
 UNDECIDED_WIDTH = 0.025
-# So may one that changes its orbit by the first of these with thrust to spare, or by the second with any thrust.
-LARGE_DELTA_V, HUGE_DELTA_V = 0.35, 0.6
-# The ripple starts at the first width, or for such a change at the second.
-START_WIDTHS = (0.15, 0.6)
+# So may one that changes its orbit by the first of these with endless thrust to spare, or by the second with none.
+BENDING_DELTA_V = (0.1, 0.6)
+# On a change this large the ripple starts wider, and the optima of one count can lie far apart.
+LARGE_DELTA_V = 0.35
+START_WIDTH, WIDE_START_WIDTH = 0.15, 0.6
 HEIGHT, TOP_FREQUENCY = 1.0, 1.5
 # A gain shows that there are several optima, so it earns more waves.
 WAVES, WAVES_AFTER_GAIN, MOST_WAVES = 2, 3, 8
-# On a flight this short, one wave that changes nothing either way is enough.
+# On a flight this short waves are cheap, so they go on until one changes nothing either way.
 SHORT_FLIGHT = 2 * TURN
 
 
 def may_have_rivals(root: Root) -> bool:
-    bent = root.shot.final[ix.DELTA_V] > (LARGE_DELTA_V if saturation(root) < 0.5 else HUGE_DELTA_V)
+    bent = root.shot.final[ix.DELTA_V] > np.interp(saturation(root), (0, 1), BENDING_DELTA_V)
     return root.shot.span > TURN and (bent or root.variables[LOG_WIDTH] < math.log(UNDECIDED_WIDTH))
 
 
 def rivals(context: Context, screening: Screening, beat: float) -> Iterator[Root]:
     """Roots that cost less than `beat`, each cheaper than the one before."""
     root = true_engine(context, screening).root
-    root = root and narrow(context, root, down_to=START_WIDTHS[screening.delta_v > LARGE_DELTA_V]).root
+    width = WIDE_START_WIDTH if screening.delta_v > LARGE_DELTA_V else START_WIDTH
+    root = root and narrow(context, root, down_to=width).root
     if root is None or root.shot.joints:
         return
     random, last_wave = np.random.default_rng(context.settings.seed), WAVES
@@ -61,5 +63,5 @@ def rivals(context: Context, screening: Screening, beat: float) -> Iterator[Root
                 last_wave = wave + WAVES_AFTER_GAIN if cost < beat * (1 - 1e-5) else last_wave
                 beat = cost
                 yield found
-        if wave == last_wave or (unmoved == 2 and root.shot.span < SHORT_FLIGHT):
+        if unmoved == 2 if root.shot.span < SHORT_FLIGHT else wave == last_wave:
             return

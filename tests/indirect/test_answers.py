@@ -97,11 +97,23 @@ def test_time_to_spare_does_not_lead_to_a_saddle_or_a_poorer_optimum(body, mjd, 
     )
 
 
-def test_a_poor_first_optimum_does_not_rule_out_its_count():
-    """Continuation first finds 56.3 kg at the known flight's count, and 65.0 kg at the next."""
-    known = known_mission(10201, models=True)
+RUGGED = {
+    "the first optimum of the best count is worse than the next count's": (10201, True),
+    "a middling change with much thrust to spare": (30140, False),
+    "a short flight whose best optimum few ripples reach": (30462, False),
+}
+
+
+@pytest.mark.parametrize("name", RUGGED)
+def test_a_poor_first_optimum_is_not_the_answer(name):
+    known = known_mission(*RUGGED[name])
     solution = optimum(known.text)
     assert known.is_met_by(solution.final_mass_kg) and solution.revolutions == known.revolutions
+
+
+def test_rivals_are_sought_where_screening_doubts_the_thrust():
+    known = known_mission(30265)
+    assert known.is_met_by(optimum(known.text).final_mass_kg)
 
 
 @pytest.mark.parametrize(("seed", "most_burnt"), [(10216, 0.47546), (10271, 0.52006)])
