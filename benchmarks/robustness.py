@@ -47,7 +47,7 @@ def run_suite(name, seeds, jobs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=40_000)
+    parser.add_argument("--first-seed", type=int, default=50_000)
     parser.add_argument("--share", type=float, default=1.0, help="the share of each suite to run")
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()

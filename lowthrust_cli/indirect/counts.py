@@ -17,9 +17,8 @@ from lowthrust_cli.indirect.variables import TURNS, with_values
 from lowthrust_cli.physics.model import FLYABLE
 from lowthrust_cli.solution import revolutions_text
 
-# The screening's bounds are exact only for a linear system, so they are trusted this far.
+# The screening's cost is exact only for a linear system, so it is trusted this far.
 COST_TRUST = 0.93
-THRUST_TRUST = 0.8
 # A count is given up once its first root needs this many times the delta-v of another's.
 DEAR = 2.0
 MAX_COUNTS = 60
@@ -86,9 +85,10 @@ class CountSearch:
         if inner is None:
             lost_twice = turns - 2 * side in self.screenings and further is None
             return math.inf if lost_twice and (known or len(self.screenings) > 5) else self._cost(least)
-        if further and inner.thrust_factor > max(further.thrust_factor, 1 / THRUST_TRUST):
-            return math.inf
         rising = further and inner.delta_v > further.delta_v and inner.cost >= further.cost
+        # While the delta-v still falls, the thrust needed may fall again: solar power differs from path to path.
+        if rising and further and inner.too_weak and inner.thrust_factor > further.thrust_factor:
+            return math.inf
         return max(self._cost(least), inner.cost * COST_TRUST + 1e-9 * inner.delta_v if rising else 0.0)
 
     def outrun(self, turns: int) -> bool:
@@ -130,7 +130,7 @@ class CountSearch:
             tasks += [
                 (s.cost * COST_TRUST + 1e-9 * s.delta_v, turns)
                 for turns, s in self.screenings.items()
-                if s and turns not in self.outcomes and s.thrust_factor * THRUST_TRUST < 1 and not self.outrun(turns)
+                if s and turns not in self.outcomes and not s.too_weak and not self.outrun(turns)
             ]
             promise, turns = min(tasks)
             if promise >= self.best:
@@ -176,7 +176,7 @@ class CountSearch:
         def unsolved(screening: Screening | None) -> Outcome:
             if screening is None:
                 return LOST
-            return WEAK if screening.thrust_factor * THRUST_TRUST >= 1 else BEATEN
+            return WEAK if screening.too_weak else BEATEN
 
         outcomes = {turns: unsolved(screening) for turns, screening in self.screenings.items()} | self.outcomes
         outcomes |= dict.fromkeys(self.too_dear, BEATEN if self.best < math.inf else WEAK)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from lowthrust_cli.indirect import indices as ix
 from lowthrust_cli.indirect.boundary import TURN
 from lowthrust_cli.indirect.context import Context
-from lowthrust_cli.indirect.counts import THRUST_TRUST, CountSearch
+from lowthrust_cli.indirect.counts import CountSearch
 from lowthrust_cli.indirect.descent import true_engine
 from lowthrust_cli.indirect.estimates import outline
 from lowthrust_cli.indirect.findings import Findings
@@ -75,7 +75,7 @@ def _solve_free_span(context: Context, duration: float, findings: Findings) -> N
     for screening in (screen(context, root) for root in minima[:3]):
         findings.screenings.append(screening)
         count = int(screening.root.shot.span / TURN)
-        if screening.thrust_factor * THRUST_TRUST > 1:
+        if screening.too_weak:
             findings.record(count, WEAK)
             continue
         outcome = true_engine(context, screening)

@@ -33,6 +33,8 @@ BOOST = 1e3
 RANDOM_STARTS = 12
 # Beyond these, the loose tolerances are tightened.
 SMALL_DELTA_V, LONG_SPAN = 0.03, 130.0
+# The least thrust is trusted this far: less under solar power, where another path changes the thrust itself.
+THRUST_TRUST, SOLAR_THRUST_TRUST = 0.8, 0.7
 _PLACES = np.array([1 / 6, 1 / 2, 5 / 6])
 
 
@@ -52,6 +54,11 @@ class Screening:
     pull: Array
     drive: Array
     mass_costate: float
+
+    @property
+    def too_weak(self) -> bool:
+        power = self.context.problem.power
+        return self.thrust_factor * (SOLAR_THRUST_TRUST if power and power.solar else THRUST_TRUST) >= 1
 
 
 def first_root(context: Context, variables: Array, most_delta_v: float = math.inf) -> Root | None:

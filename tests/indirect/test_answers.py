@@ -111,6 +111,12 @@ def test_a_poor_first_optimum_is_not_the_answer(name):
     assert known.is_met_by(solution.final_mass_kg) and solution.revolutions == known.revolutions
 
 
+def test_counts_that_need_too_much_solar_power_do_not_hide_a_cheaper_one_beyond():
+    """The known flight has 18 revolutions. A steady spiral has 29, and the counts between are out of reach."""
+    known = known_mission(40237, models=True)
+    assert known.is_met_by(optimum(known.text).final_mass_kg)
+
+
 def test_rivals_are_sought_where_screening_doubts_the_thrust():
     known = known_mission(30265)
     assert known.is_met_by(optimum(known.text).final_mass_kg)
