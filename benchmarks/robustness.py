@@ -19,10 +19,10 @@ def trial(seed, models):
     solution = solve(parse_mission(known.text))
     if not solution.solved:
         verdict = "not solved"
+    elif known.is_met_by(solution.final_mass_kg):
+        verdict = solution.status
     else:
-        verdict = solution.status if known.is_met_by(solution.final_mass_kg) else f"{solution.status} but too light"
-        if verdict.endswith("light") and solution.notes:
-            verdict += ", with a warning"
+        verdict = f"{solution.status} but too light" + (", with a warning" if solution.notes else "")
     return verdict, solution.solve_time_s, solution.path, known
 
 

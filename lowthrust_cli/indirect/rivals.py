@@ -60,8 +60,10 @@ def rivals(context: Context, screening: Screening, beat: float) -> Iterator[Root
             cost = cost_of(found.shot)
             unmoved += math.isclose(cost, beat, rel_tol=1e-6)
             if cost < beat * (1 - 1e-7) and found.shot.shooter.law in FLYABLE and not strikes_centre(found):
-                last_wave = wave + WAVES_AFTER_GAIN if cost < beat * (1 - 1e-5) else last_wave
+                if cost < beat * (1 - 1e-5):
+                    last_wave = wave + WAVES_AFTER_GAIN
                 beat = cost
                 yield found
-        if unmoved == 2 if root.shot.span < SHORT_FLIGHT else wave == last_wave:
+        enough = (unmoved == 2) if root.shot.span < SHORT_FLIGHT else (wave == last_wave)
+        if enough:
             return
