@@ -101,10 +101,9 @@ def _minimum_principle(
 def equations_for(structure: Structure, objective: Objective) -> Equations:
     """An arc's parameters are the schedule's restrictions, whether the switches are smoothed, the share of the forces
     that come in by homotopy, the flags of the forced switches, and the model's numbers."""
-    dynamics = structure.dynamics
-    state, angle, steering = ca.SX.sym("x", dynamics.integrated + 2), ca.SX.sym("s"), ca.SX.sym("u", 3)
+    state, angle, steering = ca.SX.sym("x", structure.dynamics.integrated + 2), ca.SX.sym("s"), ca.SX.sym("u", 3)
     model, numbers, ephemeris = symbolic_model(structure, state[TIME])
-    engine, coordinates = model.engine, dynamics.coordinates(state, angle)
+    dynamics, engine, coordinates = model.dynamics, model.engine, model.dynamics.coordinates(state, angle)
     where, time, mass = dynamics.kinematics(coordinates), state[TIME], state[MASS] if engine.has_mass else 1
     arc, thrust_factor = ca.SX.sym("arc", 9), ca.SX.sym("thrust_factor")
     restrictions, switches = Restrictions(arc[0], arc[1:4], arc[4:7]), _ArcSwitches(smoothed=arc[7])

@@ -96,7 +96,7 @@ def _template_leg(environment: Environment, engine: Engine, flight_s: float, dat
         engine=engine,
         duration=axes.times(Bounds(0.0, dates.flight.high)),
         forces=environment.forces,
-        power=build_power(mission, environment),
+        power=build_power(mission, axes.scale, lambda: environment.sun),
         shadow=build_shadow(environment),
         duty_cycle=build_duty_cycle(mission, flight_s, axes.scale),
         windows=build_windows(mission, dates, axes),
@@ -106,6 +106,10 @@ def _template_leg(environment: Environment, engine: Engine, flight_s: float, dat
 
 def build_problem(mission: Mission) -> Problem:
     """Raises InputError for a mission that cannot be posed."""
+    if mission.central_body.is_system:
+        from lowthrust_cli.formulate.three_body import build_three_body
+
+        return build_three_body(mission)
     ephemeris, notes = MissionEphemeris(mission), list[str]()
     mission, centre = ephemeris.mission, ephemeris.centre
     ephemeris.open_files()
@@ -173,6 +177,8 @@ def build_problem(mission: Mission) -> Problem:
 
 def with_stored_mu(mission: Mission, mu_km3_s2: object) -> Mission:
     """The mission with the GM that its stored result was solved with, if that is another value for the same body."""
+    if mission.central_body.is_system:
+        return mission
     centre, given = MissionEphemeris(mission).centre, mission.central_body
     if given.mu or not isinstance(mu_km3_s2, float) or not 1e-12 < abs(mu_km3_s2 / centre.mu_km3_s2 - 1) < _SAME_MU:
         return mission
@@ -184,7 +190,8 @@ def with_stored_mu(mission: Mission, mu_km3_s2: object) -> Mission:
 def check_fully(mission: Mission) -> tuple[str, ...]:
     """The problem's notes. This also reads the bodies that no end uses, which a sweep's cells have no time for."""
     problem = build_problem(mission)
-    MissionEphemeris(mission).read_own_bodies()
+    if mission.bodies:
+        MissionEphemeris(mission).read_own_bodies()
     return problem.notes
 
 

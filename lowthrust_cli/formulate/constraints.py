@@ -6,9 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lowthrust_cli.astro.constants import AU_KM
+from lowthrust_cli.bodies.names import name_key
 from lowthrust_cli.formulate.ephemeris import MissionEphemeris
 from lowthrust_cli.formulate.orbits import greatest_distance
 from lowthrust_cli.formulate.sites import Site
+from lowthrust_cli.mission import Mission
+from lowthrust_cli.mission.faults import listed
 from lowthrust_cli.problem import Bounds, Event, FixedState, Scale, TargetOrbit
 from lowthrust_cli.problem.events import UNBOUNDED
 
@@ -30,6 +33,20 @@ def _limits_km(ephemeris: MissionEphemeris) -> Iterator[tuple[str, Bounds]]:
             raise mission.error(key, "needs the body's size. Give `central_body.radius`.")
         low, high = altitude.limits(floor=-radius)
         yield key, Bounds(radius + low, radius + high)
+
+
+def least_altitudes_km(mission: Mission, names: Sequence[str]) -> dict[str, float]:
+    """`constraints.least_altitude` by the bodies' own `names`. Refuses any other body."""
+    found, own = {}, {name_key(name): name for name in names}
+    for typed, altitude in mission.constraints.least_altitude.items():
+        number = mission.central_body.body_number(typed) if mission.central_body.is_system else None
+        if (name := own.get(name_key(typed)) if number is None else names[number]) is None:
+            fix = f"Name {listed(names)}." if names else "List it in `perturbations.third_bodies`."
+            text = f"is not a body that pulls in this mission. {fix}"
+            central = "" if mission.central_body.is_system else " For the central body, use `altitude`."
+            raise mission.error(f"constraints.least_altitude.{typed}", text + central)
+        found[name] = altitude
+    return found
 
 
 def _distances(event: Event) -> Bounds:

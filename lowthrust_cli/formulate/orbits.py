@@ -9,6 +9,7 @@ import numpy as np
 from lowthrust_cli.bodies import Body
 from lowthrust_cli.bodies.slots import SLOT_BODIES, synchronous_slot
 from lowthrust_cli.formulate.ephemeris import MissionEphemeris
+from lowthrust_cli.mission import Mission
 from lowthrust_cli.mission.blocks import Range
 from lowthrust_cli.mission.faults import listed
 from lowthrust_cli.mission.orbits import SHAPE_KEYS, AngleRange, Orbit
@@ -24,18 +25,18 @@ _SAME_RADIUS = 1e-3
 _ESCAPE_RADIUS, _ESCAPE_ANGLE = 0.88, math.radians(39)
 
 
-def _stated(ephemeris: MissionEphemeris, key: str, orbit: Orbit) -> dict[str, Bounds]:
+def _stated(mission: Mission, key: str, orbit: Orbit, radius: float) -> dict[str, Bounds]:
     """The limits of each element that is given, with lengths from the centre."""
-    stated, radius = {} if orbit.altitude is None else {"e": Bounds(0.0, 0.0)}, ephemeris.centre.body_radius_km
+    stated = {} if orbit.altitude is None else {"e": Bounds(0.0, 0.0)}
     for name in orbit.given(*SHAPE_KEYS, *ANGLES, "altitude", "c3"):
         given, offset = getattr(orbit, name), radius if name.endswith("altitude") else 0.0
         if name.endswith("altitude") and not radius:
-            raise ephemeris.mission.error(f"{key}.{name}", "needs the body's size. Give `central_body.radius`.")
+            raise mission.error(f"{key}.{name}", "needs the body's size. Give `central_body.radius`.")
         limits = given if isinstance(given, Range) else Range.at(given)
         low, high = limits.turn if isinstance(limits, AngleRange) else limits.limits(floor=-offset)
         if offset and high + offset <= 0:
             text = f"is below the body's centre, which is {radius:.6g} km down. Check its sign and its unit."
-            raise ephemeris.mission.error(f"{key}.{name}", text)
+            raise mission.error(f"{key}.{name}", text)
         element = "a" if name == "altitude" else name.removesuffix("_altitude")
         stated[element] = Bounds(max(low + offset, 0.0) if offset else low, high + offset)
     return stated
@@ -49,9 +50,9 @@ def _means_something(name: str, allowed: Bounds, orbit: TargetOrbit) -> bool:
     return allowed.high - allowed.low < math.tau and not undefined
 
 
-def resolve_orbit(ephemeris: MissionEphemeris, key: str, given: Orbit) -> TargetOrbit:
+def resolve_orbit(mission: Mission, key: str, given: Orbit, body_radius_km: float) -> TargetOrbit:
     """In km, km/s and the mission's frame. Refuses elements that no orbit has."""
-    stated = _stated(ephemeris, key, given)
+    stated = _stated(mission, key, given, body_radius_km)
     fixed = {name: allowed.low for name, allowed in stated.items() if allowed.fixed}
     orbit = holding(TargetOrbit(None, None, None, None, None), fixed)
     if orbit:
@@ -66,7 +67,7 @@ def resolve_orbit(ephemeris: MissionEphemeris, key: str, given: Orbit) -> Target
         keys = given.given(*SHAPE_KEYS)
         text = f"no ellipse has this {listed((f'`{name}`' for name in keys), 'and')}. The periapsis is a (1 - e) from"
         fix = "the centre and the apoapsis a (1 + e), and an altitude counts from the surface. Correct one of them."
-        raise ephemeris.mission.error(f"{key}.{keys[-1]}", f"{text} {fix}")
+        raise mission.error(f"{key}.{keys[-1]}", f"{text} {fix}")
     return orbit
 
 

@@ -1,7 +1,7 @@
 """The engine and its power supply, scaled."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from lowthrust_cli.formulate.sites import Site
 from lowthrust_cli.mission import Mission
 from lowthrust_cli.mission.propulsion import PowerSystem, TableEngine
 from lowthrust_cli.model.engines import Engine, EngineContext, Rating, engine_from_mission
-from lowthrust_cli.model.forces import ForceContext
+from lowthrust_cli.model.forces import Sun
 from lowthrust_cli.model.operating_points import POWER_ROUNDING
 from lowthrust_cli.model.power import Power
 from lowthrust_cli.problem import Scale
@@ -82,8 +82,9 @@ def check_power(mission: Mission, sites: Sequence[Site], sun_distance_km: float 
     _check_engine_can_start(mission, power, distances[0], nearest)
 
 
-def build_power(mission: Mission, context: ForceContext) -> Power | None:
-    power, scale = mission.power, context.scale
+def build_power(mission: Mission, scale: Scale, sun: Callable[[], Sun | None]) -> Power | None:
+    """Only a solar array asks for the `sun`. With none, it stays at 1 au."""
+    power = mission.power
     if power is None:
         return None
     unit, (a1, a2, a3, a4, a5) = scale.power_w, map(float, power.coefficients)
@@ -93,7 +94,7 @@ def build_power(mission: Mission, context: ForceContext) -> Power | None:
     d1, d2, d3 = (usable * load / unit for load in power.bus)
     return Power(
         nominal=usable * power.nominal / unit,
-        sun=context.sun if power.source == "solar" else None,
+        sun=sun() if power.source == "solar" else None,
         coefficients=(a1, a2, a3, a4, a5),
         decay_rate=-math.log1p(-power.degradation) * scale.time_s / YEAR_S or None,
         bus=(d1, d2, d3),

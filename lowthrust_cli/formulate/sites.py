@@ -131,7 +131,7 @@ def locate(ephemeris: MissionEphemeris, which: str, end: End, time_tdb_s: float 
         slot = slot_of(ephemeris, key, end.orbit, time_tdb_s)
         return _point_site(ephemeris, key, ephemeris.state(key, slot, time_tdb_s), slot, speed, end.is_flyby)
     if end.orbit:
-        orbit = resolve_orbit(ephemeris, key, end.orbit)
+        orbit = resolve_orbit(ephemeris.mission, key, end.orbit, ephemeris.centre.body_radius_km)
         if (orbit.limits or orbit.is_escape) and which.startswith("via"):
             text = "must have fixed elements, and no `c3` or lone apsis, at an encounter. Only the two ends take those."
             raise ephemeris.mission.error(key, text)

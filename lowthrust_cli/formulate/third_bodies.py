@@ -6,6 +6,7 @@ from dataclasses import replace
 from lowthrust_cli.bodies import Body
 from lowthrust_cli.bodies.body import EARTH_MOON_BARYCENTRE
 from lowthrust_cli.bodies.planets import find_planet, system_of
+from lowthrust_cli.formulate.constraints import least_altitudes_km
 from lowthrust_cli.formulate.ephemeris import MissionEphemeris
 
 # The share of a system's mass in its moons above which leaving them out deserves a note. Only Charon exceeds it.
@@ -56,7 +57,7 @@ def _as_it_pulls(ephemeris: MissionEphemeris, body: Body, others: list[Body]) ->
 def third_bodies(ephemeris: MissionEphemeris) -> dict[str, Body]:
     """Each by the key that lists it, with the mass that it pulls with and the radius to keep clear of."""
     mission = ephemeris.mission
-    if not mission.perturbations.third_bodies:
+    if not (mission.perturbations.third_bodies or mission.constraints.least_altitude):
         return {}
     origin = replace(ephemeris.origin, naif_id=ephemeris.origin.naif_id or ephemeris.centre.naif_id)
     bodies: dict[str, Body] = {}
@@ -74,10 +75,13 @@ def third_bodies(ephemeris: MissionEphemeris) -> dict[str, Body]:
             raise mission.error(key, text)
         bodies[key] = body
     everyone = [origin, *bodies.values()]
-    return {
-        key: _as_it_pulls(ephemeris, body, [other for other in everyone if other is not body])
-        for key, body in bodies.items()
-    }
+    altitudes = least_altitudes_km(mission, [body.name for body in bodies.values()])
+    for key, body in bodies.items():
+        pulling = _as_it_pulls(ephemeris, body, [other for other in everyone if other is not body])
+        if body.name in altitudes:
+            pulling = replace(pulling, radius_km=(pulling.radius_km or 0.0) + altitudes[body.name])
+        bodies[key] = pulling
+    return bodies
 
 
 def mass_notes(ephemeris: MissionEphemeris, bodies: dict[str, Body]) -> Iterator[str]:

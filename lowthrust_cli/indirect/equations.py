@@ -105,8 +105,10 @@ def _extremal_ir(structure: Structure, law: ThrottleLaw, perturbed_cost: bool) -
     flags = ca.vertcat(*[switch.flag for switch in switches.listed], ca.SX.sym("unused"))
     selectors, jump = ca.SX.sym("selectors", flags.numel()), None
     if law in FLYABLE and any(switch.forced for switch in switches.listed):
-        jump, drift = ca.SX(vector), dynamics.kinematics(state[:6]).drift
+        jump, drift = ca.SX(vector), model.dynamics.kinematics(state[:6]).drift
         jump[ix.costates] += _costate_jump(flow, switches, state, time, drift, flags, selectors)
+    # The integrator's own steps follow a close pass, so multiple shooting can keep its nodes at fixed times.
+    time_rate = 1 if dynamics.is_regularised else flow.time_rate
     system = SwitchedSystem(
         state=vector,
         varied=ix.varied,
@@ -116,7 +118,7 @@ def _extremal_ir(structure: Structure, law: ThrottleLaw, perturbed_cost: bool) -
         selectors=selectors,
         constants=ca.vertcat(values, rates, multiplier, wave, numbers),
         time_table=ephemeris,
-        rates=ca.vertcat(varied * flow.time_rate, 1, integrals * flow.time_rate),
+        rates=ca.vertcat(varied * time_rate, 1, integrals * time_rate),
         event_functions=ca.vertcat(flow.event_functions, until + follows_arrival * now[DELAY] - time),
         outputs=_outputs(flow, switches, cause),
         jump=jump,

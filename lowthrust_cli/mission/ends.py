@@ -23,11 +23,12 @@ from lowthrust_cli.mission.fields import Length, Text, choice, parse_sized, pars
 from lowthrust_cli.mission.launchers import Launcher
 from lowthrust_cli.mission.orbits import C3, Altitude, AltitudeRange, C3Range, DistanceRange, Orbit, parse_altitude
 from lowthrust_cli.mission.places import Elements, EquinoctialBlock, State
+from lowthrust_cli.mission.three_body import PeriodicOrbitBlock
 
 MOST_ENCOUNTERS = 100
 MOST_ROUTES = 10_000
 
-_FORMS = ("body", "state", "elements", "equinoctial", "orbit")
+_FORMS = ("body", "state", "elements", "equinoctial", "orbit", "periodic_orbit")
 
 
 def _parse_declination(value: object) -> float:
@@ -103,6 +104,7 @@ class End(Block):
     elements: Elements | None = optional("A point given by classical elements.")
     equinoctial: EquinoctialBlock | None = optional("A point given by modified equinoctial elements.")
     orbit: Orbit | None = optional("Anywhere on an orbit, or a synchronous slot.")
+    periodic_orbit: PeriodicOrbitBlock | None = optional("Anywhere on a periodic orbit of a three-body system.")
     epoch: FreeEpoch | None = optional("A date, or {min, max}.")
     v_infinity: VInfinity | None = optional("The speed allowed relative to this end, as {max: 2 km/s}.")
     coast: CoastAround = optional("Times with no thrust, as {before, after}.", CoastAround.model_construct())
@@ -250,10 +252,13 @@ class GravityAssists(Block):
 class Constraints(Block):
     sun_distance: _FreeDistance | None = optional("Along the whole flight, such as {min: 0.7 au}.")
     altitude: FreeAltitude | None = optional("Above the central body, along the whole flight, such as {min: 200 km}.")
+    least_altitude: dict[str, Altitude] = optional(
+        "Above each body of a three-body system, or above third bodies, such as {moon: 100 km}.", {}
+    )
 
     @model_validator(mode="after")
     def _check_limited(self) -> Self:
         for key, limits in self:
-            if limits and limits.min is None and limits.max is None:
+            if isinstance(limits, Range) and limits.min is None and limits.max is None:
                 raise Fault("limits nothing. Give a `min`, a `max` or both.", key)
         return self

@@ -13,8 +13,10 @@ from pydantic import PrivateAttr, ValidationError
 from lowthrust_cli.mission.document import MAX_BYTES, Document, inline, join_keys, read_document, write_yaml
 from lowthrust_cli.mission.faults import Fault, UnknownKey, is_short_and_plain, listed, shown
 from lowthrust_cli.mission.overrides import apply_override, with_value
+from lowthrust_cli.mission.places import CentralBody
 from lowthrust_cli.mission.propulsion import TableEngine
 from lowthrust_cli.mission.schema import HOMES, MissionKeys
+from lowthrust_cli.mission.units import in_system
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.files import decode, read_text, resolve_path
 
@@ -47,6 +49,9 @@ class Mission(MissionKeys):
             yield ["departure", "launcher", "file"], self.departure.launcher.file
         if isinstance(self.engine, TableEngine) and self.engine.file:
             yield ["engine", "file"], self.engine.file
+        for key, end in self.ends.items():
+            if end.periodic_orbit and end.periodic_orbit.file:
+                yield [key, "periodic_orbit", "file"], end.periodic_orbit.file
 
     def to_yaml(self, folder: Path | None = None) -> str:
         """The mission as solved, with paths that hold from `folder`, or absolute ones."""
@@ -108,9 +113,21 @@ def _describe(detail: Any, document: Document) -> str:
     return str(document.error(key, text))
 
 
+def _system_units(centre: Any) -> tuple[float, float] | None:
+    """They are needed before the other keys can be read. A faulty block has its own message, so any units will do."""
+    if not isinstance(centre, dict | str):
+        return None
+    try:
+        block = CentralBody.model_validate(centre if isinstance(centre, dict) else {"name": centre})
+    except ValidationError:
+        return 1.0, 1.0
+    return block.system_units()[1:] if block.is_system else None
+
+
 def _validate(document: Document, folder: Path) -> Mission:
     try:
-        mission = Mission.model_validate(document.data)
+        with in_system(_system_units(document.data.get("central_body"))):
+            mission = Mission.model_validate(document.data)
     except ValidationError as error:
         details = error.errors(include_url=False)[:_MOST_FAULTS_SHOWN]
         raise InputError("\n".join(_describe(detail, document) for detail in details)) from None

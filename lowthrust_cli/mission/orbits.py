@@ -18,6 +18,7 @@ from lowthrust_cli.mission.fields import (
     Inclination,
     Length,
     SignedLength,
+    Text,
     parsed,
     quantity,
     quantity_schema,
@@ -125,6 +126,7 @@ class Orbit(Block):
         },
     }
 
+    about: Text | None = optional("In a three-body mission, the body that it goes round.")
     a: _FreeLength | None = optional("The semi-major axis.")
     e: _FreeEccentricity | None = optional("The eccentricity.")
     i: _FreeInclination | None = optional("The inclination.")
@@ -145,7 +147,7 @@ class Orbit(Block):
 
     @model_validator(mode="after")
     def _check_elements(self) -> Self:
-        if not self.model_fields_set - {"mean"}:
+        if not self.model_fields_set - {"mean", "about"}:
             raise Fault("needs at least one element, such as a, e, i, altitude, periapsis_altitude or c3.")
         if max(self.e.min or 0.0, self.e.max or 0.0) >= 1 if isinstance(self.e, Range) else (self.e or 0.0) >= 1:
             text = "must be below 1, for an ellipse. Give `c3` for an escape, or `elements` for a point on a hyperbola."

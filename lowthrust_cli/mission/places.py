@@ -1,16 +1,19 @@
 """The `central_body` and `bodies` blocks, and the ways of typing a place."""
 
 import math
+import re
 from typing import Annotated, ClassVar, Self
 
 from pydantic import model_validator
 
+from lowthrust_cli.bodies.names import name_key
 from lowthrust_cli.bodies.sources import Propagation
 from lowthrust_cli.mission import units
 from lowthrust_cli.mission.blocks import Block, optional, required, single_or
-from lowthrust_cli.mission.faults import Fault
+from lowthrust_cli.mission.faults import Fault, shown
 from lowthrust_cli.mission.fields import (
     Angle,
+    Duration,
     Eccentricity,
     Epoch,
     FilePath,
@@ -23,20 +26,84 @@ from lowthrust_cli.mission.fields import (
     Velocity,
     choice,
     parse_text,
+    parsed,
     quantity,
 )
 
+_ROLES = ("primary", "secondary")
+_LEAST_MASS_RATIO = 1e-12
+
+
+def _parse_mass_ratio(value: object) -> float:
+    ratio = units.parse_number(value)
+    if not 0 < ratio <= 0.5:
+        text = "is the smaller body's share of the whole mass, so it must be above 0 and at most 0.5"
+        raise Fault(f"{text}, but is {shown(value)}. For the Earth and the Moon it is 0.01215.")
+    if ratio < _LEAST_MASS_RATIO:
+        raise Fault(f"is below {_LEAST_MASS_RATIO:g}, where too few digits are left near the smaller body.")
+    return ratio
+
+
+def _parse_radii(value: object) -> tuple[float, ...]:
+    radii = units.parse_quantities(value, units.LENGTH)
+    if len(radii) != 2 or min(radii) <= 0:
+        raise Fault("expected the radii of the larger body and the smaller, both above zero.", example="[6378, 1737, km]")
+    return radii
+
 
 class CentralBody(Block):
-    name: Text | None = optional("The Sun, a planet or the Moon.")
+    name: Text | None = optional("The Sun, a planet or the Moon; or a three-body system, such as earth-moon.")
     mu: Annotated[float, quantity(units.GRAVITY, "positive")] | None = optional("Such as 398600.4 km^3/s^2.")
     radius: Annotated[float, quantity(units.LENGTH, "not negative")] | None = optional("No trajectory may go below it.")
+    mass_ratio: Annotated[float, parsed(_parse_mass_ratio, {"type": ["number", "string"]})] | None = optional(
+        "Of a three-body system: the smaller body's share of the mass."
+    )
+    length: Length | None = optional("The distance between its two bodies, which is 1 LU.")
+    time: Duration | None = optional("Their period over 2 pi, which is 1 TU.")
+    radii: Annotated[tuple[float, ...], parsed(_parse_radii, {"type": "array"})] = optional(
+        "The sizes of its two bodies, such as [6378, 1737, km].", ()
+    )
 
     @model_validator(mode="after")
     def _check_known(self) -> Self:
-        if self.name is None and self.mu is None:
-            raise Fault("needs a `name`, a `mu` or both.")
+        if not self.is_system:
+            self.forbid("without a `mass_ratio`, which makes this a three-body system", "length", "time", "radii")
+            if self.name is None and self.mu is None:
+                raise Fault("needs a `name`, a `mu` or both.")
+            return self
+        self.forbid("in a three-body system, which takes `mass_ratio`, `length`, `time` and `radii`", "mu", "radius")
+        for key in () if self._known else ("length", "time"):
+            if not self.given(key):
+                raise Fault(f"is missing. Add it. {type(self).model_fields[key].description}", key)
+        if sum(self.radii) >= self.system_units()[1]:
+            raise Fault("make the two bodies touch. Check their unit, and `length`.", "radii")
         return self
+
+    @property
+    def _known(self) -> str | None:
+        return next((name for name in units.SYSTEMS if name_key(name) == name_key(self.name or "")), None)
+
+    @property
+    def is_system(self) -> bool:
+        """Whether it is the two bodies of a three-body problem."""
+        return self.mass_ratio is not None or self._known is not None
+
+    @property
+    def body_names(self) -> tuple[str, str]:
+        """Those of a system, from a name such as saturn-titan."""
+        first, *others = re.split(r"\s*[-\u2013/]\s*", self._known or (self.name or "").lower())
+        return (first, others[0]) if len(others) == 1 and first and others[0] not in ("", first) else _ROLES
+
+    def body_number(self, name: str) -> int | None:
+        """0 for the larger body of a system, and 1 for the smaller."""
+        keys = [name_key(own) for own in (*self.body_names, *_ROLES)]
+        return keys.index(name_key(name)) % 2 if name_key(name) in keys else None
+
+    def system_units(self) -> tuple[float, float, float]:
+        """The mass ratio, LU in km and TU in s. Where a known system is given one unit, Kepler's law gives the other."""
+        mass_ratio, length, mu = units.SYSTEMS.get(self._known or "", (math.nan,) * 3)
+        length = self.length or ((mu * self.time**2) ** (1 / 3) if self.time else length)
+        return self.mass_ratio or mass_ratio, length, self.time or math.sqrt(length**3 / mu)
 
 
 Centre = Annotated[CentralBody, single_or(Text, lambda value: {"name": parse_text(value)}, dict)]

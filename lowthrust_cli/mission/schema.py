@@ -17,6 +17,7 @@ from lowthrust_cli.mission.operations import Coast, DutyCycleBlock, Perturbation
 from lowthrust_cli.mission.places import CentralBody, Centre, NamedBody
 from lowthrust_cli.mission.propulsion import Engine, PowerSystem
 from lowthrust_cli.mission.spacecraft import Spacecraft
+from lowthrust_cli.mission.three_body import check_three_body_keys
 from lowthrust_cli.problem import Objective
 
 # The blocks that hold the keys which people most often write at the top level.
@@ -38,7 +39,8 @@ def _parse_version(value: object) -> int:
 
 
 _FrameName = Annotated[
-    Literal["ecliptic", "equatorial", "body-equator"], choice("ecliptic", "equatorial", "body-equator")
+    Literal["ecliptic", "equatorial", "body-equator", "rotating"],
+    choice("ecliptic", "equatorial", "body-equator", "rotating"),
 ]
 
 
@@ -49,8 +51,11 @@ class MissionKeys(Block):
 
     version: Annotated[int, parsed(_parse_version, {"const": 1})] = optional("The version of the format.", 1)
     name: Text = optional("The default is the file's stem.", "mission")
-    central_body: Centre = optional("A name, or {name, mu, radius}.", CentralBody.model_construct(name="sun"))
+    central_body: Centre = optional("A name, {name, mu, radius}, or {name, mass_ratio, length, time}.", CentralBody.model_construct(name="sun"))
     frame: _FrameName | None = optional("Of typed coordinates and of output.")
+    dynamics: Annotated[Literal["restricted", "ephemeris"], choice("restricted", "ephemeris")] | None = optional(
+        "Of a three-body mission: the circular restricted problem, or DE440's Earth, Moon and Sun."
+    )
     planar: Flag = optional("Keep thrust in the plane of the departure orbit.", False)
     kernels: Paths = optional("SPICE kernels or meta-kernels, loaded on top of DE440.", ())
     bodies: dict[str, NamedBody] = optional("Bodies of your own, by name.", {})
@@ -95,7 +100,7 @@ class MissionKeys(Block):
         """Whether it is one leg, of a given initial mass, whose ends limit only the greatest excess speed."""
         speeds, (least_mass, most_mass) = [end.speed_limits for end in self.ends.values()], self.mass_limits
         launched = self.departure.launcher or self.departure.declination or least_mass != most_mass
-        limited = self.constraints.model_fields_set or (self.spacecraft and self.spacecraft.propellant)
+        limited = self.constraints.given("sun_distance", "altitude") or (self.spacecraft and self.spacecraft.propellant)
         bounded = all(least == 0 and math.isfinite(most) for least, most in speeds)
         return bounded and not (self.via or self.gravity_assists or launched or limited or self.objective == "mass")
 
@@ -110,6 +115,11 @@ class MissionKeys(Block):
         if self.spacecraft and self.spacecraft.dry_mass >= mass:
             changed = f", which each `mass_change` takes to {mass:.6g} kg" if mass != initial_kg else ""
             raise Fault(f"leaves no propellant. Make it less than {called}{changed}.", "spacecraft.dry_mass")
+
+    @model_validator(mode="after")
+    def _check_three_bodies(self) -> Self:
+        check_three_body_keys(self)
+        return self
 
     @model_validator(mode="after")
     def _check_route(self) -> Self:

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -49,6 +50,34 @@ DIMENSIONS = (
     *(LENGTH, TIME, MASS, SPEED, ACCELERATION, FORCE, POWER, ANGLE, AREA, DENSITY),
     *(MASS_FLOW, GRAVITY, SPECIFIC_IMPULSE, PERCENTAGE, YEARLY_LOSS, LAUNCH_ENERGY),
 )
+
+# The three-body systems that need only a name: the mass ratio, the distance in km, and the sum of the two GM. The
+# first ratio is that of JPL's catalogue of periodic orbits. The second counts the Moon with the Earth.
+SYSTEMS = {
+    "earth-moon": (0.01215058560962404, 384400.0, 403503.235625),
+    "sun-earth": (3.040423405e-6, AU_KM, 132712843544.515),
+}
+# The units of a three-body system, with the powers of its length and its time.
+_SYSTEM_UNITS = {LENGTH: ("LU", 1, 0), TIME: ("TU", 0, 1), SPEED: ("LU/TU", 1, -1), ACCELERATION: ("LU/TU^2", 1, -2)}
+_system: ContextVar[tuple[float, float] | None] = ContextVar("system", default=None)
+
+
+@contextmanager
+def in_system(length_and_time: tuple[float, float] | None) -> Iterator[None]:
+    """Within this block, LU and TU are worth so many km and s."""
+    token = _system.set(length_and_time)
+    try:
+        yield
+    finally:
+        _system.reset(token)
+
+
+def _worths(dimension: Dimension) -> Mapping[str, float]:
+    if (system := _system.get()) is None or dimension not in _SYSTEM_UNITS:
+        return dimension.units
+    symbol, *powers = _SYSTEM_UNITS[dimension]
+    return {**dimension.units, symbol: system[0] ** powers[0] * system[1] ** powers[1]}
+
 
 _LONG_FORMS = {
     "s": "sec secs second seconds",
@@ -112,7 +141,7 @@ def _symbol(unit: str, dimension: Dimension) -> str | None:
         name, power = (part[:-1].rstrip("^*"), f"^{part[-1]}") if part.endswith(("2", "3")) else (part, "")
         parts.append(_SYMBOLS.get(name.lower(), name) + power)
     spelt = "/".join(parts)
-    for symbol in dimension.units:
+    for symbol in _worths(dimension):
         if symbol.lower() == spelt.lower() and (symbol[0] == spelt[0] or symbol not in _CASE_MATTERS):
             return symbol
     return None
@@ -162,8 +191,11 @@ def parse_quantity(value: object, dimension: Dimension) -> float:
     number, unit = split_quantity(value)
     symbol = _symbol(unit, dimension)
     if symbol is not None:
-        return _within_reason(float(number) * dimension.units[symbol], value)
-    choices = f"{dimension.name}: {listed(dimension.units)}."
+        return _within_reason(float(number) * _worths(dimension)[symbol], value)
+    choices = f"{dimension.name}: {listed(_worths(dimension))}."
+    if _system.get() is None and re.match(r"(?i)[LT]U\b", unit):
+        text = "is a unit of a three-body system, which needs a `central_body` such as earth-moon. Otherwise use a unit of"
+        raise Fault(f"{shown(unit)} {text} {choices}")
     if not unit:
         raise Fault(f"{shown(number)[1:-1]} needs a unit of {choices}", example=f"{number} {dimension.usual}")
     for other in (*DIMENSIONS, LAUNCH_ENERGY):

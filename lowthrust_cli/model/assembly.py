@@ -44,7 +44,7 @@ class Propulsion:
 class Structure:
     """All of a model but its numbers and tracks."""
 
-    dynamics: Dynamics
+    dynamics: type[Dynamics]
     nest: Hashable
     number_count: int
     track_count: int
@@ -82,7 +82,8 @@ class Model:
         numbers: list[float] = []
         tracks: list[Track] = []
         nest = structure_of(self, numbers, Track, tracks)
-        return Parameters(Structure(self.dynamics, nest, len(numbers), len(tracks)), np.array(numbers), tuple(tracks))
+        structure = Structure(type(self.dynamics), nest, len(numbers), len(tracks))
+        return Parameters(structure, np.array(numbers), tuple(tracks))
 
     def imposed_direction(self, where: Kinematics, restrictions: Restrictions) -> tuple[Expr, Expr]:
         """1 in a pointing window, and the direction there along the RTN axes."""

@@ -44,10 +44,15 @@ class Dynamics(ABC):
     """
 
     integrated: ClassVar[int]
+    # Whether s is a Sundman variable among several bodies, and whether there is a central body to give elements.
+    # With none, trajectories keep the coordinates and their costates as they are.
+    is_regularised: ClassVar[bool] = False
+    has_elements: ClassVar[bool] = True
 
-    def coordinates(self, states: Expr, independent: Expr) -> Expr:
+    @classmethod
+    def coordinates(cls, states: Expr, independent: Expr) -> Expr:
         """All six coordinates, from a vector that starts with those that are integrated."""
-        return ca.vertcat(states[: self.integrated], independent)[:6]
+        return ca.vertcat(states[: cls.integrated], independent)[:6]
 
     @abstractmethod
     def kinematics(self, coordinates: Expr) -> Kinematics: ...

@@ -3,8 +3,9 @@
 The search, shooting and collocation all impose these, and differ only in how they join the two ends of each leg.
 Nothing states a transversality or jump condition, since the multipliers of a solved program meet them all.
 
-An end of a leg is the eight variables (p, f, g, h, k, L, m, t). An excess velocity is along its place's own radial,
-transverse and normal axes, so that an encounter keeps its geometry as its date moves.
+An end of a leg is the eight variables (p, f, g, h, k, L, m, t), or in regularised dynamics (r, v, m, t). An excess
+velocity is along its place's own radial, transverse and normal axes, so that an encounter keeps its geometry as its
+date moves.
 """
 
 import math
@@ -14,17 +15,19 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from lowthrust_cli.astro.elements import rtn_axes, to_cartesian
+from lowthrust_cli.astro.elements import rtn_axes, to_cartesian, to_equinoctial
 from lowthrust_cli.model.assembly import ephemeris_table, symbolic_tracks
 from lowthrust_cli.model.dynamics import Equinoctial, elements_of
 from lowthrust_cli.model.estimates import elements_like
 from lowthrust_cli.model.events import EventStructure
+from lowthrust_cli.model.rotating_places import meet_rotating_place
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices, LookupTable, Term
 from lowthrust_cli.numerics.program import OBJECTIVE, Program
 from lowthrust_cli.numerics.symbolic import polynomial
 from lowthrust_cli.problem import Bounds, Event, Problem
-from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, TIME
+from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, POINT, TIME
+from lowthrust_cli.problem.primaries import RotatingPlace
 
 # Least time leaves a leg with time to spare undecided, so this share of its propellant counts too.
 FUEL_IN_TIME = 1e-5
@@ -34,6 +37,8 @@ LEAST_RETURN_ANGLE, LEAST_ANGLE = 0.5, 1e-4
 _LEAST_COORDINATES = {"p": 1e-3, "e": 0.0, "tilt": 0.0}
 # Speeds are smoothed by this much at zero, and an excess speed is typically the second.
 _SMALL_SPEED, _TYPICAL_EXCESS = 1e-7, 0.2
+# Near a third body, a miss in position is worth about this many times as much as one in velocity.
+_NEAR_BODY_RATE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,7 @@ def unit_cost(problem: Problem) -> float:
     """The scaled cost of a unit of delta-v. Programs count in it, so that their multipliers are of order 1."""
     leg = problem.legs[0]
     rated, mass = leg.engine.rating(leg.power), problem.departure.mass.high
-    return mass / rated.thrust if problem.objective == "time" else mass / rated.exhaust_speed
+    return problem.typical_speed * mass / (rated.thrust if problem.objective == "time" else rated.exhaust_speed)
 
 
 def fuel_weight(problem: Problem, leg: int) -> float:
@@ -61,8 +66,8 @@ def fuel_weight(problem: Problem, leg: int) -> float:
 
 
 @cache
-def _meeting_term(place: EventStructure, moves: bool) -> Term:
-    """The elements less those of the place with an excess velocity, and the sine of that velocity's declination."""
+def _meeting_term(place: EventStructure, moves: bool, cartesian: bool) -> Term:
+    """The coordinates less those of the place with an excess velocity, and the sine of that velocity's declination."""
     elements, time, excess = ca.SX.sym("x", 6), ca.SX.sym("t"), ca.SX.sym("excess", 3)
     coordinates, pole, given = ca.SX.sym("q", place.size), ca.SX.sym("pole", 3), ca.SX.sym("place", place.number_count)
     position, velocity = given[:3], given[3:]
@@ -75,9 +80,12 @@ def _meeting_term(place: EventStructure, moves: bool) -> Term:
     momentum = ca.cross(position, velocity)
     radial, normal = position / ca.norm_2(position), momentum / ca.norm_2(momentum)
     relative = ca.horzcat(radial, ca.cross(normal, radial), normal) @ excess
-    wanted = elements_of(position, velocity + relative, elements[5])
     sine = ca.dot(relative, pole) / ca.sqrt(ca.sumsqr(excess) + _SMALL_SPEED**2)
-    values = ca.vertcat(ca.log(elements[0] / wanted[0]), elements[1:] - wanted[1:], sine)
+    if cartesian:
+        values = ca.vertcat(_NEAR_BODY_RATE * (elements[:3] - position), elements[3:] - velocity - relative, sine)
+    else:
+        wanted = elements_of(position, velocity + relative, elements[5])
+        values = ca.vertcat(ca.log(elements[0] / wanted[0]), elements[1:] - wanted[1:], sine)
     return Term(ca.vertcat(elements, time, excess, coordinates), ca.vertcat(pole, given), values)
 
 
@@ -115,21 +123,6 @@ def _gravity_assist_term() -> Term:
     return Term(ca.vertcat(before, after, turn), given, ca.vertcat(*values))
 
 
-@cache
-def distance_term() -> Term:
-    """The logarithm of the distance from the centre, and the tangent of the flight-path angle."""
-    elements = ca.SX.sym("x", 6)
-    where = Equinoctial().kinematics(elements)
-    return Term(elements, ca.SX(0, 1), ca.vertcat(ca.log(where.radius), where.velocity_rtn[0] / where.velocity_rtn[1]))
-
-
-def distance_limits(problem: Problem, leg: int) -> Bounds:
-    """On the logarithm of the distance. The central body's surface is a limit too."""
-    own = problem.legs[leg]
-    least = max(own.distance.low, own.least_radius)
-    return Bounds(math.log(least) if least else -math.inf, math.log(own.distance.high))
-
-
 def excess_velocity(event: Event, end: Array) -> Array:
     """That of one end of a leg, along the place's own axes."""
     place = to_cartesian(elements_like(event, end[TIME], end[:6]))
@@ -140,9 +133,15 @@ def _narrow(program: Program, column: Indices, low: float, high: float) -> None:
     program.bound(column, np.maximum(program.low[column], low), np.minimum(program.high[column], high))
 
 
-def _meet(program: Program, event: Event, end: Indices, coordinates: Indices, limits_speed: bool) -> Indices:
+def _in_elements(end: Array, cartesian: bool) -> Array:
+    return np.append(to_equinoctial(end[:6]), end[6:]) if cartesian else end
+
+
+def _meet(
+    program: Program, event: Event, end: Indices, coordinates: Indices, limits_speed: bool, cartesian: bool
+) -> Indices:
     """Tie one end of a leg to an event's place, and give the variables of its excess velocity."""
-    place, guess, most = event.place, program.guess[end], event.v_infinity
+    place, guess, most = event.place, _in_elements(program.guess[end], cartesian), event.v_infinity
     start = excess_velocity(event, guess) if most else np.zeros(3)
     excess = program.variables(start, -math.inf if most else 0.0, math.inf if most else 0.0)
     pole, low, high = (0.0, 0.0, 1.0), -math.inf, math.inf
@@ -155,7 +154,7 @@ def _meet(program: Program, event: Event, end: Indices, coordinates: Indices, li
     table = LookupTable(ephemeris_table((place.track,)), 6) if place.moves else None
     columns = np.concatenate([end[:6], end[[TIME]], excess, coordinates])
     structure = EventStructure(place.coordinates, False, Equinoctial(), place.is_mean)
-    program.add(_meeting_term(structure, place.moves), columns, rows, np.append(pole, given), table)
+    program.add(_meeting_term(structure, place.moves, cartesian), columns, rows, np.append(pole, given), table)
 
     if limits_speed and (event.launcher or event.least_v_infinity or 0 < most < math.inf):
         factor, curve = 1 / (2 * min(most or 1.0, _TYPICAL_EXCESS)), event.launcher or (0.0,)
@@ -191,7 +190,10 @@ def _limit_times_and_masses(program: Program, problem: Problem, ends: Indices) -
         returns = left.name == met.name and left.place.moves and (left.gravity or met.gravity)
         least_angle = max(leg.transfer_angles.low, LEAST_RETURN_ANGLE if returns else LEAST_ANGLE)
         lowest, highest = [leg.duration.low, least_angle], [leg.duration.high, leg.transfer_angles.high]
-        program.bound_difference(finish[[TIME, LONGITUDE]], start[[TIME, LONGITUDE]], lowest, highest)
+        if leg.dynamics.is_regularised:
+            program.bound_difference(finish[TIME], start[TIME], lowest[0], highest[0])
+        else:
+            program.bound_difference(finish[[TIME, LONGITUDE]], start[[TIME, LONGITUDE]], lowest, highest)
         if n:
             lowest, highest = [left.stay.low, left.mass_change], [left.stay.high, left.mass_change]
             program.bound_difference(start[[TIME, MASS]], finishes[n - 1, [TIME, MASS]], lowest, highest)
@@ -220,10 +222,19 @@ def impose_events(program: Program, problem: Problem, ends: Indices, weight: flo
     for n, event in enumerate(problem.events):
         sides = [ends[n - 1, 1]] * (n > 0) + [ends[n % len(ends), 0]] * (n < len(ends))
         least = np.array([_LEAST_COORDINATES.get(name, -math.inf) for name in event.place.coordinates])
-        coordinates = program.variables(np.array(event.place.nearest_coordinates(program.guess[sides[0][:6]])), least)
-        excess = [_meet(program, event, end, coordinates, not (event.flyby and side)) for side, end in enumerate(sides)]
-        if event.flyby and len(sides) == 2:
-            _fly_by(program, event, *excess)
+        place, guess, cartesian = event.place, program.guess[sides[0]], problem.legs[0].dynamics.is_regularised
+        if isinstance(place, RotatingPlace):
+            coordinates = program.variables(place.coordinates_near(guess[TIME], guess[:6]), least)
+            meet_rotating_place(program, place, sides[0][POINT], coordinates, problem.typical_speed)
+        else:
+            start = place.nearest_coordinates(_in_elements(guess, cartesian)[:6])
+            coordinates = program.variables(np.array(start), least)
+            excess = [
+                _meet(program, event, end, coordinates, not (event.flyby and side), cartesian)
+                for side, end in enumerate(sides)
+            ]
+            if event.flyby and len(sides) == 2:
+                _fly_by(program, event, *excess)
         belongs += [sides[0].max()] * (len(program.guess) - first_variable - len(belongs))
     _limit_times_and_masses(program, problem, ends)
     _add_cost(program, problem, ends, weight)

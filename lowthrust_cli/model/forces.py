@@ -110,7 +110,7 @@ class Sun:
         return (where.radius if self.track is None else ca.norm_2(self.to_spacecraft(where))) / self.au
 
 
-def _inverse_square(vector: Expr) -> Expr:
+def inverse_square(vector: Expr) -> Expr:
     square = ca.sumsqr(vector)
     return vector * (1 / (square * ca.sqrt(square)))
 
@@ -133,7 +133,7 @@ class ThirdBody(Force):
             yield cls(body.name, float(mu / context.scale.mu_km3_s2), float(radius / context.scale.length_km), track)
 
     def acceleration(self, where: Kinematics, mass: Expr) -> Expr:
-        return where.axes @ (self.mu * (_inverse_square(self.track - where.position) - _inverse_square(self.track)))
+        return where.axes @ (self.mu * (inverse_square(self.track - where.position) - inverse_square(self.track)))
 
 
 @dataclass(frozen=True)
@@ -225,7 +225,7 @@ class SolarPressure(Force):
         yield cls(share * surface.area * SOLAR_PRESSURE_N_KM2 / context.scale.force_n, context.sun)
 
     def acceleration(self, where: Kinematics, mass: Expr) -> Expr:
-        return self.force * self.sun.au**2 / mass * where.axes @ _inverse_square(self.sun.to_spacecraft(where))
+        return self.force * self.sun.au**2 / mass * where.axes @ inverse_square(self.sun.to_spacecraft(where))
 
     @property
     def is_axisymmetric(self) -> bool:

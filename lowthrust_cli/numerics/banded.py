@@ -76,7 +76,7 @@ class BandedProgram:
         )
 
         keep, uses = self._address, self._describe_uses(program)
-        work = keep(np.zeros(max(np.diff(starts).max(), uses[:, [4, 5, 6, 14]].sum(axis=1).max())))
+        work = keep(np.zeros(max(np.diff(starts).max(), uses[:, [4, 5, 6, 14, 14]].sum(axis=1).max())))
         point, weights, entries, matrix = map(keep, (self._point, self._weights, self._jacobian, self._matrix))
         row_list, column_list, by_row, by_column = map(keep, (rows, columns, self._by_row, self._by_column))
         lower, diagonal_list, linear = keep(self._matrix.copy()), keep(diagonal), len(program.linear[2])
@@ -100,7 +100,7 @@ class BandedProgram:
         for use in program.uses:
             batches, table = (use.term.value, use.term.jacobian, use.term.hessian), use.table
             arrays = use.columns.astype(np.int64), use.rows.astype(np.int64), use.parameters.astype(float)
-            lookup = (self._address(table.rows), *table.rows.shape, table.column) if table else (0, 0, 0, 0)
+            lookup = (self._address(table.rows), *table.rows.shape, table.column, table.second) if table else (0,) * 5
             sizes = *use.columns.shape, use.parameters.shape[1], *(len(batch.rows) for batch in batches)
             described.append([*(batch.address for batch in batches), *sizes, *map(self._address, arrays), *lookup])
         return np.array(described, dtype=np.int64)

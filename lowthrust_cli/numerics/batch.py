@@ -107,12 +107,15 @@ class Term:
 class LookupTable:
     """Parameters that are looked up by time, which is variable number `column`.
 
-    Each row begins with the time at which it starts to hold, and for how long it does.
+    Each row begins with the time at which it starts to hold, and for how long it does. With a `second` column, the
+    row for that variable's time follows.
     """
 
     rows: Array
     column: int
+    second: int = -1
 
     def look_up(self, variables: Array) -> Array:
-        place = (variables[:, self.column] - self.rows[0, 0]) / self.rows[0, 1]
-        return self.rows[np.fmin(np.fmax(place, 0), len(self.rows) - 1).astype(np.int64)]
+        times = variables[:, [self.column, self.second] if self.second >= 0 else [self.column]]
+        places = np.fmin(np.fmax((times - self.rows[0, 0]) / self.rows[0, 1], 0), len(self.rows) - 1)
+        return self.rows[places.astype(np.int64)].reshape(len(times), times.shape[1] * self.rows.shape[1])

@@ -9,6 +9,8 @@ from lowthrust_cli.numerics import Array
 
 # The columns that follow (p, f, g, h, k) in a state.
 LONGITUDE, MASS, TIME = 5, 6, 7
+# The six coordinates and the time.
+POINT = [0, 1, 2, 3, 4, 5, TIME]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,16 +20,25 @@ class LegMesh:
     That is along the RTN axes, as a share of the most that there is. The `costates` are the slopes of the cost still to
     come, so that of time is -H. Propellant is charged at the ends of the leg, not along it, so where it is the cost the
     costate of mass is 1 less than a Trajectory's. `touches` marks the nodes that a limit on the distance holds.
+
+    A leg in regularised dynamics has the position and the velocity for its first six states, and thrusts along that
+    dynamics' axes. Its nodes are equally spaced along a `sundman` length, which stands for its transfer angle.
     """
 
     states: Array
     thrust: Array
     costates: Array = field(default_factory=lambda: np.empty((0, 8)))
     touches: Array = field(default_factory=lambda: np.empty(0))
+    sundman: float = 0.0
+
+    @property
+    def angles(self) -> Array:
+        """The independent variable at the nodes."""
+        return np.linspace(0.0, self.sundman, len(self.states)) if self.sundman else self.states[:, LONGITUDE]
 
     @property
     def transfer_angle(self) -> float:
-        return float(self.states[-1, LONGITUDE] - self.states[0, LONGITUDE])
+        return self.sundman or float(self.states[-1, LONGITUDE] - self.states[0, LONGITUDE])
 
 
 @dataclass(frozen=True, eq=False)

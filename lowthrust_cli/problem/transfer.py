@@ -15,6 +15,7 @@ from lowthrust_cli.astro.track import Track
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.symbolic import with_each
 from lowthrust_cli.problem.events import UNBOUNDED, ZERO, Bounds, Event
+from lowthrust_cli.problem.primaries import Primaries
 
 if TYPE_CHECKING:
     from lowthrust_cli.bodies.frames import Frame
@@ -29,6 +30,7 @@ Origin = Literal["departure", "arrival", "leg start", "leg end", "calendar"]
 
 # An excess speed that no flight reaches. It is finite, so that a leg with it is still simple.
 _ANY_SPEED = 1e3
+_LUNAR_MASS_RATIO = 0.012
 
 
 @dataclass(frozen=True)
@@ -179,6 +181,9 @@ class Problem:
     The `duration` and the `most_propellant` are those of the whole mission. The objective "mass" has the running cost
     of "fuel", less the initial mass. A problem with `assists` stands for all its `routes`, and has the leg of the route
     with no flyby.
+
+    A three-body problem has `primaries`, and counts in their units. Under an ephemeris it also has the `restricted`
+    problem, from which its answer is carried.
     """
 
     scale: Scale
@@ -187,7 +192,7 @@ class Problem:
     objective: Objective = "fuel"
     epoch_tdb_s: float | None = None
     flipped: bool = False
-    frame: "Frame" = "ecliptic"
+    frame: "Frame | Literal['rotating']" = "ecliptic"
     central_body: str | None = None
     body_radius: float = 0.0
     notes: tuple[str, ...] = ()
@@ -195,6 +200,8 @@ class Problem:
     duration: Bounds = UNBOUNDED
     most_propellant: float = math.inf
     assists: Assists | None = None
+    primaries: Primaries | None = None
+    restricted: "Problem | None" = None
 
     def __post_init__(self) -> None:
         if len(self.events) != len(self.legs) + 1:
@@ -216,7 +223,8 @@ class Problem:
         bounded = all(math.isfinite(event.v_infinity) and not event.least_v_infinity for event in self.events)
         launched = first.launcher or first.declination or not first.mass.fixed
         constrained = leg.distance != UNBOUNDED or math.isfinite(self.most_propellant) or self.objective == "mass"
-        return len(self.legs) == 1 and bounded and not (launched or constrained or self.assists)
+        regularised = leg.dynamics.is_regularised
+        return len(self.legs) == 1 and bounded and not (launched or constrained or self.assists or regularised)
 
     @property
     def route(self) -> tuple[str, ...]:
@@ -284,6 +292,11 @@ class Problem:
     @property
     def dry_mass(self) -> float:
         return self.arrival.mass.low
+
+    @property
+    def typical_speed(self) -> float:
+        """Of the changes of velocity that matter. Near a light secondary they shrink with its Hill radius."""
+        return min(1.0, (self.primaries.mass_ratio / _LUNAR_MASS_RATIO) ** (1 / 3)) if self.primaries else 1.0
 
     @property
     def axis_signs(self) -> Array:

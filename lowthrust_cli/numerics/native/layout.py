@@ -20,4 +20,6 @@ WORK_VECTORS = 20
 # The row of integers for the uses of one term of a sparse program. It starts with the addresses of the term's value,
 # Jacobian and Hessian. The numbers of entries in the last two follow that of the values.
 USE_COUNT, USE_VARIABLES, USE_GIVEN, USE_VALUES = range(3, 7)
-USE_COLUMNS, USE_ROWS, USE_PARAMETERS, USE_TABLE, USE_TABLE_ROWS, USE_TABLE_WIDTH, USE_KEY, USE_SIZE = range(9, 17)
+USE_COLUMNS, USE_ROWS, USE_PARAMETERS, USE_TABLE, USE_TABLE_ROWS, USE_TABLE_WIDTH, USE_KEY = range(9, 16)
+# A second variable by which the table is looked up, or -1.
+USE_SECOND_KEY, USE_SIZE = 16, 17

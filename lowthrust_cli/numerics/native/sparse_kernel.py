@@ -39,15 +39,16 @@ def terms(uses: Pointer, count: int, order: int, point: Pointer, weights: Pointe
         width, given, height = uses[use + slot.USE_VARIABLES], uses[use + slot.USE_GIVEN], uses[use + slot.USE_VALUES]
         columns, rows = integers(uses[use + slot.USE_COLUMNS]), integers(uses[use + slot.USE_ROWS])
         table, looked_up = doubles(uses[use + slot.USE_TABLE]), uses[use + slot.USE_TABLE_WIDTH]
-        last = at(work, width + given + looked_up)
+        keys = 0 if looked_up == 0 else 1 if uses[use + slot.USE_SECOND_KEY] < 0 else 2
+        last = at(work, width + given + keys * looked_up)
         for n in range(uses[use + slot.USE_COUNT]):
             for k in range(width):
                 work[k] = point[columns[n * width + k]]
             copy(at(work, width), at(doubles(uses[use + slot.USE_PARAMETERS]), n * given), given)
-            if looked_up:
-                place = (work[uses[use + slot.USE_KEY]] - table[0]) / table[1]
+            for k in range(keys):
+                place = (work[uses[use + slot.USE_KEY + k]] - table[0]) / table[1]
                 row = int(min(place, uses[use + slot.USE_TABLE_ROWS] - 1.0)) if place > 0 else 0
-                copy(at(work, width + given), at(table, row * looked_up), looked_up)
+                copy(at(work, width + given + k * looked_up), at(table, row * looked_up), looked_up)
             if order == 0:
                 call(uses[use], work, last, work, work, work, work)
                 for k in range(height):

@@ -1,0 +1,116 @@
+"""A `periodic_orbit` end: a member of a family, a user's own orbit, or one of JPL's catalogue."""
+
+import math
+
+import numpy as np
+
+from lowthrust_cli.astro.constants import DAY_S
+from lowthrust_cli.mission import Mission
+from lowthrust_cli.mission.orbit_catalogue import read_catalogue_orbit
+from lowthrust_cli.mission.three_body import PeriodicOrbitBlock
+from lowthrust_cli.model.families import Member, family
+from lowthrust_cli.model.periodic_orbits import Coaster, closed, tabulated
+from lowthrust_cli.numerics import Array
+from lowthrust_cli.problem import Scale
+from lowthrust_cli.problem.primaries import PeriodicOrbit, Primaries
+from lowthrust_cli.support.errors import InputError
+
+SYNODIC_MONTH_S = 29.530589 * DAY_S
+_TITLES = {"halo": "halo orbit", "nrho": "NRHO", "lyapunov": "Lyapunov orbit", "dro": "distant retrograde orbit"}
+# An orbit is corrected by at most this share of its period, and of the Hill radius in its state. That allows for
+# figures of three digits, or of a slightly different mass ratio. A smaller change than the second needs no note.
+_MOST_CORRECTION, _SLIGHT_CORRECTION = 0.02, 1e-6
+_SAME_SYSTEM = 0.02
+_LONGEST_PERIOD = 200.0
+
+
+def _period_text(period: float, scale: Scale) -> str:
+    return f"{period * scale.time_s / DAY_S:.6g} d ({period:.6g} TU)"
+
+
+def _member(mission: Mission, key: str, given: PeriodicOrbitBlock, primaries: Primaries, scale: Scale) -> list[Member]:
+    """All the members that fit. Refuses a choice that none does."""
+    assert given.family
+    point = 0 if given.family == "dro" else given.point or 2
+    members = family(given.family, point, primaries.mass_ratio, primaries.radii)
+    title = f"L{point} " * bool(point) + _TITLES[given.family]
+    if len(members.members) < 2:
+        text = f"no {title} that clears both bodies was found in this system. Give the orbit as {{state, period}}."
+        raise mission.error(f"{key}.family", text)
+    name, value = ("period", (given.period or 0.0) / scale.time_s) if given.jacobi is None else ("jacobi", given.jacobi)
+    if given.resonance:
+        month = SYNODIC_MONTH_S / scale.time_s if primaries.names == ("earth", "moon") else math.tau
+        value = month * given.resonance.months / given.resonance.revolutions
+    if found := members.having(name, value):
+        return found
+    low, high = members.span(name)
+    wanted, span = f"a Jacobi constant of {value:.7g}", f"Jacobi constants from {low:.7g} to {high:.7g}"
+    if name == "period":
+        wanted = f"a period of {_period_text(value, scale)}"
+        span = f"periods from {_period_text(low, scale)} to {_period_text(high, scale)}"
+    text = f"no {title} has {wanted}. Those that clear the bodies have {span}. Choose one within that range."
+    raise mission.error(f"{key}.{given.given('period', 'jacobi', 'resonance')[0]}", text)
+
+
+def _of_family(
+    mission: Mission, key: str, given: PeriodicOrbitBlock, primaries: Primaries, scale: Scale, notes: list[str]
+) -> PeriodicOrbit:
+    assert given.family
+    member, *others = _member(mission, key, given, primaries, scale)
+    state, title = member.state, _TITLES[given.family]
+    if given.family != "dro":
+        title = f"L{given.point or 2} {title}"
+    if given.family in ("halo", "nrho"):
+        title = f"{given.branch or 'south'}ern {title}"
+        state[2] *= 1 if member.is_northern == (given.branch == "north") else -1
+    text = f"The {key.partition('.')[0]} is on the {title} with a period of {_period_text(member.period, scale)}"
+    notes.append(f"{text} and a Jacobi constant of {member.jacobi:.7g}.")
+    if others:
+        periods = ", ".join(f"`period: {own.period:.6g} TU` with `jacobi: {own.jacobi:.7g}`" for own in others)
+        notes.append(f"{key} takes the first member that fits, counting from the family's start. Also there is {periods}.")
+    return tabulated(primaries, state, member.length)
+
+
+def _corrected(
+    mission: Mission, key: str, state: Array, period: float, primaries: Primaries, scale: Scale, notes: list[str]
+) -> PeriodicOrbit:
+    if period > _LONGEST_PERIOD:
+        raise mission.error(key, f"has a period of over {_LONGEST_PERIOD:g} TU, which is the limit. Check its unit.")
+    hill, found = (primaries.mass_ratio / 3) ** (1 / 3), closed(primaries.mass_ratio, state, period)
+
+    def shown(change: Array) -> str:
+        position, velocity = np.linalg.norm(change.reshape(2, 3), axis=1)
+        return f"{position * scale.length_km:.4g} km and {velocity * scale.speed_km_s * 1e3:.4g} m/s"
+
+    sizes = np.append(np.repeat([hill, max(hill, float(np.linalg.norm(state[3:])))], 3), period)
+    change = np.abs(np.append(found[0] - state, found[1] - period) / sizes).max() if found else math.inf
+    if found is None or change > _MOST_CORRECTION:
+        coast = Coaster(primaries.mass_ratio).lasting(state, period)
+        miss = f"after one period it is {shown(coast.end[:6] - state)} from its start" if coast else "it strikes a body"
+        text = f"does not close: {miss}, and no periodic orbit is near it. Check the state, the period and their units"
+        raise mission.error(key, f"{text}, or choose the orbit by `family`.")
+    if change > _SLIGHT_CORRECTION:
+        moved = f"its state by {shown(found[0] - state)}, and its period to {_period_text(found[1], scale)}"
+        notes.append(f"{key} was corrected so that it closes: {moved}.")
+    return tabulated(primaries, found[0], found[2])
+
+
+def periodic_orbit(
+    mission: Mission, key: str, given: PeriodicOrbitBlock, primaries: Primaries, scale: Scale, notes: list[str]
+) -> PeriodicOrbit:
+    """The `primaries` are those of the restricted problem."""
+    if given.family:
+        return _of_family(mission, key, given, primaries, scale, notes)
+    if given.state:
+        assert given.period
+        state = np.append(np.divide(given.state.position, scale.length_km), np.divide(given.state.velocity, scale.speed_km_s))
+        return _corrected(mission, key, state, given.period / scale.time_s, primaries, scale, notes)
+    assert given.file
+    try:
+        entry = read_catalogue_orbit(mission.path(given.file), given.id)
+    except InputError as error:
+        raise mission.error(f"{key}.file", str(error)) from None
+    if entry.mass_ratio is not None and not math.isclose(entry.mass_ratio, primaries.mass_ratio, rel_tol=_SAME_SYSTEM):
+        text = f"is of a system whose mass ratio is {entry.mass_ratio:.7g}, but this one's is {primaries.mass_ratio:.7g}."
+        raise mission.error(f"{key}.file", f"{text} Use a file of this system, or change `central_body`.")
+    return _corrected(mission, key, np.array(entry.state), entry.period, primaries, scale, notes)
