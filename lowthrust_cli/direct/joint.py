@@ -27,7 +27,8 @@ from lowthrust_cli.direct.joint_program import JointSolution, LegPlan, Linkage, 
 from lowthrust_cli.direct.rows import trajectory_of
 from lowthrust_cli.direct.solve import MeshSolution, orbit_mesh
 from lowthrust_cli.direct.touches import apsides_to_limit, follows_limit, with_touches
-from lowthrust_cli.model.encounters import distance_limits, unit_cost
+from lowthrust_cli.model.clearance import clearance_of
+from lowthrust_cli.model.encounters import unit_cost
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.collocation.accuracy import LEAST_DEGREE, refined_mesh
 from lowthrust_cli.numerics.collocation.path import Guess, PathPoints, PolynomialPath, fit_path, interpolate
@@ -222,7 +223,7 @@ def _rounded(leg: MeshSolution) -> StepFunction:
 
 def _arcs_for(solution: JointSolution, start: _Restart, throttles: Sequence[StepFunction]) -> Iterator[ArcSequence]:
     for n, (leg, timeline, path) in enumerate(zip(solution.legs, start.timelines, start.paths, strict=True)):
-        apsides = apsides_to_limit(path, distance_limits(solution.job.problem, n), leg)
+        apsides = apsides_to_limit(path, clearance_of(solution.job.problem, n), leg)
         yield with_touches(bang_bang_arcs(timeline, path, throttles[n]), apsides)
 
 

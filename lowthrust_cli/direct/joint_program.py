@@ -17,7 +17,8 @@ from lowthrust_cli.direct.joint_dates import AgeingLeg, delayed, follow_schedule
 from lowthrust_cli.direct.solve import ArcProgram, MeshSolution, steered_by_costates
 from lowthrust_cli.direct.touches import GrazingTimeline, find_grazes, hold_grazes, keep_conditions, limit_distance
 from lowthrust_cli.model.dynamics import Equinoctial
-from lowthrust_cli.model.encounters import FUEL_IN_TIME, distance_limits, impose_events, unit_cost
+from lowthrust_cli.model.clearance import clearance_of
+from lowthrust_cli.model.encounters import FUEL_IN_TIME, impose_events, unit_cost
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices
 from lowthrust_cli.numerics.collocation.mesh import Mesh
@@ -156,7 +157,7 @@ def solve_jointly(job: Job, plans: Sequence[LegPlan], linkage: Linkage) -> Joint
             program.add_linear(row, [times[0, 0], gain], [1.0, -1 / decay_rate])
         follow_schedule(transcription, flight.arcs, schedule_edges(problem, n, dates), n, times.ravel())
         moving = np.array([event.place.moves or event.on_orbit for event in problem.events[n : n + 2]])
-        limit_distance(transcription, flight.arcs, distance_limits(problem, n), moving)
+        limit_distance(transcription, flight.arcs, clearance_of(problem, n), moving)
         keep_conditions(transcription, flight.arcs)
         hold_grazes(transcription, flight.arcs)
         flight.limit_knots(FUEL_IN_TIME if linkage.spare[n] else 1.0)

@@ -12,22 +12,23 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
+from lowthrust_cli.model.clearance import clearance_of
 from lowthrust_cli.model.dynamics import Equinoctial
-from lowthrust_cli.model.encounters import distance_limits, distance_term, impose_events, unit_cost
+from lowthrust_cli.model.encounters import impose_events, unit_cost
 from lowthrust_cli.model.envelope import Envelope
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices, LookupTable, Term
 from lowthrust_cli.numerics.interior import InteriorPoint
 from lowthrust_cli.numerics.program import OBJECTIVE, Program, sum_at
 from lowthrust_cli.numerics.symbolic import Expr, polynomial
-from lowthrust_cli.problem import Instant, Problem, Window
-from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, TIME, Itinerary, LegMesh
+from lowthrust_cli.problem import Instant, Leg, Problem, Window
+from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, POINT, TIME, Itinerary, LegMesh
 from lowthrust_cli.problem.transfer import origin_index
 
 _GAUSS_POINTS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
 # The columns that follow a node's state: the segment's thrust, its throttle, the envelope's variable, and the share of
 # its time in which thrust is allowed.
-_THRUST, _THROTTLE, _POWER, _ALLOWED, _WIDTH = slice(8, 11), 11, 12, 13, 14
+THRUST, THROTTLE, POWER, ALLOWED, _WIDTH = slice(8, 11), 11, 12, 13, 14
 # A window's edge is rounded over this share of a segment, and the envelope's knee over this much of the throttle.
 _EDGE_WIDTH, _KNEE_WIDTH = 0.15, 0.02
 # The least semi-latus rectum and mass, as shares of those of the guess.
@@ -43,15 +44,21 @@ _MOST_PUSH = 1e-2
 _BARRIER_SHARE, _MOST_BARRIER_SHARE = 0.3, 0.42
 
 
+def engine_at(power: Expr, throttle: Expr, square: Expr, row: Expr) -> tuple[Expr, Expr]:
+    """The greatest thrust, and the flow at this throttle, from the `row` of the envelope's table."""
+    fraction = ca.fmin(ca.fmax((power - row[0]) / row[1], -0.01), 1.01)
+    most, flow, further, knee = (polynomial(ca.vertsplit(row[n : n + 4]), fraction) for n in (2, 6, 10, 14))
+    beyond = (throttle + ca.sqrt((throttle - knee) ** 2 + _KNEE_WIDTH**2) - ca.sqrt(knee**2 + _KNEE_WIDTH**2)) / 2
+    return most, flow * throttle + further * beyond + square * flow / knee * beyond**2
+
+
 @cache
 def _segment_term() -> Term:
     """The eight defects, the step in longitude, the cone that holds the thrust within the throttle, and the energy."""
     first, last, thrust = ca.SX.sym("first", 8), ca.SX.sym("last", 8), ca.SX.sym("thrust", 3)
     throttle, power, allowed, step = (ca.SX.sym(name) for name in ("throttle", "power", "allowed", "step"))
     (has_mass, energy_weight, square), row = ca.vertsplit(given := ca.SX.sym("given", 3)), ca.SX.sym("row", 18)
-    fraction = ca.fmin(ca.fmax((power - row[0]) / row[1], -0.01), 1.01)
-    most, flow, further, knee = (polynomial(ca.vertsplit(row[n : n + 4]), fraction) for n in (2, 6, 10, 14))
-    beyond = (throttle + ca.sqrt((throttle - knee) ** 2 + _KNEE_WIDTH**2) - ca.sqrt(knee**2 + _KNEE_WIDTH**2)) / 2
+    most, flow = engine_at(power, throttle, square, row)
 
     change, time_rate, closeness = 0, 0, 0
     for point in _GAUSS_POINTS:
@@ -63,13 +70,12 @@ def _segment_term() -> Term:
         change, time_rate = change + where.control_matrix @ thrust * own_rate / 2, time_rate + own_rate / 2
     angle, mass = step * closeness, 1 + has_mass * ((first[MASS] + last[MASS]) / 2 - 1)
     change, burning = change * (angle * allowed * most / mass), angle * time_rate * allowed
-    burnt = burning * (flow * throttle + further * beyond + square * flow / knee * beyond**2)
     moved = last - first
     values = ca.vertcat(
         (moved[0] - change[0]) * 2 / (first[0] + last[0]),
         moved[1:5] - change[1:5],
         angle - moved[LONGITUDE],
-        moved[MASS] + burnt,
+        moved[MASS] + burning * flow,
         moved[TIME] / time_rate - moved[LONGITUDE] + change[5],
         throttle - ca.sumsqr(thrust) / throttle,
         energy_weight * burning * (most * throttle) ** 2,
@@ -79,12 +85,16 @@ def _segment_term() -> Term:
 
 
 @cache
-def _power_term() -> Term:
+def _power_term(cartesian: bool) -> Term:
     """The envelope's variable in the middle of a segment, less the program's."""
     first, last, power, departure = ca.SX.sym("first", 8), ca.SX.sym("last", 8), ca.SX.sym("power"), ca.SX.sym("t0")
     weight, offset, ageing = ca.vertsplit(given := ca.SX.sym("given", 3))
     middle = (first + last) / 2
-    value = weight * ca.log(Equinoctial().kinematics(middle[:6]).radius) + offset + ageing * (middle[TIME] - departure)
+    if cartesian:  # The chord between two nodes passes inside the flight.
+        radius = (ca.norm_2(first[:3]) + ca.norm_2(last[:3])) / 2
+    else:
+        radius = Equinoctial().kinematics(middle[:6]).radius
+    value = weight * ca.log(radius) + offset + ageing * (middle[TIME] - departure)
     return Term(ca.vertcat(first, last, power, departure), given, value - power)
 
 
@@ -166,12 +176,13 @@ def _windows_on(problem: Problem, n: int) -> list[Window]:
 
 
 @dataclass(frozen=True, eq=False)
-class _LegBlock:
+class LegBlock:
     """A leg's variables, with a row for each node, and its constraints, with a row for each segment or inner node."""
 
     nodes: Indices
     rows: Indices
     distance_rows: Indices
+    step: int
 
 
 class SegmentProgram:
@@ -197,64 +208,88 @@ class SegmentProgram:
         self._links.append((int(self._program.variables(self._guess.dates[origin])), origin))
         return self._links[-1][0]
 
-    def _add_leg(self, n: int, mesh: LegMesh) -> _LegBlock:
+    def _radii(self, mesh: LegMesh) -> Array:
+        """The distance from the centre in the middle of each segment."""
+        return (mesh.states[1:, 0] + mesh.states[:-1, 0]) / (2 * _closeness(mesh.states))
+
+    def _add_motion(self, leg: Leg, mesh: LegMesh, nodes: Indices, given: Array) -> tuple[Indices, int]:
+        """The rows of each segment, of which the first eight are its defects, and the variable for the step.
+
+        `given` has, for each segment, whether there is a mass, the weight of energy, and the envelope's `square`.
+        """
+        program, count = self._program, len(mesh.thrust)
+        program.low[nodes[:, 0]] = _LEAST_SIZE * mesh.states[:, 0].min()
+        stride = float(np.mean(np.diff(mesh.states[:, LONGITUDE]) / _closeness(mesh.states)))
+        step = int(program.variables(stride, 0.0, max(_LONGEST_STEP, 1.2 * stride)))
+        rows = program.rows(np.zeros((count, 9)), [0.0] * 8 + [np.inf])
+        columns = np.column_stack([nodes[:-1], nodes[1:, :8], np.full(count, step)])
+        summed = np.column_stack([rows, np.full(count, OBJECTIVE)])
+        program.add(_segment_term(), columns, summed, given, LookupTable(self._envelope.table, POWER))
+        return rows, step
+
+    def _limit_distance(self, n: int, mesh: LegMesh, nodes: Indices) -> Indices:
+        """The row of each inner node, if the limits are imposed."""
+        clearance = clearance_of(self._problem, n)
+        limits, count = clearance.limits, len(mesh.thrust)
+        if math.isinf(limits.high) and np.log(self._radii(mesh)).min() >= limits.low + _FAR_FROM_LIMIT:
+            return np.empty(0, dtype=np.int64)
+        rows = self._program.rows(np.tile([limits.low, -np.inf], (count - 1, 1)), [limits.high, np.inf])
+        clearance.add(self._program, nodes[1:-1, POINT], rows)
+        return rows[:, 0]
+
+    def _add_leg(self, n: int, mesh: LegMesh) -> LegBlock:
         program, envelope, leg, count = self._program, self._envelope, self._problem.legs[n], len(mesh.thrust)
-        states, windows, closeness = mesh.states, _windows_on(self._problem, n), _closeness(mesh.states)
-        guess, low, high = np.zeros((3, count + 1, _WIDTH))
-        middles = (states[1:] + states[:-1]) / 2
-        guess[:, :8], guess[:-1, _THRUST] = states, 0.9 * mesh.thrust
-        guess[:-1, _THROTTLE] = 0.9 * np.linalg.norm(mesh.thrust, axis=1) + (0.05 if mesh.thrust.any() else 0.5)
-        guess[:-1, _POWER] = envelope.distance_weight * np.log(middles[:, 0] / closeness) + envelope.offset
-        guess[:-1, _POWER] += envelope.ageing * (middles[:, TIME] - self._guess.dates[0, 0])
-        guess[:-1, _ALLOWED] = 1.0
+        states, windows = mesh.states, _windows_on(self._problem, n)
+        guess, middles = np.zeros((count + 1, _WIDTH)), (states[1:, TIME] + states[:-1, TIME]) / 2
+        guess[:, :8], guess[:-1, THRUST] = states, 0.9 * mesh.thrust
+        guess[:-1, THROTTLE] = 0.9 * np.linalg.norm(mesh.thrust, axis=1) + (0.05 if mesh.thrust.any() else 0.5)
+        guess[:-1, POWER] = envelope.distance_weight * np.log(self._radii(mesh)) + envelope.offset
+        guess[:-1, POWER] += envelope.ageing * (middles - self._guess.dates[0, 0])
+        guess[:-1, ALLOWED] = 1.0
         for window in windows:
             opens, closes = (edge.on_clock(n, self._guess.dates) for edge in (window.start, window.end))
             inside = np.diff(np.clip(states[:, TIME], opens, closes)) / np.maximum(np.diff(states[:, TIME]), 1e-6)
-            guess[:-1, _ALLOWED] *= 1 - np.clip(inside, 0, 1)
+            guess[:-1, ALLOWED] *= 1 - np.clip(inside, 0, 1)
         free = np.zeros(guess.shape, dtype=bool)
         free[:, :8], free[:-1, 8:] = True, [True, True, not leg.planar, True, envelope.varies, bool(windows)]
         low, high = np.where(free, -np.inf, guess), np.where(free, np.inf, guess)
-        low[:, 0], low[:-1, _THROTTLE], high[:-1, _THROTTLE] = _LEAST_SIZE * states[:, 0].min(), 0.0, 1.0
+        low[:-1, THROTTLE], high[:-1, THROTTLE] = 0.0, 1.0
         low[:, MASS] = _LEAST_MASS * states[0, MASS] if leg.engine.has_mass else -np.inf
         nodes = program.variables(guess, low, high)
-        stride = float(np.mean(np.diff(states[:, LONGITUDE]) / closeness))
-        step = np.full((count, 1), program.variables(stride, 0.0, max(_LONGEST_STEP, 1.2 * stride)))
 
-        rows = [program.rows(np.zeros((count, 9)), [0.0] * 8 + [np.inf])]
         energy = self._weight / leg.engine.energy_scale(leg.power) * (self._problem.objective == "energy")
-        columns, given = (
-            np.hstack([nodes[:-1], nodes[1:, :8], step]),
-            np.tile([leg.engine.has_mass, energy, envelope.square], (count, 1)),
-        )
-        summed = np.column_stack([rows[0], np.full(count, OBJECTIVE)])
-        program.add(_segment_term(), columns, summed, given, LookupTable(envelope.table, _POWER))
+        given = np.tile([leg.engine.has_mass, energy, envelope.square], (count, 1))
+        motion, step = self._add_motion(leg, mesh, nodes, given)
+        rows = [motion]
         if envelope.varies:
             departure = np.full(count, self._origin((0, 0) if envelope.ageing else None))
             rows.append(program.rows(np.zeros((count, 1)), 0.0))
-            columns = np.column_stack([nodes[:-1, :8], nodes[1:, :8], nodes[:-1, _POWER], departure])
+            columns = np.column_stack([nodes[:-1, :8], nodes[1:, :8], nodes[:-1, POWER], departure])
             given = np.tile([envelope.distance_weight, envelope.offset, envelope.ageing], (count, 1))
-            program.add(_power_term(), columns, rows[-1], given)
+            program.add(_power_term(leg.dynamics.is_regularised), columns, rows[-1], given)
         if windows:
             edges = [edge for window in windows for edge in (window.start, window.end)]
             names = dict.fromkeys(edge.origin for edge in edges)
             copies = {name: self._origin(None if name == "calendar" else origin_index(name, n)) for name in names}
             origins = np.tile([copies[edge.origin] for edge in edges], (count, 1))
             rows.append(program.rows(np.zeros((count, 1)), 0.0))
-            columns = np.column_stack([nodes[:-1, TIME], nodes[1:, TIME], nodes[:-1, _ALLOWED], origins])
+            columns = np.column_stack([nodes[:-1, TIME], nodes[1:, TIME], nodes[:-1, ALLOWED], origins])
             program.add(_windows_term(len(windows)), columns, rows[-1], np.tile([e.time for e in edges], (count, 1)))
+        return LegBlock(nodes, np.hstack(rows), self._limit_distance(n, mesh, nodes), step)
 
-        limits, distance_rows = distance_limits(self._problem, n), np.empty((0, 2), dtype=np.int64)
-        if math.isfinite(limits.high) or np.log(middles[:, 0] / closeness).min() < limits.low + _FAR_FROM_LIMIT:
-            distance_rows = program.rows(np.tile([limits.low, -np.inf], (count - 1, 1)), [limits.high, np.inf])
-            program.add(distance_term(), nodes[1:-1, :6], distance_rows, np.empty((count - 1, 0)))
-        return _LegBlock(nodes, np.hstack(rows), distance_rows[:, 0])
+    def _mesh(self, point: Array, leg: LegBlock) -> LegMesh:
+        return LegMesh(point[leg.nodes[:, :8]], point[leg.nodes[:-1, THRUST]])
+
+    def _order(self) -> Array:
+        """Ranks the variables for elimination."""
+        order = np.arange(len(self._program.guess), dtype=float)
+        order[self._events.variables] = self._events.belongs + 0.5
+        return order
 
     def solve(self, barrier: float, softness: float, iterations: int, deadline: float = math.inf) -> bool:
         """Go on through one more stage, and say whether it converged."""
         if self._solver is None:
-            order = np.arange(len(self._program.guess), dtype=float)
-            order[self._events.variables] = self._events.belongs + 0.5
-            self._solver = InteriorPoint(self._program, order, barrier, min(_MOST_PUSH, math.sqrt(barrier) / 3))
+            self._solver = InteriorPoint(self._program, self._order(), barrier, min(_MOST_PUSH, math.sqrt(barrier) / 3))
         return self._solver.minimise(barrier, softness, iterations, deadline)
 
     def costs(self) -> tuple[float, float]:
@@ -267,7 +302,7 @@ class SegmentProgram:
         solver, program = self._solver, self._program
         assert solver
         point, multipliers, misses = solver.point, solver.multipliers / self._weight, np.abs(solver.misses)
-        legs = [LegMesh(point[leg.nodes[:, :8]], point[leg.nodes[:-1, _THRUST]]) for leg in self._legs]
+        legs = [self._mesh(point, leg) for leg in self._legs]
         if with_costates:
             rows, columns = program.jacobian_places()
             pulls = program.jacobian_entries(point) * multipliers[rows]

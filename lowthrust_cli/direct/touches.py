@@ -9,23 +9,26 @@ one point. The limits at the nodes are wider, and only keep a program from stray
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import TypeVar
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from lowthrust_cli.direct import tuning
 from lowthrust_cli.direct.arcs import ArcSequence, Timeline
 from lowthrust_cli.direct.boundary import add_conditions, burning
 from lowthrust_cli.direct.dynamics import TIME
 from lowthrust_cli.direct.solve import MeshSolution
+from lowthrust_cli.model.clearance import Clearance
 from lowthrust_cli.model.dynamics import Equinoctial
-from lowthrust_cli.model.encounters import distance_term
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices, Term
 from lowthrust_cli.numerics.collocation.path import PathPoints, PolynomialPath
 from lowthrust_cli.numerics.collocation.steps import Mask, find_steps, probes
 from lowthrust_cli.numerics.collocation.transcription import Transcription
-from lowthrust_cli.problem import Bounds
+
+Entry = TypeVar("Entry", np.float64, np.int64)
 
 
 @dataclass(frozen=True)
@@ -74,30 +77,25 @@ def _touch_knots(arcs: ArcSequence) -> tuple[Indices, list[tuple[int, Graze]]]:
     return knots, grazes
 
 
-def _distances(states: Array, angles: Array) -> Array:
-    """Columns of the logarithm of the distance, and of the tangent of the flight-path angle."""
-    return distance_term().value(states[:, :TIME], angles)
+def _points(states: NDArray[Entry], angles: NDArray[Entry]) -> NDArray[Entry]:
+    """The six coordinates and the time."""
+    return np.column_stack([np.column_stack([states[:, :TIME], angles])[:, :6], states[:, TIME]])
 
 
-def _clearance(states: Array, angles: Array, limits: Bounds) -> Array:
-    """How far inside its `limits` the logarithm of the distance is."""
-    distance = _distances(states, angles)[:, 0]
-    return np.minimum(distance - limits.low, limits.high - distance)
-
-
-def limit_distance(transcription: Transcription, arcs: ArcSequence, limits: Bounds, moving_ends: Mask) -> None:
-    """`limits` are on the logarithm of the distance. They hold at an end of the leg too, if that end can move.
+def limit_distance(transcription: Transcription, arcs: ArcSequence, clearance: Clearance, moving_ends: Mask) -> None:
+    """The limits hold at an end of the leg too, if that end can move.
 
     A relaxed program has no knots at its apsides, so its nodes have the true limits.
     """
     program, mesh, knots, states = transcription.program, transcription.mesh, transcription.knots, transcription.states
+    limits = clearance.limits
 
     def limit(at: Indices, angles: Indices, steepest: float = np.inf, slack: float = 0.0) -> None:
         if len(at):
             rows = program.rows(np.tile([limits.low - slack, -steepest], (len(at), 1)), [limits.high + slack, steepest])
-            program.add(distance_term(), np.column_stack([at[:, :TIME], angles]), rows, np.empty((len(at), 0)))
+            clearance.add(program, _points(at, angles), rows)
 
-    near = _clearance(program.guess[states], np.append(mesh.node_abscissae, mesh.edges[-1]), limits) < tuning.NEAR_LIMIT
+    near = clearance.room(_points(program.guess[states], np.append(mesh.node_abscissae, mesh.edges[-1]))) < tuning.NEAR_LIMIT
     ends, apsides = np.array([0, -1])[moving_ends & near[[0, -1]]], _touch_knots(arcs)[0]
     limit(states[ends], knots[ends])
     program.bound(knots[apsides], -np.inf, np.inf)
@@ -164,19 +162,19 @@ def find_grazes(solution: MeshSolution) -> tuple[Graze, ...]:
     return tuple(own for n, own in enumerate(grazes) if not any(own.is_like(other) for other in grazes[:n]))
 
 
-def apsides_to_limit(path: PolynomialPath, limits: Bounds, solution: MeshSolution) -> Array:
+def apsides_to_limit(path: PolynomialPath, limits: Clearance, solution: MeshSolution) -> Array:
     """The angles of a path's apsides that are near a limit, and of those at which its `solution` is already held.
 
     A flight that follows a limit for a while has a new apsis wherever it strays, so it gains knots until it is held.
     """
 
     def clearance(angles: Array) -> Array:
-        return _clearance(path.at(angles).states, angles, limits)
+        return limits.room(_points(path.at(angles).states, angles))
 
     angles = probes(path.mesh)
     if clearance(angles).min() > tuning.NEAR_LIMIT:
         return np.empty(0)
-    turns = find_steps(lambda at: (_distances(path.at(at).states, at)[:, 1:] > 0).astype(np.int64), angles)
+    turns = find_steps(lambda at: (limits.values(_points(path.at(at).states, at))[:, 1:] > 0).astype(np.int64), angles)
     apsides, around = turns.knots[1:-1], clearance(turns.middles)
     apsides = apsides[clearance(apsides) < np.minimum(np.minimum(around[1:], around[:-1]), tuning.NEAR_LIMIT)]
 

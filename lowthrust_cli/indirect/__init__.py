@@ -2,5 +2,5 @@
 
 `equations`, `variables`, `shooting` and `multiple` evaluate the boundary-value problem. `newton` and `continuation`
 find and follow its roots. `minimum_energy` gives the first root and a lower bound, and `homotopy` leads from there to
-a bang-bang extremal. `orbits`, `minimum_time` and `escape` handle what needs more. `tuning` has the tuned numbers.
+a bang-bang extremal. `orbits` and `minimum_time` handle what needs more. `tuning` has the tuned numbers.
 """

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from lowthrust_cli.astro.elements import to_cartesian
-from lowthrust_cli.model.encounters import distance_limits, distance_term, impose_events, unit_cost
+from lowthrust_cli.indirect.leg_flow import independent_column
+from lowthrust_cli.model.clearance import Clearance, clearance_of
+from lowthrust_cli.model.encounters import impose_events, unit_cost
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices
 from lowthrust_cli.numerics.interior import FIXED_WIDTH
 from lowthrust_cli.numerics.program import Program
 from lowthrust_cli.problem import Bounds, DutyCycle, Problem
-from lowthrust_cli.problem.itinerary import LONGITUDE, TIME, Itinerary, LegMesh
+from lowthrust_cli.problem.itinerary import POINT, TIME, Itinerary, LegMesh
 
 # The longitude between nodes, in radians.
 _NODE_SPACING = 1.2
@@ -25,12 +26,12 @@ _NEAR_LIMIT, _SAG = 0.02, 3e-7
 _INSET = 1e-10
 
 
-def _contacts(mesh: LegMesh, limits: Bounds, weight: float) -> tuple[list[int], list[int]]:
+def _contacts(mesh: LegMesh, clearance: Clearance, weight: float) -> tuple[list[int], list[int]]:
     """The nodes of a mesh that are apsides near a limit on the distance, and those that run along one."""
     held = np.flatnonzero(np.abs(mesh.touches) * weight > _ACTIVE)
     runs = np.split(held, np.flatnonzero(np.diff(held) > 1) + 1)
     along = [int(node) for run in runs if len(run) > _LONGEST_TOUCH for node in run]
-    distances, apsides = np.log(np.linalg.norm(to_cartesian(mesh.states[:, :6])[:, :3], axis=1)), list[int]()
+    distances, limits, apsides = clearance.values(mesh.states[:, POINT])[:, 0], clearance.limits, list[int]()
     for room in (distances - limits.low, limits.high - distances):
         least = (room[1:-1] < _NEAR_LIMIT) & (room[1:-1] <= room[:-2]) & (room[1:-1] < room[2:])
         apsides += [node for node in (1 + np.flatnonzero(least)).tolist() if node not in along]
@@ -47,8 +48,8 @@ def _chosen_nodes(mesh: LegMesh, needed: list[int]) -> Indices:
 class JointProgram:
     """All of a route but its legs' flights, with the values and the `multipliers` of a solved itinerary.
 
-    Each leg has a row of `nodes` for each of the nodes that were `chosen` from its mesh. The longitude of an inner node
-    is fixed, except at an apsis. A `plain` node is on no limit; the costates may `jump` at the others. The bounds on
+    Each leg has a row of `nodes` for each of the nodes that were `chosen` from its mesh. The independent variable of an
+    inner node is fixed, except at an apsis. A `plain` node is on no limit; the costates may `jump` at the others. The bounds on
     the variables are rows too, and every row lies between `low` and `high`. The cost has the factor `weight`.
     """
 
@@ -57,7 +58,7 @@ class JointProgram:
         self.nodes, self.chosen, self.plain = list[Indices](), list[Indices](), list[Indices]()
         self.jumps, self._distance_rows, self._touches = list[list[bool]](), list[list[int]](), dict[int, float]()
         for n, mesh in enumerate(itinerary.legs):
-            self._add_nodes(mesh, distance_limits(problem, n))
+            self._add_nodes(mesh, clearance_of(problem, n), independent_column(problem))
         program, self.ends = self.program, np.array([nodes[[0, -1]] for nodes in self.nodes])
         events, dates = impose_events(program, problem, self.ends, self.weight), self.ends[..., TIME].ravel()
         program.guess[events.variables] = itinerary.event_variables
@@ -76,17 +77,17 @@ class JointProgram:
         self.multipliers[events.rows] = self.weight * itinerary.event_multipliers
         self.multipliers[list(self._touches)] = self.weight * np.array(list(self._touches.values()))
 
-    def _add_nodes(self, mesh: LegMesh, limits: Bounds) -> None:
-        program, (apsides, along) = self.program, _contacts(mesh, limits, self.weight)
+    def _add_nodes(self, mesh: LegMesh, clearance: Clearance, independent: int) -> None:
+        program, (apsides, along), limits = self.program, _contacts(mesh, clearance, self.weight), clearance.limits
         chosen = _chosen_nodes(mesh, apsides + along)
         nodes, rows = program.variables(mesh.states[chosen]), []
         for k, node in zip(chosen[1:-1], nodes[1:-1], strict=True):
             if k not in apsides:
-                program.bound(node[LONGITUDE], mesh.states[k, LONGITUDE], mesh.states[k, LONGITUDE])
+                program.bound(node[independent], mesh.states[k, independent], mesh.states[k, independent])
             if k in apsides + along:
                 climb = 0.0 if k in apsides else math.inf
                 own = program.rows([limits.low, -climb], [limits.high, climb])
-                program.add(distance_term(), node[:6], own, np.empty((1, 0)))
+                clearance.add(program, node[POINT], own)
                 self._touches[own[0]] = mesh.touches[k - 1 : k + 2].sum() if k in apsides else mesh.touches[k]
                 rows.append(int(own[0]))
             else:
@@ -122,7 +123,7 @@ class JointProgram:
 
     def tighten(self, leg: int, reached: Bounds) -> bool:
         """Draw in a leg's limits on the distance by as much as it passes them between its nodes, and say if it does."""
-        limits, rows = distance_limits(self.problem, leg), self._distance_rows[leg]
+        limits, rows = clearance_of(self.problem, leg).limits, self._distance_rows[leg]
         below, above = max(limits.low - reached.low, 0.0), max(reached.high - limits.high, 0.0)
         if max(below, above) <= _SAG:
             return False

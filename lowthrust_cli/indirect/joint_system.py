@@ -15,17 +15,15 @@ import numpy as np
 from scipy import sparse
 
 from lowthrust_cli.indirect.joint_nodes import JointProgram
-from lowthrust_cli.indirect.leg_flow import DATE_STEP, REACHED, DateSlopes, LegFlow, Segment, Setting, date_slopes
+from lowthrust_cli.indirect.leg_flow import DATE_STEP, DateSlopes, LegFlow, Segment, Setting, date_slopes, independent_column
 from lowthrust_cli.model.switches import ThrottleLaw
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices
 from lowthrust_cli.numerics.interior import FIXED_WIDTH
 from lowthrust_cli.numerics.program import OBJECTIVE, sum_at
 from lowthrust_cli.problem import DutyCycle, Problem
-from lowthrust_cli.problem.itinerary import LONGITUDE, TIME, Itinerary
+from lowthrust_cli.problem.itinerary import TIME, Itinerary
 
-# The costate that answers for each of the variables that a segment must reach, and its sign. -H falls with lambda_L.
-_CONJUGATES, _SIGNS = [0, 1, 2, 3, 4, 6, 5], np.array([1, 1, 1, 1, 1, 1, -1])
 # A variable that starts within this of a bound may be held by it.
 _ON_BOUND = 1e-2
 
@@ -96,11 +94,18 @@ class JointSystem:
     """Of one route, near a solved itinerary that has costates. `start` is the unknowns that this gives.
 
     There is one residual for each of the `free` unknowns. `weights` make a change of 1 in any of those a large one.
+    A residual is as small as may be asked in proportion to its entry in `scales`.
     """
 
     def __init__(self, problem: Problem, itinerary: Itinerary) -> None:
         self.problem, self._itinerary, self._pinned = problem, itinerary, False
         self.layout = layout = JointProgram(problem, itinerary)
+        self._independent = independent = independent_column(problem)
+        # The variables that a segment must reach. It ends at the next node's independent variable by itself.
+        self._reached = np.delete(np.arange(8), independent)
+        # The costate that answers for each of those, and its sign. -H falls with lambda_L.
+        self._conjugates = np.where(self._reached == TIME, independent, self._reached)
+        self._signs = np.where(self._reached == TIME, -1, 1)
         self._flows: dict[ThrottleLaw, list[LegFlow]] = {}
         program, self._width = layout.program, len(layout.moves)
         self._rows = slice(self._width, self._width + len(layout.low))
@@ -116,11 +121,15 @@ class JointSystem:
         # At a plain node lambda_L is continuous. That implies the same of H, which the schedule may make jump.
         equations, weights = np.arange(len(self.start)), np.ones(len(self.start))
         for node in layout.plain:
-            equations[node[TIME]] = node[LONGITUDE]
+            equations[node[TIME]] = node[independent]
         self._equations = equations[self.free]
         self.is_constraint = self._equations >= self._width
-        for flow, places in zip(flows, self._costates, strict=True):
-            weights[places[:, :6]] = 1 / (flow.costate_size * math.sqrt(len(places)))
+        self.scales = np.ones(len(self.start))
+        for flow, nodes, places in zip(flows, layout.nodes, self._costates, strict=True):
+            factors = flow.coordinate_weights(self.start[nodes])
+            weights[nodes[:, :6]], self.scales[nodes[:, :6]] = factors, factors
+            weights[places[:, :6]] = 1 / (flow.costate_size * math.sqrt(len(places)) * factors[:-1])
+        self.scales = self.scales[self._equations]
         weights[self._rows] = 0.1 / (1 + np.abs(layout.multipliers).max())
         self.weights = weights[self.free]
 
@@ -158,7 +167,7 @@ class JointSystem:
         starts = np.hstack([nodes[:-1], unknowns[self._costates[n]]])
 
         def fly(setting: Setting, k: int) -> Segment | None:
-            return flow.fly(setting, starts[k], nodes[k + 1, LONGITUDE], stage.tolerance)
+            return flow.fly(setting, starts[k], nodes[k + 1, self._independent], stage.tolerance)
 
         setting, dated = flow.setting(dates, stage.smoothing, stage.perturbation), []
         segments = [segment for k in range(len(starts)) if (segment := fly(setting, k))]
@@ -198,8 +207,8 @@ class JointSystem:
             gradients = layout.weight * leg.flow.gradient(ends)
             residuals[nodes[:-1]] += gradients[:, 0]
             residuals[nodes[1:]] -= gradients[:, 1]
-            residuals[costates] = (ends[:, 1, :8] - unknowns[nodes[1:]])[:, REACHED]
-            residuals[costates] -= stage.softness * factor * _SIGNS * drift[costates[:, _CONJUGATES]]
+            residuals[costates] = (ends[:, 1, :8] - unknowns[nodes[1:]])[:, self._reached]
+            residuals[costates] -= stage.softness * factor * self._signs * drift[costates[:, self._conjugates]]
             for _, date, slopes in leg.dated:
                 residuals[date] += factor * slopes.value
             legs.append(leg)
@@ -225,16 +234,16 @@ class JointSystem:
     def _leg_blocks(self, n: int, leg: LegFlight, stage: Stage) -> Iterator[_Block]:
         nodes, costates, factor = self.layout.nodes[n], self._costates[n], self.layout.weight * leg.flow.scale
         slopes = np.array([leg.flow.slopes(leg.setting, segment) for segment in leg.segments])
-        inputs = np.column_stack([nodes[:-1], costates, nodes[1:, LONGITUDE]])
+        inputs = np.column_stack([nodes[:-1], costates, nodes[1:, self._independent]])
         yield nodes[:-1, :, None], inputs[:, None], factor * slopes[:, 0, 8:]
         yield nodes[1:, :, None], inputs[:, None], -factor * slopes[:, 1, 8:]
-        yield costates[:, :, None], inputs[:, None], slopes[:, 1, REACHED]
-        yield costates, nodes[1:, REACHED], -1.0
-        yield costates, costates[:, _CONJUGATES], -stage.softness * factor * _SIGNS
+        yield costates[:, :, None], inputs[:, None], slopes[:, 1, self._reached]
+        yield costates, nodes[1:, self._reached], -1.0
+        yield costates, costates[:, self._conjugates], -stage.softness * factor * self._signs
         for k, date, by_date in leg.dated:
             (first, last), (start, end) = by_date.ends, slopes[k]
             yield nodes[k : k + 2], date, factor * np.array([first[8:], -last[8:]])
-            yield costates[k], date, last[REACHED]
+            yield costates[k], date, last[self._reached]
             # The mixed second derivatives of V are symmetric, which gives this row from that column. That by
             # two dates of one segment is left out, since Newton's method hardly misses it.
             mixed = first[8:] @ start[:8] + last[:8] @ end[8:] - last[8:] @ end[:8]

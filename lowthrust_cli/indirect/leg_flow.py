@@ -10,30 +10,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lowthrust_cli.astro.elements import to_cartesian
 from lowthrust_cli.indirect import equations as eq
 from lowthrust_cli.indirect.shooting import LONGEST_STEP
 from lowthrust_cli.indirect.trajectories import samples_of
 from lowthrust_cli.model.assembly import model_of
+from lowthrust_cli.model.clearance import clearance_of
 from lowthrust_cli.model.encounters import fuel_weight
 from lowthrust_cli.model.estimates import duty_share
+from lowthrust_cli.model.regularised import Regularised, motion
 from lowthrust_cli.model.schedule import NEVER, build_schedule
 from lowthrust_cli.model.switches import ThrottleLaw
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.native.flow import Flow
 from lowthrust_cli.problem import Bounds, Problem
-from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, TIME, LegMesh
+from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, POINT, TIME, LegMesh
 from lowthrust_cli.problem.sampling import to_trajectory
 from lowthrust_cli.problem.solution import CAUSES, Trajectory
 from lowthrust_cli.problem.transfer import origin_index
 
-_IX = eq.state_index(5)
-# Where a node's eight variables, and then the seven costates, stand in the flow's state.
-_PLACES = np.r_[0:5, _IX.independent, _IX.mass, _IX.time, _IX.costates]
-# The variables that a segment must reach. It ends at the next node's longitude by itself.
-REACHED = [0, 1, 2, 3, 4, MASS, TIME]
 _STEP, DATE_STEP = 1e-7, 2e-5
 _MOST_STEPS, _DISTANCE_SAMPLES = 1500, 24
+
+
+def independent_column(problem: Problem) -> int:
+    """Which of a node's variables the flow runs along."""
+    return TIME if problem.legs[0].dynamics.is_regularised else LONGITUDE
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,25 +64,39 @@ class LegFlow:
 
     def __init__(self, problem: Problem, n: int, mesh: LegMesh, law: ThrottleLaw, pinned: bool = False) -> None:
         self._problem, self._n, self._pinned = problem, n, pinned
-        leg = problem.legs[n]
+        leg, self._independent = problem.legs[n], independent_column(problem)
+        self._ix = ix = eq.state_index(leg.dynamics.integrated)
+        # Where a node's eight variables, and then the seven costates, stand in the flow's state.
+        self._places = np.r_[0:5, ix.independent if self._independent == LONGITUDE else 5, ix.mass, ix.time, ix.costates]
+        self._clearance = clearance_of(problem, n)
         self._model = model_of(replace(problem, legs=(leg,), events=problem.events[n : n + 2]))
         parameters, mass = self._model.parameters, mesh.states[0, MASS] if leg.engine.has_mass else 1.0
         self.flow = Flow(eq.extremal_library(parameters.structure, law, False), parameters.ephemeris)
-        self.flow.lowest[0], self.flow.highest[0] = 1e-4, 1e4
-        self.flow.lowest[_IX.mass] = 1e-3 * mass if leg.engine.has_mass else -1e100
+        if self._independent == LONGITUDE:
+            self.flow.lowest[0], self.flow.highest[0] = 1e-4, 1e4
+        self.flow.lowest[self._ix.mass] = 1e-3 * mass if leg.engine.has_mass else -1e100
         # The primer vector times this is what a unit of propellant is worth.
         leverage = leg.engine.rating(leg.power).exhaust_speed / mass
-        gain = leverage * float(np.linalg.norm(mesh.costates[:, :5], axis=1).mean())
+        gain = leverage * float(np.linalg.norm(mesh.steering_costates, axis=1).mean())
         self.scale, self.multiplier = 1.0, 0.0
         if problem.objective != "energy":
             # For least time propellant may cost nothing, and the typical gain sets the scale.
             self.scale = max(np.abs(mesh.costates[:, MASS]).max(), 0.3 * gain * (problem.objective == "time"), 1e-12)
             self.multiplier = 1.0 if leg.engine.has_mass else fuel_weight(problem, n) / self.scale
-        self.flow.scales[_IX.costates] = self.costate_size = max(gain / self.scale, 0.1) / leverage
+        self.flow.scales[self._ix.costates] = self.costate_size = max(gain / self.scale, 0.1) / leverage
+        # A regularised leg may last very many units of time, in which its mesh takes long steps.
+        self._longest_step = float(np.diff(mesh.states[:, TIME]).max()) * 3 if mesh.sundman else LONGEST_STEP
         self._ages = bool(leg.power and leg.power.decay_rate)
         names = {edge.origin for window in leg.windows for edge in (window.start, window.end)} - {"calendar"}
         names |= {"departure"} if leg.duty_cycle or self._ages else set()
         self.origins = sorted({origin_index(name, n) for name in names})
+
+    def coordinate_weights(self, nodes: Array) -> Array:
+        """For rows of a node's variables. Near a body, a small change of position is worth a large one of velocity."""
+        dynamics, weights = self._model.dynamics, np.ones((len(nodes), 6))
+        if isinstance(dynamics, Regularised):
+            weights[:, :3] = 1 / motion(dynamics, nodes[:, POINT], np.zeros((len(nodes), 3)))[:, 6:]
+        return weights
 
     def own_costates(self, costates: Array) -> Array:
         """The flow's seven costates, from rows of the mission's eight."""
@@ -113,35 +128,36 @@ class LegFlow:
             phases[-1, 0] = NEVER
         return Setting(constants, phases)
 
-    def fly(self, setting: Setting, start: Array, longitude: float, tolerance: float) -> Segment | None:
-        """From a node's eight variables and the seven costates, to a longitude. None if the flight breaks down."""
-        flow, state = self.flow, np.zeros(_IX.size)
-        state[_PLACES], flow.constants[:] = start, setting.constants
+    def fly(self, setting: Setting, start: Array, end: float, tolerance: float) -> Segment | None:
+        """From a node's eight variables and the seven costates, to an `end` of the independent variable. None if the flight breaks down."""
+        flow, state = self.flow, np.zeros(self._ix.size)
+        state[self._places], flow.constants[:] = start, setting.constants
+        state[self._ix.independent] = start[self._independent]
         phases = setting.phases[np.searchsorted(setting.phases[:-1, 0], start[TIME], side="right") :]
         flow.use_phases(phases)
-        if not 0 < longitude - start[LONGITUDE] < 1e2:
+        if not 0 < end - start[self._independent] < (1e2 if self._independent == LONGITUDE else math.inf):
             return None
-        if (tape := flow.fly(state, longitude, tolerance, LONGEST_STEP, _MOST_STEPS + 4 * len(phases))) is None:
+        if (tape := flow.fly(state, end, tolerance, self._longest_step, _MOST_STEPS + 4 * len(phases))) is None:
             return None
         states, rates, outputs = flow.sample(tape, [0, len(tape) - 1])
-        ends = np.column_stack([states[:, _PLACES], -outputs[:, eq.OUTPUT["hamiltonian"]]])
+        ends = np.column_stack([states[:, self._places], -outputs[:, eq.OUTPUT["hamiltonian"]]])
         weight = self.multiplier if self._model.energy_scale is None else 1.0
-        return Segment(tape, ends, rates[:, _PLACES], weight * float(states[1, _IX.cost]))
+        return Segment(tape, ends, rates[:, self._places], weight * float(states[1, self._ix.cost]))
 
     def slopes(self, setting: Setting, segment: Segment) -> Array:
-        """[start or end, column of `ends`, input]. The inputs are the 15 at the start, and then the last longitude."""
+        """[start or end, column of `ends`, input]. The inputs are the 15 at the start, and then the `end`."""
         flow, tape, slopes = self.flow, segment.tape, np.zeros((2, 16, 16))
         flow.constants[:] = setting.constants
-        varied, seeds = np.arange(15) != LONGITUDE, np.zeros((_IX.size, 15))
-        seeds[_PLACES, np.arange(15)] = 1.0
-        # A later first longitude is the same as a start from further back along the extremal.
-        seeds[_PLACES, LONGITUDE] = -segment.rates[0]
+        varied, seeds = self._places < self._ix.varied, np.zeros((self._ix.size, 15))
+        seeds[self._places, np.arange(15)] = 1.0
+        # A later start is the same as a start from further back along the extremal.
+        seeds[self._places, self._independent] = -segment.rates[0] * (np.arange(15) != self._independent)
         slopes[0, :15, :15] = np.eye(15)
-        slopes[1, np.flatnonzero(varied), :15] = flow.carry(tape, seeds[: _IX.varied])[_PLACES[varied]]
+        slopes[1, np.flatnonzero(varied), :15] = flow.carry(tape, seeds[: self._ix.varied])[self._places[varied]]
         slopes[1, :15, 15] = segment.rates[1]
         # The gradient of H by central differences, with the switches held.
         nearby = np.tile(tape[[0, -1], None, None], (1, 2, 15, 1))
-        nearby[:, :, np.arange(15), _PLACES] += _STEP * np.array([[1.0], [-1.0]])
+        nearby[:, :, np.arange(15), self._places] += _STEP * np.array([[1.0], [-1.0]])
         values = flow.sample(nearby.reshape(60, -1), np.arange(60))[2][:, eq.OUTPUT["hamiltonian"]].reshape(2, 2, 15)
         slopes[:, 15] = np.einsum("ea,eai->ei", (values[:, 1] - values[:, 0]) / (2 * _STEP), slopes[:, :15])
         return slopes
@@ -156,12 +172,12 @@ class LegFlow:
         return self.scale * np.maximum(switching, 0.0) * thrust / speed
 
     def distances(self, setting: Setting, segments: list[Segment]) -> Bounds:
-        """The logarithms of the least and the greatest distance from the centre."""
+        """The least and the greatest of the logarithm that the leg's `Clearance` limits."""
         self.flow.constants[:] = setting.constants
         tape = np.vstack([segment.tape[:-1] for segment in segments])
-        offsets = np.outer(tape[:, _IX.size], np.linspace(0, 1, _DISTANCE_SAMPLES)).ravel()
+        offsets = np.outer(tape[:, self._ix.size], np.linspace(0, 1, _DISTANCE_SAMPLES)).ravel()
         states = self.flow.sample(tape, np.arange(len(offsets)) // _DISTANCE_SAMPLES, offsets)[0]
-        radii = np.log(np.linalg.norm(to_cartesian(states[:, _PLACES[:6]])[:, :3], axis=1))
+        radii = self._clearance.values(states[:, self._places[POINT]])[:, 0]
         return Bounds(float(radii.min()), float(radii.max()))
 
     def feels(self, segment: Segment, setting: Setting, moved: Setting) -> bool:
@@ -176,11 +192,11 @@ class LegFlow:
         self, setting: Setting, segments: list[Segment], jumps: list[bool], dates: Array, density: int
     ) -> Trajectory:
         """The leg's rows, with its time from zero. The costates may jump at the nodes that `jumps` marks."""
-        problem, tapes, totals = self._problem, [], np.zeros(_IX.size - _IX.delta_v)
+        problem, tapes, totals = self._problem, [], np.zeros(self._ix.size - self._ix.delta_v)
         for segment, jump in zip(segments, jumps[1:], strict=True):
             tape = segment.tape.copy()
-            tape[:, _IX.delta_v : _IX.size] += totals
-            totals = tape[-1, _IX.delta_v : _IX.size]
+            tape[:, self._ix.delta_v : self._ix.size] += totals
+            totals = tape[-1, self._ix.delta_v : self._ix.size]
             if jump:
                 self.flow.events(tape)[-1] = 0
             tapes.append(tape[:-1])

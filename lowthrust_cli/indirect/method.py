@@ -7,7 +7,6 @@ from dataclasses import replace
 from lowthrust_cli.indirect import tuning
 from lowthrust_cli.indirect.context import Context, GivenUp
 from lowthrust_cli.indirect.continuation import path
-from lowthrust_cli.indirect.escape import binding_body, escape
 from lowthrust_cli.indirect.homotopy import (
     may_have_other_optima,
     other_optima,
@@ -27,7 +26,7 @@ from lowthrust_cli.model.estimates import total_excess
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.method import Case, Estimate, Job, Method, Result
-from lowthrust_cli.problem.solution import BEATEN, LOST, SOLVED, Candidate, Trajectory, revolutions_text
+from lowthrust_cli.problem.solution import LOST, SOLVED, Candidate, Trajectory, revolutions_text
 from lowthrust_cli.support.errors import OutOfTimeError, keep_time
 
 # The second is for a flight so sensitive to its controls that they must be tabulated more densely.
@@ -40,7 +39,7 @@ class Shooting(Method):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self.context, self._least_delta_v, self._escaped = Context(job), math.inf, False
+        self.context, self._least_delta_v = Context(job), math.inf
 
     @classmethod
     def frees_flight_time(cls, problem: Problem) -> bool:
@@ -87,14 +86,6 @@ class Shooting(Method):
             yield self._estimate_of(case if root.variables[TURNS] == turns else neighbour.case, root)
 
     def solve(self, estimate: Estimate, beat: float) -> Result:
-        if self._escaped:
-            return Result(estimate.revolutions, BEATEN, "a swing is sought only for the most promising count")
-        if body := binding_body(self.job.problem):
-            try:
-                result, self._escaped = escape(self.context, body, estimate.start), True
-                return result
-            except GivenUp as failure:
-                self.context.note(failure.why)
         try:
             result = result_of(remove_smoothing(self.context, true_problem(self.context, estimate.start), beat))
         except GivenUp as failure:
@@ -102,8 +93,6 @@ class Shooting(Method):
         return replace(result, revolutions=estimate.revolutions) if estimate.case.transfer_angle else result
 
     def scan(self, case: Case, beat: float) -> Iterator[Result]:
-        if binding_body(self.job.problem) and isinstance(estimate := self.estimate(case), Estimate):
-            return iter([self.solve(estimate, beat)])
         if self.job.problem.objective != "time":
             return scan_fixed_time(self.context, case.likely_duration, beat)
         return scan_to_orbit(self.context) if self.context.free_longitudes else scan_to_point(self.context, beat)
@@ -134,11 +123,9 @@ class Shooting(Method):
             if isinstance(start, Trajectory):
                 duration = case.duration.clip(start.time_s[-1] / self.job.problem.scale.time_s)
                 result = result_of(root_near(self.context, start, duration, by_multiple_shooting))
-            elif isinstance(start.optimum, Root):
+            else:
                 variables = self._carried_over(start.optimum, case.duration.clip(start.duration))
                 result = result_of(root_near_variables(self.context, variables))
-            else:
-                raise GivenUp(LOST, "a sampled swing cannot be carried to other dates")
         except GivenUp as failure:
             return failure.result(start.revolutions)
         if result.outcome == SOLVED and case.duration.clip(result.duration) != result.duration:
@@ -146,13 +133,11 @@ class Shooting(Method):
         return result
 
     def polished(self, result: Result) -> Result | None:
-        if not isinstance(result.optimum, Root):
-            return result
         root = polish(result.optimum)
         return replace(result, optimum=root, cost=root.shot.cost) if root else None
 
     def lagrangian(self, result: Result, duration: float) -> float | None:
-        if not (self.context.multiplier and isinstance(result.optimum, Root)):
+        if not self.context.multiplier:
             return None
         shooter = self.context.shooter(result.optimum.shot.shooter.law)
         shot = shooter.shoot(self._carried_over(result.optimum, duration), 1e-13)
@@ -166,8 +151,6 @@ class Shooting(Method):
         return 1.0
 
     def candidate(self, result: Result) -> Candidate | None:
-        if isinstance(result.optimum, Candidate):
-            return result.optimum
         if (root := polish(result.optimum, self.job.last_moment)) is None:
             self.context.note("the root was lost at the final tolerance")
             return None

@@ -184,8 +184,6 @@ class Shot:
 class Variant:
     """A change to the problem that a shooter flies.
 
-    An `origin` is a state part-way along, from which to fly in place of the departure.
-
     A `cost_perturbation` is the height, frequency and phase of a wave in the cost multiplier along the longitude. It
     fades with the smoothing, so it changes only which local optimum continuation leads to.
 
@@ -193,7 +191,6 @@ class Variant:
     in already, and later ones stay out.
     """
 
-    origin: Array | None = None
     cost_perturbation: tuple[float, float, float] | None = None
     entering: tuple[float, float] = (0.0, math.inf)
 
@@ -239,9 +236,7 @@ class Shooter:
         self.last = slice(self.first.stop, self.first.stop + self.arrival.size)
         self._rows = EVENT_ROWS + self.last.stop - COORDINATES
         self.first_miss = np.zeros(self._rows)
-        self._state = (
-            problem.initial_mass * np.eye(ix.size)[ix.mass] if variant.origin is None else variant.origin.copy()
-        )
+        self._state = problem.initial_mass * np.eye(ix.size)[ix.mass]
         self._scheduled_for, self._follows_arrival, self._phase_rows = math.nan, False, np.empty(0)
 
     def alike(self, other: "Shooter") -> "Shooter":
@@ -288,8 +283,7 @@ class Shooter:
         (weight, smoothing), state, ix = self.end_scales(variables), self._state, self.ix
         start = self.departure.evaluate(variables[self.first], weight * variables[:6], 0.0, smoothing)
         state[ix.costates] = variables[COSTATES]
-        if self.variant.origin is None:
-            state[ix.coordinates], state[ix.independent] = start[ix.coordinates, 0], start[5, 0] * self.in_longitude
+        state[ix.coordinates], state[ix.independent] = start[ix.coordinates, 0], start[5, 0] * self.in_longitude
         return state, start
 
     def fly(self, variables: Array, state: Array, end: float, tolerance: float) -> Array | None:

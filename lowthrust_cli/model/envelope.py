@@ -57,6 +57,9 @@ class Envelope:
     def varies(self) -> bool:
         return bool(self.distance_weight or self.ageing)
 
+    def thrust_at(self, variable: Array) -> Array:
+        return np.interp(variable, self.table[:, 0], self.table[:, 2])
+
     def scaled(self, factor: float) -> "Envelope":
         """With that multiple of the thrust and the flow."""
         return replace(self, table=self.table * np.repeat([1, factor, 1], [2, 12, 4]))

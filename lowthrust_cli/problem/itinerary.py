@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,24 @@ class LegMesh:
     costates: Array = field(default_factory=lambda: np.empty((0, 8)))
     touches: Array = field(default_factory=lambda: np.empty(0))
     sundman: float = 0.0
+
+    @property
+    def steering_costates(self) -> Array:
+        """Those of the coordinates that thrust changes, which are about as large as the primer vector."""
+        return self.costates[:, 3:6] if self.sundman else self.costates[:, :5]
+
+    @cached_property
+    def burn_pattern(self) -> Array:
+        """Of a regularised leg: where each third of its delta-v is spent, and the spread of its burns along the way.
+
+        A coast on the orbit at either end changes neither. Each is scaled so that a change of 1 is a large one.
+        """
+        spent = np.append(0.0, np.cumsum(np.linalg.norm(self.thrust, axis=1) * np.diff(self.states[:, TIME]) + 1e-12))
+        thirds = np.diff(np.clip(3 * spent / spent[-1] - np.arange(3)[:, None], 0.0, 1.0))
+        middles, angles, shares = self.states[1:, :3] + self.states[:-1, :3], self.angles[1:], thirds.mean(axis=0)
+        places = thirds @ middles / np.linalg.norm(middles.std(axis=0))
+        places -= (thirds.mean(axis=0) @ middles) / np.linalg.norm(middles.std(axis=0))
+        return np.append(2 * places, math.sqrt(shares @ (angles - shares @ angles) ** 2))
 
     @property
     def angles(self) -> Array:

@@ -16,6 +16,7 @@ from lowthrust_cli.problem.solution import Trajectory
 class Samples:
     """The columns of a Trajectory, scaled. The `elements` and `costates` are equinoctial, whatever the dynamics.
 
+    A three-body problem has no elements, so there they are Cartesian, and the thrust is along the frame's own axes.
     For an engine without mass, `thrust` is the acceleration.
     """
 
@@ -37,19 +38,24 @@ class Samples:
 
 def to_trajectory(problem: Problem, samples: Samples) -> Trajectory:
     scale, signs = problem.scale, problem.axis_signs
-    states = to_cartesian(samples.elements)
+    if problem.primaries:
+        states, direction = samples.elements, samples.direction_rtn
+        longitudes = problem.primaries.longitudes(samples.time, states)
+    else:
+        states, longitudes = to_cartesian(samples.elements), samples.elements[:, 5]
+        direction = np.einsum("na,nab->nb", samples.direction_rtn, rtn_axes(states))
     massless = not problem.leg.engine.has_mass
     with_mass = np.nan if massless else 1.0
     return Trajectory(
         time_s=samples.time * scale.time_s,
         position_km=states[:, :3] * signs * scale.length_km,
         velocity_km_s=states[:, 3:] * signs * scale.speed_km_s,
-        true_longitude_rad=samples.elements[:, 5],
+        true_longitude_rad=longitudes,
         mass_kg=samples.mass * scale.mass_kg * with_mass,
         delta_v_km_s=samples.delta_v * scale.speed_km_s,
         thrust_n=samples.thrust * scale.force_n * with_mass,
         accel_km_s2=samples.thrust / (1.0 if massless else samples.mass) * scale.accel_km_s2,
-        direction=np.einsum("na,nab->nb", samples.direction_rtn, rtn_axes(states)) * signs,
+        direction=direction * signs,
         throttle=samples.throttle,
         engines=samples.engines,
         isp_s=samples.exhaust_speed * scale.speed_km_s / G0_KM_S2 * with_mass,

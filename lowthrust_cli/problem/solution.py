@@ -134,7 +134,7 @@ class Trajectory:
     def revolutions(self) -> int:
         """Those that are flown on the legs together. Stays do not count."""
         swept = sum(np.diff(self.true_longitude_rad[rows][[0, -1]])[0] for rows in self.leg_rows())
-        return int(swept / (2 * np.pi) + 1e-12)
+        return int(abs(swept) / (2 * np.pi) + 1e-12)
 
 
 @dataclass(frozen=True)
@@ -204,12 +204,16 @@ class Check:
 
 @dataclass(frozen=True)
 class Verification:
-    """A long spiral that strays when it is steered by the clock is flown again `by_longitude`."""
+    """A long spiral that strays when it is steered by the clock is flown again `by_longitude`.
+
+    A flight among several bodies may be so unstable that it must be flown in several `pieces`, whose misses are added.
+    """
 
     miss_position_km: float
     miss_velocity_km_s: float
     checks: tuple[Check, ...]
     by_longitude: bool = False
+    pieces: int = 1
 
     @property
     def flies(self) -> bool:

@@ -25,7 +25,8 @@ class Descent:
     """The `number` seeds its random choices. It is given up once it is seen to cost more than `beat`.
 
     A Lambert start takes the chain of that `rank`, or is a random one once the chains run out. A hop is
-    the one of that `rank` from the `known` optimum.
+    the one of that `rank` from the `known` optimum. In regularised dynamics, a hop begins as that one does, and ends
+    as the `ending` does.
     """
 
     route: Route
@@ -34,6 +35,7 @@ class Descent:
     known: Itinerary | None = None
     beat: float = math.inf
     rank: int = 0
+    ending: Itinerary | None = None
 
 
 def flies(itinerary: Itinerary) -> bool:
@@ -65,8 +67,8 @@ class Descender:
     envelope: Envelope
     seed: int
     deadline: float
-    _routes: dict[Route, Problem] = field(default_factory=dict)
-    _chains: dict[Route, list[Chain]] = field(default_factory=dict)
+    _routes: dict[Route, Problem] = field(default_factory=dict, init=False)
+    _chains: dict[Route, list[Chain]] = field(default_factory=dict, init=False)
 
     def along(self, route: Route) -> Problem:
         if route not in self._routes:

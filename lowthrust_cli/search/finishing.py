@@ -48,7 +48,7 @@ def _idle_leg(problem: Problem, itinerary: Itinerary) -> tuple[float, int] | Non
     per_mass = problem.departure.mass.high / leg.engine.rating(leg.power).exhaust_speed
     least = tuning.IDLE_COSTATES * unit_cost(problem) / per_mass
     worths = [(max(own.costates[:, MASS].max(), 0.0) + least, n) for n, own in enumerate(itinerary.legs)]
-    steering = [np.abs(own.costates[:, :5]).max() / per_mass for own in itinerary.legs]
+    steering = [np.abs(own.steering_costates).max() / per_mass for own in itinerary.legs]
     return max(((worth, n) for worth, n in worths if steering[n] < tuning.IDLE_STEERING * worth), default=None)
 
 
@@ -65,7 +65,7 @@ def _sparing(descender: Descender, itinerary: Itinerary) -> tuple[Problem, Itine
         (worth, n), events = idle, list(problem.events)
         price = TerminalCost(per_mass=events[n + 1].cost.per_mass - tuning.SPARING * worth)
         problem = replace(problem, events=(*events[: n + 1], replace(events[n + 1], cost=price), *events[n + 2 :]))
-        sparing = Descender(problem, descender.envelope, 0, descender.deadline)
+        sparing = replace(descender, problem=problem)
         coarse = sparing(Descent(itinerary.route, "resume", known=itinerary))
         itinerary = sparing(Descent(itinerary.route, "refine", known=coarse))
         why = f"leg {n} has time to spare, and the quickest flight would waste propellant there to be lighter later"

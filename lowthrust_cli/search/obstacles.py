@@ -61,7 +61,7 @@ def _tank(search: Exploration, closest: list[Itinerary]) -> tuple[Obstacle, Itin
     events = problem.departure, *(replace(event, mass=Bounds(0.0, math.inf)) for event in problem.events[1:])
     free = replace(problem, events=events, most_propellant=math.inf)
     free = replace(free, objective="fuel" if problem.departure.mass.fixed else "mass")
-    descender = Descender(free, search.descender.envelope, 0, search.job.deadline)
+    descender = replace(search.descender, problem=free, deadline=search.job.deadline)
     if not changes or (thrifty := _best_that_flies(descender, closest)) is None:
         return None
     burnt, final = -np.diff(thrifty.ends[..., MASS])[:, 0], thrifty.ends[-1, 1, MASS]

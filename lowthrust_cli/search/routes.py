@@ -25,9 +25,15 @@ from lowthrust_cli.support.workers import Failure, run_in_workers, usable_cpus
 
 
 def distance(one: Itinerary, other: Itinerary) -> float:
-    """How far apart two itineraries are: the greatest difference, in radians, of a transfer angle or of a date."""
+    """How far apart two itineraries are: the greatest difference, in radians, of a transfer angle or of a date.
+
+    In regularised dynamics it is that of the pattern of their burns, or of their costs.
+    """
     if one.route != other.route:
         return math.inf
+    if one.legs[0].sundman:
+        costs = abs(one.cost - other.cost) / (tuning.FAMILY_COST * (abs(one.propellant) + abs(one.cost)) / 2 + 1e-300)
+        return max(float(np.abs(one.legs[0].burn_pattern - other.legs[0].burn_pattern).max()), costs)
     angles = [np.diff(own.ends[..., LONGITUDE]) for own in (one, other)]
     rates = angles[0] / np.maximum(np.diff(one.dates), 1e-9)
     return float(max(np.abs(angles[0] - angles[1]).max(), (np.abs(one.dates - other.dates) * rates).max()))
@@ -185,12 +191,15 @@ class Exploration:
             yield [descent for route in chosen for descent in route.plan()]
             if self._is_ballistic():
                 return
+        yield self._nudges()
+
+    def _nudges(self) -> list[Descent]:
         optima = [own for route in self.routes.values() for own in route.optima]
         leaders = [
             own for own in distinct(optima, tuning.OTHER_FAMILY, tuning.MOST_NUDGED) if own.cost < self._close_cost
         ]
         nudged = [own for own in leaders if self._route(own.route).patience > tuning.LEAST_PATIENCE] * tuning.NUDGES
-        yield [Descent(own.route, "nudge", n, own, self._close_cost) for n, own in enumerate(nudged)]
+        return [Descent(own.route, "nudge", n, own, self._close_cost) for n, own in enumerate(nudged)]
 
     @property
     def _close_cost(self) -> float:

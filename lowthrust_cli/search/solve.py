@@ -12,6 +12,7 @@ from lowthrust_cli.problem import Problem, Settings
 from lowthrust_cli.problem.events import UNBOUNDED
 from lowthrust_cli.problem.method import Job, Listener, Trace
 from lowthrust_cli.problem.solution import NEARLY, NOT_FLOWN, Solution, Trajectory
+from lowthrust_cli.search.close_passes import near_bodies, solve_close_pass, without
 from lowthrust_cli.search.diagnosis import counts_text, failed_checks, failure, too_little_propellant
 from lowthrust_cli.search.dry_mass import fits, least_fuel, within_dry_mass
 from lowthrust_cli.search.methods import SOLVERS, Solver, direct, indirect
@@ -38,11 +39,31 @@ def solve_problem(
     started, limit_s = time.monotonic(), settings.time_limit_s
     deadline = started + SEARCH_SHARE * limit_s
     job = Job(problem, settings, verify, deadline, max(started + limit_s, deadline + LEAST_FINISH_S), trace)
-    solution = within_orbit_limits(job, _simple if problem.is_simple else _whole, guess)
+    solution = within_orbit_limits(job, _any, guess)
     if solution.solved and solution.verification and solution.verification.by_longitude:
         note = "this flight is unstable if steered by the clock, so it was verified as steered by its longitude"
         solution = replace(solution, notes=(*solution.notes, note))
+    if solution.solved and solution.verification and solution.verification.pieces > 1:
+        note = f"this flight is too unstable to fly in one piece, so it was verified in {solution.verification.pieces}"
+        solution = replace(solution, notes=(*solution.notes, f"{note}, and its miss is the sum of theirs"))
     return replace(solution, solve_time_s=time.monotonic() - started)
+
+
+def _any(job: Job, guess: Trajectory | None) -> Solution:
+    if job.problem.primaries:
+        from lowthrust_cli.search.three_body import solve_three_body
+
+        return solve_three_body(job, guess)
+    solve = _simple if job.problem.is_simple else _whole
+    if job.settings.method in ("averaged", "bellman") or not (bodies := near_bodies(job.problem)):
+        return solve(job, guess)
+    job.trace.stage(f"solving without {' and '.join(body.name for body in bodies)}")
+    far_field = solve(job.aside(without(job.problem, bodies), job.time_left_s / 3), None)
+    if far_field.solved and far_field.trajectory:
+        found = solve_close_pass(job, bodies, far_field.trajectory, guess)
+        if found.solved or job.time_left_s < 0:
+            return found
+    return solve(job, guess)
 
 
 def _simple(job: Job, guess: Trajectory | None) -> Solution:

@@ -38,7 +38,7 @@ def _guesses(problem: Problem, guess: Trajectory) -> list[Itinerary]:
 def _alternative(problem: Problem, itinerary: Itinerary) -> Alternative:
     scale, engine = problem.scale, problem.legs[0].engine
     dates = (problem.epoch_tdb_s or 0.0) + scale.time_s * np.append(itinerary.dates[0, 0], itinerary.dates[:, 1])
-    revolutions = tuple(int(leg.transfer_angle / math.tau) for leg in itinerary.legs)
+    revolutions = tuple(int(leg.transfer_angle / math.tau) for leg in itinerary.legs if not leg.sundman)
     found = Alternative(itinerary.route, SOLVED, tuple(dates.tolist()), revolutions)
     if not engine.has_mass:
         return replace(found, delta_v_km_s=itinerary.propellant * scale.speed_km_s)
@@ -110,23 +110,29 @@ def _success(search: Exploration, best: Flight, flights: list[Flight]) -> Soluti
     )
 
 
-def solve_whole(job: Job, guess: Trajectory | None) -> Solution:
-    problem, obstacle = job.problem, Obstacle()
-    search = Exploration(job, Descender(problem, envelope_of(problem), job.settings.seed, job.last_moment))
-    job.trace.stage("searching the routes" if problem.assists else "searching the dates and revolutions")
-    guesses = _guesses(problem, guess) if guess else []
+def explored(search: Exploration, guesses: list[Itinerary]) -> Obstacle:
+    """Run the search, and refine the best that it finds. If there is none, say what stands in the way."""
     search.explore(guesses)
     if hopeful := search.worth_refining():
         search.refine(hopeful[: tuning.REFINED_IN_HASTE if search.interrupted or search.cut_short else None])
         if search.interrupted and not search.refined:  # Ctrl-C came on the fine mesh.
             search.refine(hopeful[:1])
-    if not (search.refined or search.cut_short or search.interrupted):
-        obstacle = find_obstacle(search)
+    return Obstacle() if search.refined or search.cut_short or search.interrupted else find_obstacle(search)
+
+
+def concluded(search: Exploration, obstacle: Obstacle) -> Solution:
     flights = finish(search, search.refined or list(filter(None, [obstacle.near_miss])))
-    if best := best_flight(problem, flights):
-        solution = _success(search, best, flights)
-    else:
-        solution = replace(failure(search, obstacle), alternatives=_alternatives(search, None))
+    if best := best_flight(search.job.problem, flights):
+        return _success(search, best, flights)
+    return replace(failure(search, obstacle), alternatives=_alternatives(search, None))
+
+
+def solve_whole(job: Job, guess: Trajectory | None) -> Solution:
+    problem = job.problem
+    search = Exploration(job, Descender(problem, envelope_of(problem), job.settings.seed, job.last_moment))
+    job.trace.stage("searching the routes" if problem.assists else "searching the dates and revolutions")
+    guesses = _guesses(problem, guess) if guess else []
+    solution = concluded(search, explored(search, guesses))
     unused = ("the guess was not used, since it has another number of legs",) * bool(guess and not guesses)
     job.trace.note(f"the status is {solution.status}")
     return replace(solution, notes=unused + solution.notes)

@@ -5,6 +5,7 @@ import numpy as np
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.solution import Check
+from lowthrust_cli.verify.dynamics import dynamics_twin
 from lowthrust_cli.verify.hamiltonian import MASS, POSITION, TIME, VELOCITY, CartesianExtremal
 from lowthrust_cli.verify.schedule import scheduled_switches
 from lowthrust_cli.verify.table import Mask, ScaledRows, error_scale, size, worst
@@ -69,15 +70,18 @@ def _touch_jumps(problem: Problem, table: ScaledRows, defects: Array, instant: M
     """The part of each jump that a limit on the distance allows, where the flight touches it.
 
     The costate of position may jump along the radius: outwards at the least distance, and inwards at the greatest.
+    The least distance from any other body is such a limit too.
     """
-    allowed, position, velocity = problem.leg.distance, table.state[1:, POSITION], table.state[1:, VELOCITY]
-    radius = size(position)
-    outward = position / radius[:, None]
-    at_least, at_most = (
-        instant & (np.abs(radius - limit) < _AT_EVENT * radius) for limit in (allowed.low, allowed.high)
-    )
-    step = (defects[:, POSITION] * outward).sum(axis=1)
-    step = np.where(np.where(step > 0, at_least, at_most), step, 0.0)
-    jumps = np.zeros_like(defects)
-    jumps[:, POSITION], jumps[:, TIME] = step[:, None] * outward, -step * (outward * velocity).sum(axis=1)
+    position, velocity, jumps = table.state[1:, POSITION], table.state[1:, VELOCITY], np.zeros_like(defects)
+    limits = [(position, problem.leg.distance.low, problem.leg.distance.high)]
+    for body in dynamics_twin(problem.leg).obstacles():
+        limits.append((position - body.centre.derivative(table.time[1:]), body.radius, np.inf))
+    for relative, *allowed in limits:
+        radius = size(relative)
+        outward = relative / radius[:, None]
+        at_least, at_most = (instant & (np.abs(radius - limit) < _AT_EVENT * radius) for limit in allowed)
+        step = (defects[:, POSITION] * outward).sum(axis=1)
+        step = np.where(np.where(step > 0, at_least, at_most), step, 0.0)
+        jumps[:, POSITION] += step[:, None] * outward
+        jumps[:, TIME] -= step * (outward * velocity).sum(axis=1)
     return jumps

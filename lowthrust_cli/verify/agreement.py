@@ -12,11 +12,14 @@ from lowthrust_cli.verify.table import ScaledRows, size, worst
 STATE_LIMIT = 1e-5
 MASS_LIMIT = 1e-7
 ENGINE_LIMIT = 1e-6
+JACOBI_LIMIT = 1e-6
 
 
 def agreement_checks(problem: Problem, trajectory: Trajectory, table: ScaledRows, flown: Array) -> list[Check]:
-    states = size((table.state - flown[:, :6]).reshape(-1, 2, 3)) / size(flown[:, :6].reshape(-1, 2, 3))
-    swept = np.unwrap(to_equinoctial(flown[:, :6])[:, 5])
+    sizes, primaries = size(flown[:, :6].reshape(-1, 2, 3)), problem.primaries
+    # In a rotating frame, a flight may pass the origin or come to rest.
+    states = size((table.state - flown[:, :6]).reshape(-1, 2, 3)) / np.maximum(sizes, 1.0 * bool(primaries))
+    swept = primaries.longitudes(table.time, flown[:, :6]) if primaries else np.unwrap(to_equinoctial(flown[:, :6])[:, 5])
     longitude = np.abs(table.longitude - table.longitude[0] - (swept - swept[0]))
     delta_v = np.abs(trajectory.delta_v_km_s / problem.scale.speed_km_s - flown[:, 7]) / max(flown[-1, 7], 1e-3)
     checks = [
@@ -24,6 +27,8 @@ def agreement_checks(problem: Problem, trajectory: Trajectory, table: ScaledRows
         Check("tabulated delta-v", "flight", worst(delta_v), STATE_LIMIT),
         Check("tabulated thrust", "flight", _engine_error(problem, trajectory, table), ENGINE_LIMIT),
     ]
+    if primaries and not primaries.tracks:
+        checks.append(Check("Jacobi constant on coasts", "flight", _jacobi_drift(primaries.mass_ratio, table), JACOBI_LIMIT))
     if table.engine.has_levels:
         checks.append(Check("throttle level is in the table", "flight", worst(table.off_table), ENGINE_LIMIT))
     if table.engine.has_mass:
@@ -31,6 +36,15 @@ def agreement_checks(problem: Problem, trajectory: Trajectory, table: ScaledRows
         error = worst(np.abs(table.mass - flown[:, 6])) / table.initial_mass
         checks.append(Check("tabulated mass", "flight", error, limit))
     return checks
+
+
+def _jacobi_drift(mass_ratio: float, table: ScaledRows) -> float:
+    """The most that the tabulated states change it on any one coast."""
+    (x, y, _), speed = table.state[:, :3].T, size(table.state[:, 3:])
+    larger, smaller = (size(table.state[:, :3] - [centre, 0.0, 0.0]) for centre in (-mass_ratio, 1 - mass_ratio))
+    constant = x * x + y * y + 2 * (1 - mass_ratio) / larger + 2 * mass_ratio / smaller - speed * speed
+    began = np.maximum.accumulate(np.arange(len(constant)) * np.append(True, table.burning))
+    return worst(np.abs(constant - constant[began]))
 
 
 def _engine_error(problem: Problem, trajectory: Trajectory, table: ScaledRows) -> float:

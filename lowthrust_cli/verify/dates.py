@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cli.numerics import Array
-from lowthrust_cli.problem import Event, Problem
+from lowthrust_cli.problem import Event, Problem, TargetOrbit
 from lowthrust_cli.problem.transfer import origin_index
 from lowthrust_cli.verify.adjoint import event_jumps
 from lowthrust_cli.verify.encounters import Passage, unit
-from lowthrust_cli.verify.ends import Meeting
+from lowthrust_cli.verify.ends import Meeting, RotatingMeeting
 from lowthrust_cli.verify.hamiltonian import POSITION, TIME, VELOCITY, CartesianExtremal, ageing_slopes
 from lowthrust_cli.verify.leg import FlownLeg
 from lowthrust_cli.verify.multipliers import Constraint, limited, unbalanced
@@ -72,7 +72,7 @@ def date_errors(
         for side, (row, sign) in enumerate(_ENDS):
             event, meeting = problem.events[n + side], meetings[2 * n + side]
             # An orbit is reached at any point, whatever the date. Only a stay moves the spacecraft along it.
-            elapsed = calendar.stay_before(n) * (side == 0) if event.on_orbit else axes[n, side]
+            elapsed = calendar.stay_before(n) * (side == 0) if isinstance(event.place, TargetOrbit) else axes[n, side]
             motion = np.outer(_rates(event, meeting), elapsed)
             gradient += sign * (extremal.hamiltonian[row] * axes[n, side] - extremal.costates[row, :6] @ motion)
             radius, outward = float(size(meeting.target[:3])), unit(meeting.target[:3]) @ motion[POSITION]
@@ -84,6 +84,8 @@ def date_errors(
 
 def _rates(event: Event, meeting: Meeting) -> Array:
     """The velocity and acceleration of the place."""
+    if isinstance(meeting, RotatingMeeting):
+        return meeting.rates
     if event.place.moves:
         return np.concatenate([event.place.track.derivative(meeting.time, order) for order in (1, 2)])
     position, velocity = meeting.target.reshape(2, 3)

@@ -1,14 +1,16 @@
 """How far a state is from an end of the leg."""
 
-from dataclasses import dataclass, replace
-from typing import cast
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 
 from lowthrust_cli.astro.elements import to_cartesian, to_classical, to_equinoctial
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Event, TargetOrbit
+from lowthrust_cli.problem.primaries import OrbitAbout, PeriodicOrbit, RotatingPlace, RotatingState
 from lowthrust_cli.verify.mean_elements import short_period_terms
+from lowthrust_cli.verify.periodic_orbits import flown_orbit
 from lowthrust_cli.verify.table import size
 
 STEP = 1e-30
@@ -61,7 +63,56 @@ class Meeting:
         return self.target + np.concatenate([np.zeros(3), share * self.excess])
 
 
+@dataclass(frozen=True, eq=False)
+class RotatingMeeting(Meeting):
+    """With a place of a rotating frame. `rates` are those of the target as time passes, with its coordinates held.
+
+    A periodic orbit has the unit tangent `along` it, and the `gap` by which it fails to close. An orbit about a body
+    has the meeting `about` that body, and the matrix that takes a change of that one's state `to_flight`.
+    """
+
+    rates: Array = field(default_factory=lambda: np.zeros(6))
+    along: Array | None = None
+    gap: float = 0.0
+    about: Meeting | None = None
+    to_flight: Array | None = None
+
+    @property
+    def relative_miss(self) -> tuple[float, float]:
+        """A rotating frame's origin, and rest in it, are places like any other, so neither size counts as below 1."""
+        position, velocity = (np.array(self.miss) + self.gap) / np.maximum(size(self.target.reshape(2, 3)), 1.0)
+        return float(position), float(velocity)
+
+    @property
+    def allowed_state(self) -> Array:
+        """The verifier's own flight of an unstable orbit is no more exact than a row that is within the limit of it."""
+        return self.target if self.along is None else self.state
+
+
+def _meet_rotating(place: RotatingPlace, time: float, state: Array) -> RotatingMeeting:
+    primaries, steps = place.primaries, time + np.array([0.0, -_DIFFERENCE_STEP, _DIFFERENCE_STEP])
+
+    def meeting(targets: Array, **more: Any) -> RotatingMeeting:
+        return RotatingMeeting(time, state, targets[0], 0.0, rates=(targets[2] - targets[1]) / (2 * _DIFFERENCE_STEP), **more)
+
+    if isinstance(place, OrbitAbout):
+        about = _meet_conic(place.orbit, 0.0, time, place.on_conic(time, state))
+        targets = np.array([place.from_conic(own, about.target) for own in steps])
+        return meeting(targets, about=about, to_flight=primaries.about(place.body, time)[1] * place.factors)
+    if isinstance(place, RotatingState):
+        return meeting(primaries.from_rotating(steps, np.tile(place.state, (3, 1))))
+    assert isinstance(place, PeriodicOrbit)
+    orbit, rotating = flown_orbit(place), primaries.to_rotating(time, state)
+    weights = np.repeat([primaries.frequency(rotating), 1.0], 3)
+    nearest, rate = orbit.nearest(rotating, weights)
+    targets = primaries.from_rotating(steps, np.tile(nearest, (3, 1)))
+    along = primaries.from_rotating(time, nearest + rate / (size(weights * rate) + 1e-300)) - targets[0]
+    return meeting(targets, along=along, gap=orbit.gap)
+
+
 def meet(event: Event, time: float, state: Array) -> Meeting:
+    if isinstance(event.place, RotatingPlace):
+        return _meet_rotating(event.place, time, state)
     if not event.on_orbit:
         return Meeting(time, state, event.place.state_at(time), event.v_infinity)
     end, terms = cast(TargetOrbit, event.place), np.zeros(6)

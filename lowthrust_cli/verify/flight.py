@@ -10,7 +10,7 @@ then ends where the spacecraft draws level with the next row, and the time that 
 """
 
 from collections.abc import Callable
-from itertools import count
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.interpolation import POINTS, blocks
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.support.errors import keep_time
-from lowthrust_cli.verify.forces import FlightPoints, force_twins, natural_acceleration
+from lowthrust_cli.verify.dynamics import dynamics_twin
+from lowthrust_cli.verify.forces import FlightPoints
 from lowthrust_cli.verify.propulsion import available_power, spare_power
 from lowthrust_cli.verify.table import ScaledRows, size
 
@@ -71,13 +72,35 @@ def fly(
     return flown if flown[-1, _MASS] > 0 else None
 
 
+def fly_in_pieces(problem: Problem, table: ScaledRows, start: Array, pieces: int, deadline: float) -> tuple[Array, Array] | None:
+    """As `fly`, but each piece starts afresh from its first row. With it come the sums of the position and the velocity
+    by which the pieces miss those rows."""
+    mass = np.where(table.mass > 0, table.mass, table.initial_mass)
+    flown, misses = np.column_stack([table.state, mass, np.zeros(len(table.time))]), np.zeros(2)
+    flown[0] = [*start, table.initial_mass, 0.0]
+    controls = np.column_stack([table.direction, table.level, table.exhaust_speed, table.usage])
+    edges = np.unique(np.linspace(0, len(flown) - 1, pieces + 1).astype(np.int64)).tolist()
+    try:
+        for first, last in pairwise(edges):
+            if first:
+                misses += size((flown[first, :6] - table.state[first]).reshape(2, 3))
+                flown[first, :6] = table.state[first]
+            for block in (slice(first + own.start, first + own.stop) for own in blocks(last - first)):
+                keep_time(deadline)
+                still = np.zeros((block.stop - block.start, 8))
+                _join(_equations(problem, table, controls, block), flown[block.start : block.stop + 1], still, still[:, :3])
+    except FloatingPointError:
+        return None
+    return (flown, misses) if flown[-1, _MASS] > 0 else None
+
+
 def _equations(problem: Problem, table: ScaledRows, controls: Array, block: slice) -> Rates:
     """The rates against the fraction `u` of each interval, which keeps full precision in the shortest of them."""
     ends = slice(block.start + 1, block.stop + 1)
     start, duration = table.time[block], table.time[ends] - table.time[block]
     burning, engines = table.burning[block], np.maximum(table.engines[block], table.engines[ends])
     coefficients = table.fit.coefficients(controls, block).transpose(2, 0, 1)
-    leg, engine, forces = problem.leg, table.engine, force_twins(problem.leg.forces)
+    leg, engine, nature = problem.leg, table.engine, dynamics_twin(problem.leg)
 
     def rates(u: float, state: Array) -> Array:
         at = FlightPoints(start + u * duration, state[:3], state[3:6], state[_MASS])
@@ -87,7 +110,7 @@ def _equations(problem: Problem, table: ScaledRows, controls: Array, block: slic
         push = np.where(burning, level * thrust, 0.0) / at.mass
         found = np.empty_like(state)
         found[:3] = state[3:6]
-        found[3:6] = natural_acceleration(forces, at)
+        found[3:6] = nature.acceleration(at)
         found[3:6] += direction[:, None] * push
         found[_MASS] = np.where(burning & engine.has_mass, -level * flow, 0.0)
         found[_DELTA_V] = push * usage

@@ -160,10 +160,10 @@ def force_twins(forces: "Sequence[model.Force]") -> list[ForceTwin]:
     return [twin_class(ForceTwin, type(force))(force) for force in forces]  # type: ignore[type-abstract]
 
 
-def natural_acceleration(twins: Sequence[ForceTwin], at: FlightPoints) -> Vector:
-    """Everything but thrust."""
+def natural_acceleration(twins: Sequence[ForceTwin], at: FlightPoints, mu: float = 1.0) -> Vector:
+    """The central body's pull, and the other forces."""
     x, y, z = at.position
-    pull = -((x * x + y * y + z * z) ** -1.5)
+    pull = -mu * (x * x + y * y + z * z) ** -1.5
     ax, ay, az = pull * x, pull * y, pull * z
     for twin in twins:
         x, y, z = twin.acceleration(at)

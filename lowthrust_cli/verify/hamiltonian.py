@@ -9,8 +9,9 @@ from lowthrust_cli.astro.track import Track
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.interpolation import blocks
 from lowthrust_cli.problem import Problem
+from lowthrust_cli.verify.dynamics import dynamics_twin
 from lowthrust_cli.verify.ends import STEP
-from lowthrust_cli.verify.forces import FlightPoints, force_twins, natural_acceleration, sun_above_limb
+from lowthrust_cli.verify.forces import FlightPoints, sun_above_limb
 from lowthrust_cli.verify.propulsion import energy_scale, full_throttle, power_margins, spare_power
 from lowthrust_cli.verify.schedule import rows_in_window
 from lowthrust_cli.verify.table import Mask, ScaledRows, error_scale, size
@@ -23,6 +24,7 @@ class CartesianExtremal:
     """At every row: the `costates` of (r, v, m), H with the engine's part of it, and the `gradient` of H.
 
     Gradients are against (r, v, m, t). `jacobian[row, element]` is the change of (r, v) with an equinoctial element.
+    A three-body flight has no elements, and takes changes of position and velocity that are alike in effect.
     Each of the `event_functions` is positive where its condition allows thrust: sunlight, or power for so many engines.
     """
 
@@ -46,17 +48,21 @@ def flow_cost(problem: Problem, mass_costate: Array) -> Array:
     return float(problem.objective == "fuel") - mass_costate
 
 
-def extremal_of(problem: Problem, table: ScaledRows, equinoctial_costates: Array) -> CartesianExtremal | None:
+def extremal_of(problem: Problem, table: ScaledRows, stated_costates: Array) -> CartesianExtremal | None:
     """None where the costates or the states give nothing finite."""
-    runs, elements = blocks(len(table.time)), to_equinoctial(table.state)
-    jacobian = np.concatenate([to_cartesian(elements[rows, None] + 1j * STEP * np.eye(6)).imag / STEP for rows in runs])
-    if not (np.isfinite(jacobian).all() and np.isfinite(equinoctial_costates).all()):
+    if primaries := problem.primaries:
+        frequency = primaries.frequency(primaries.to_rotating(table.time, table.state))
+        states = problem.typical_speed * np.column_stack([1 / frequency, np.ones(len(frequency))])
+        jacobian = np.repeat(states, 3, axis=1)[:, None] * np.eye(6)
+    else:
+        runs, elements, states = blocks(len(table.time)), to_equinoctial(table.state), size(table.state.reshape(-1, 2, 3))
+        jacobian = np.concatenate([to_cartesian(elements[rows, None] + 1j * STEP * np.eye(6)).imag / STEP for rows in runs])
+    if not (np.isfinite(jacobian).all() and np.isfinite(stated_costates).all()):
         return None
-    cartesian = np.linalg.solve(jacobian, equinoctial_costates[:, :6, None])[..., 0]
-    costates = np.column_stack([cartesian, equinoctial_costates[:, MASS]])
+    cartesian = stated_costates[:, :6] if primaries else np.linalg.solve(jacobian, stated_costates[:, :6, None])[..., 0]
+    costates = np.column_stack([cartesian, stated_costates[:, MASS]])
     terms = _all_terms(problem, table, costates, FlightPoints)
     (drift, push, cost), events = terms[:3], terms[3:]
-    states = size(table.state.reshape(-1, 2, 3))
     return CartesianExtremal(
         costates=costates,
         jacobian=jacobian,
@@ -106,12 +112,13 @@ def _terms(
     leg, weights, level = problem.leg, costates[rows].T[:, None], table.level[rows]
     at = points(real[:, TIME], position, velocity, mass, time.imag)
 
-    natural = np.array(natural_acceleration(force_twins(leg.forces), at))
+    natural = np.array(dynamics_twin(leg).acceleration(at))
     drift = (weights[POSITION] * velocity + weights[VELOCITY] * natural).sum(axis=0)
     spare = spare_power(leg, at)
     thrust, flow, _ = full_throttle(leg, spare, table.exhaust_speed[rows], table.engines[rows])
     # As the state varies, thrust turns with the RTN axes, unless a window fixes its inertial direction.
-    axes, usage = _rtn_axes(position, velocity), table.usage[rows]
+    axes = np.eye(3)[..., None, None] + 0 * position if problem.primaries else _rtn_axes(position, velocity)
+    usage = table.usage[rows]
     direction = (table.direction_rtn[rows].T[:, None, None] * axes).sum(axis=0)
     direction = np.where(inertial[rows], direction.real, direction)
     if table.engine.box:

@@ -1,14 +1,16 @@
 """One leg, flown from its start and held to its limits."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Event, Problem
 from lowthrust_cli.problem.solution import Check, Trajectory, Verification
 from lowthrust_cli.verify.agreement import STATE_LIMIT, agreement_checks
 from lowthrust_cli.verify.ends import Meeting, meet
-from lowthrust_cli.verify.flight import fly
+from lowthrust_cli.verify.flight import fly, fly_in_pieces
 from lowthrust_cli.verify.limits import limit_checks
 from lowthrust_cli.verify.orbit_limits import element_checks
 from lowthrust_cli.verify.table import ScaledRows
@@ -17,6 +19,9 @@ MISS_LIMIT = 1e-6
 START_LIMIT = 1e-7
 # With no more revolutions than this, a flight must be flyable by the clock.
 _LONG_SPIRAL = 20
+# An unstable orbit multiplies the rounding of a row a thousandfold in each period, so that no table could be flown
+# for many periods in one piece. A three-body flight is then flown in so many, with the same limit on their total miss.
+_PIECES = (3, 10)
 
 FAULTY_ROWS, BROKEN_FLIGHT = "rows are finite and in order", "flight follows the rows to the end"
 NO_COSTATES = Check("costates are finite", "optimality", np.inf, 0)
@@ -33,6 +38,22 @@ class FlownLeg:
     finish: Meeting
     checks: list[Check]
     by_longitude: bool
+    pieces: int
+    miss: Array
+
+
+def _flights(problem: Problem, trajectory: Trajectory, table: ScaledRows, start: Array, deadline: float) -> Iterator[tuple[Array, bool, int, Array]]:
+    """The ways to fly a leg, the strictest first.
+
+    Each comes with whether it is steered by the longitude, its number of pieces, and their misses on the way.
+    """
+    is_long = trajectory.revolutions > _LONG_SPIRAL and not problem.primaries
+    for by_longitude, most_stray in [(False, STATE_LIMIT), (True, np.inf)] if is_long else [(False, np.inf)]:
+        if (flown := fly(problem, table, start, deadline, by_longitude, most_stray)) is not None:
+            yield flown, by_longitude, 1, np.zeros(2)
+    for pieces in _PIECES if problem.primaries else ():
+        if found := fly_in_pieces(problem, table, start, pieces, deadline):
+            yield found[0], False, pieces, found[1]
 
 
 def fly_leg(
@@ -40,21 +61,18 @@ def fly_leg(
 ) -> FlownLeg | None:
     """From the allowed state that is nearest to the first row. None if the flight cannot be flown to its `end`."""
     leg = None
-    tries = [(False, STATE_LIMIT), (True, np.inf)] if trajectory.revolutions > _LONG_SPIRAL else [(False, np.inf)]
-    for by_longitude, most_stray in tries:
-        if (flown := fly(problem, table, start.allowed_state, deadline, by_longitude, most_stray)) is None:
-            continue
+    for flown, by_longitude, pieces, misses in _flights(problem, trajectory, table, start.allowed_state, deadline):
         finish = meet(end, start.time + table.time[-1], flown[-1, :6])
         checks = [
             Check("departure state", "flight", float(np.max(start.relative_miss)), START_LIMIT),
-            Check("arrival position", "flight", finish.relative_miss[0], MISS_LIMIT),
-            Check("arrival velocity", "flight", finish.relative_miss[1], MISS_LIMIT),
+            Check("arrival position", "flight", float(finish.relative_miss[0] + misses[0]), MISS_LIMIT),
+            Check("arrival velocity", "flight", float(finish.relative_miss[1] + misses[1]), MISS_LIMIT),
             *element_checks("departure", start),
             *element_checks("arrival", finish),
             *agreement_checks(problem, trajectory, table, flown),
             *limit_checks(problem, table, flown),
         ]
-        leg = FlownLeg(problem, trajectory, table, start, finish, checks, by_longitude)
+        leg = FlownLeg(problem, trajectory, table, start, finish, checks, by_longitude, pieces, misses + finish.miss)
         if all(check.passed for check in checks):
             break
     return leg
@@ -66,6 +84,6 @@ def not_flown(reason: str, value: float = np.inf) -> Verification:
 
 def verdict(problem: Problem, legs: list[FlownLeg], checks: list[Check]) -> Verification:
     """The miss is the largest of any leg."""
-    position, velocity = np.max([leg.finish.miss for leg in legs], axis=0).tolist()
+    position, velocity = np.max([leg.miss for leg in legs], axis=0).tolist()
     misses = position * problem.scale.length_km, velocity * problem.scale.speed_km_s
-    return Verification(*misses, tuple(checks), any(leg.by_longitude for leg in legs))
+    return Verification(*misses, tuple(checks), any(leg.by_longitude for leg in legs), max(leg.pieces for leg in legs))

@@ -9,7 +9,8 @@ from lowthrust_cli.numerics.interpolation import blocks
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.events import UNBOUNDED
 from lowthrust_cli.problem.solution import Check
-from lowthrust_cli.verify.forces import FlightPoints, force_twins, sun_above_limb
+from lowthrust_cli.verify.dynamics import dynamics_twin
+from lowthrust_cli.verify.forces import FlightPoints, sun_above_limb
 from lowthrust_cli.verify.propulsion import power_margins, spare_power
 from lowthrust_cli.verify.schedule import SAME_TIME, required_direction, time_in_window, time_off_duty
 from lowthrust_cli.verify.table import ScaledRows, size, worst
@@ -100,22 +101,26 @@ def _surroundings_in(problem: Problem, table: ScaledRows, flown: Array, block: s
         distance = size(points)
         beyond = np.maximum(leg.distance.low - distance, distance - leg.distance.high) / distance
         yield "distance limits", worst(beyond), CONTROL_LIMIT
-    for force in force_twins(leg.forces):
-        if force.obstacle:
-            track, radius = force.obstacle
-            nearest = _closest_approach(points - np.moveaxis(at.position_of(track), 0, -1))
-            yield f"clear of {force.label}", worst(1 - nearest / radius), CONTROL_LIMIT
+    for body in dynamics_twin(leg).obstacles():
+        nearest = _closest_approach(points - np.moveaxis(at.position_of(body.centre), 0, -1))
+        yield f"clear of {body.label}", worst(1 - nearest / body.radius), CONTROL_LIMIT
 
 
 def _closest_approach(points: Array) -> Array:
-    """To the origin, along the straight lines between neighbouring points."""
+    """To the origin, along the straight lines between neighbouring points.
+
+    Round a periapsis those pass inside the flight, by an eighth of its second differences, which is given back.
+    """
     start, chord = points[:, :-1], np.diff(points, axis=1)
     along = np.nan_to_num(-(start * chord).sum(axis=-1) / (chord * chord).sum(axis=-1))
-    return size(start + np.clip(along, 0.0, 1.0)[..., None] * chord)
+    along = np.clip(along, 0.0, 1.0)[..., None]
+    bend = np.diff(chord, axis=1).mean(axis=1, keepdims=True)
+    return size(start + along * chord - along * (1 - along) / 2 * bend)
 
 
 def _extent(problem: Problem, table: ScaledRows) -> Iterator[Measure]:
     allowed, turns = problem.leg.duration, problem.leg.revolutions
     yield "flight time", outside(table.time[-1:], allowed.low, allowed.high) / table.time[-1], 10 * SAME_TIME
-    swept = (table.longitude[-1:] - table.longitude[0]) / (2 * np.pi)
-    yield "revolutions", outside(swept, turns.low, turns.high + 1), CONTROL_LIMIT
+    if problem.primaries is None:
+        swept = (table.longitude[-1:] - table.longitude[0]) / (2 * np.pi)
+        yield "revolutions", outside(swept, turns.low, turns.high + 1), CONTROL_LIMIT

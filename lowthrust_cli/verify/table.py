@@ -97,7 +97,7 @@ def table_of(problem: Problem, trajectory: Trajectory) -> ScaledRows:
     scale, signs, engine = problem.scale, problem.axis_signs, engine_twin(problem.leg)
     position, velocity = trajectory.position_km / scale.length_km, trajectory.velocity_km_s / scale.speed_km_s
     state = np.hstack([position * signs, velocity * signs])
-    axes = rtn_axes(state)
+    axes = np.broadcast_to(np.eye(3), (len(state), 3, 3)) if problem.primaries else rtn_axes(state)
     direction = np.nan_to_num(trajectory.direction * signs)
     direction_rtn = np.einsum("nab,nb->na", axes, direction)
     ones = np.ones(len(state))

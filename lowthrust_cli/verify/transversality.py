@@ -8,7 +8,7 @@ import numpy as np
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Event, Problem, TargetOrbit, TerminalCost
 from lowthrust_cli.problem.solution import Check
-from lowthrust_cli.verify.ends import Meeting, free_elements, meet, orbit_tangents
+from lowthrust_cli.verify.ends import Meeting, RotatingMeeting, free_elements, meet, orbit_tangents
 from lowthrust_cli.verify.hamiltonian import MASS, CartesianExtremal
 from lowthrust_cli.verify.multipliers import limited, unbalanced
 from lowthrust_cli.verify.orbit_limits import element_constraints
@@ -74,6 +74,10 @@ def orbit_error(
     elements are those where the orbit is first reached, and a stay carries them forward.
     """
     first = meetings[0]
+    if isinstance(first, RotatingMeeting):
+        if first.about is None:
+            return abs(float(gradients[0] @ first.along)) * legs[0][0].typical_speed / scale
+        return orbit_error([first.about], gradients @ first.to_flight, scale, legs)
     end, orbit = cast(TargetOrbit, first.end), cast(Array, first.orbit)
     free, units = _movable_elements(end, orbit, legs)
 

@@ -1,0 +1,138 @@
+"""The search over a leg in regularised dynamics: its descents, and how each round of them is planned.
+
+It is multistart with basin hopping, as for any whole mission. A fresh start stacks two flights from the pools. A hop
+keeps the first or the last part of a known optimum, or splices two optima, or gains or loses a loop of one.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lowthrust_cli.direct.sundman_segments import STEP_GROWTH, SundmanProgram, respaced
+from lowthrust_cli.model.envelope import Envelope, envelope_of
+from lowthrust_cli.model.regularised import Regularised
+from lowthrust_cli.problem import Instant, Problem, Window
+from lowthrust_cli.problem.itinerary import TIME, Itinerary, LegMesh
+from lowthrust_cli.problem.method import Job
+from lowthrust_cli.problem.primaries import PeriodicOrbit
+from lowthrust_cli.search import tuning
+from lowthrust_cli.search.descents import Descender, Descent, Route, flies, margin
+from lowthrust_cli.search.routes import Exploration, RouteSearch, distinct
+from lowthrust_cli.search.stacking import Stacker
+
+_LOST = Itinerary((), (), shortfalls=np.array([math.inf]))
+
+
+def _with_duty_as_coasts(problem: Problem) -> Problem:
+    """A duty cycle of only a few periods is too slow to be averaged."""
+    leg, duty = problem.leg, problem.leg.duty_cycle
+    if duty is None or leg.duration.high > tuning.MOST_UNAVERAGED_CYCLES * duty.period:
+        return problem
+    closing = np.arange(duty.offset % duty.period - duty.period + duty.thrust, leg.duration.high, duty.period).tolist()
+    coasts = (Window(Instant(time), Instant(time + duty.period - duty.thrust)) for time in closing)
+    return problem.with_leg(duty_cycle=None, windows=(*leg.windows, *coasts))
+
+
+def regularised_envelope(problem: Problem) -> Envelope:
+    return envelope_of(_with_duty_as_coasts(problem))
+
+
+def _without_waiting(problem: Problem, mesh: LegMesh) -> LegMesh:
+    """Without the coasts along a periodic orbit at either end, as far as the flight may be shorter.
+
+    They cost nothing, so the optimum leaves their length open.
+    """
+    leg, times = problem.leg, mesh.states[:, TIME]
+    burns = np.flatnonzero(np.linalg.norm(mesh.thrust, axis=1) > tuning.IDLE_THROTTLE * np.abs(mesh.thrust).max())
+    if leg.windows or leg.duty_cycle or problem.restricted or not len(burns):
+        return mesh
+    waits = [isinstance(event.place, PeriodicOrbit) for event in problem.events]
+    first = max(burns[0] - tuning.WAITING_STEPS, 0) * waits[0]
+    first = min(first, max(int(np.searchsorted(times, times[-1] - leg.duration.low)) - 1, 0))
+    last = max(burns[-1] + 1 + tuning.WAITING_STEPS, int(np.searchsorted(times, times[first] + leg.duration.low)))
+    last = min(last if waits[1] else len(times), len(times) - 1)
+    states = mesh.states[first : last + 1] - times[first] * np.eye(8)[TIME]
+    return LegMesh(states, mesh.thrust[first:last], sundman=mesh.sundman * (last - first) / len(mesh.thrust))
+
+
+@dataclass(frozen=True, eq=False)
+class SundmanDescender(Descender):
+    """With a `far_field` flight, which ignores the near bodies, the pools only lead from the ends to that."""
+
+    far_field: LegMesh | None = None
+
+    @cached_property
+    def stacker(self) -> Stacker:
+        return Stacker(self.problem, self.envelope, self.seed, self.far_field)
+
+    def _solved(self, start: LegMesh, step: float, stages: tuple[tuple[float, float, int], ...], beat: float, fine: bool) -> Itinerary:
+        """A flight that has outgrown its mesh is given more segments, and solved again."""
+        problem, found, dynamics = _with_duty_as_coasts(self.problem), _LOST, self.problem.leg.dynamics
+        assert isinstance(dynamics, Regularised)
+        for _ in range(tuning.MOST_RESPACINGS):
+            most = int(tuning.MOST_SUNDMAN_SEGMENTS * tuning.COARSE_STEP / step)
+            if (mesh := respaced(dynamics, start, step, tuning.LEAST_SUNDMAN_SEGMENTS, most)) is None:
+                break
+            program = SundmanProgram(problem, self.envelope, Itinerary((), (mesh,)))
+            for done, stage in enumerate(stages):
+                converged = program.solve(*stage, self.deadline)
+                if (done or converged) and program.costs()[1] > beat:
+                    return replace(program.itinerary(), cost=math.inf)
+            found = program.itinerary(with_costates=fine)
+            if (start := found.legs[0]).sundman < 0.97 * STEP_GROWTH * mesh.sundman:
+                break
+        return found
+
+    @np.errstate(all="ignore")
+    def __call__(self, descent: Descent) -> Itinerary:
+        """Raises OutOfTimeError."""
+        before, after = (own.legs[0] if own else None for own in (descent.known, descent.ending))
+        if descent.kind == "refine":
+            assert before
+            return self._solved(_without_waiting(self.problem, before), tuning.FINE_STEP, tuning.SUNDMAN_FINE_STAGES, math.inf, True)
+        start = before
+        if descent.kind != "resume":
+            start = self.stacker.stacked(before, after, np.random.default_rng([self.seed, descent.number]))
+        if start is None:
+            return _LOST
+        return self._solved(start, tuning.COARSE_STEP, tuning.SUNDMAN_STAGES[descent.kind == "resume" :], descent.beat, False)
+
+
+class _StackedSearch(RouteSearch):
+    @cached_property
+    def patience(self) -> float:
+        return tuning.STACKED_PATIENCE
+
+    def is_settled(self, best: Itinerary | None, place: int) -> bool:
+        segments = len(best.legs[0].thrust) if best else 0
+        share = min(1.0, tuning.USUAL_SEGMENTS / max(segments, 1))
+        return self.planned - self.improved >= share * self.patience or self.planned >= share * tuning.MOST_STACKED_STARTS
+
+    def plan(self) -> Iterator[Descent]:
+        """One round: fresh starts, and hops from the best of the distinct optima, the better the more."""
+        parents = distinct(self.optima, tuning.OTHER_FAMILY, tuning.MOST_PARENTS) or self.closest
+        best, random = self.optima[0] if self.optima else None, np.random.default_rng(self.planned)
+        beat = best.cost + margin(self.problem, best, tuning.STACKED_KEPT_MARGIN) if best else math.inf
+        for n in range(tuning.MOST_IN_ROUND):
+            self.planned += 1
+            if not parents or n % 2:
+                yield Descent((), "random", self.planned, None, beat)
+                continue
+            one, other = (parents[int(len(parents) * random.random() ** 2)] for _ in range(2))
+            known, ending = ((one, None), (None, one), (one, one), (one, other))[n // 2 % 4]
+            yield Descent((), "hop", self.planned, known, beat, ending=ending)
+
+
+class SundmanExploration(Exploration):
+    def __init__(self, job: Job, far_field: LegMesh | None = None) -> None:
+        problem, envelope = job.problem, regularised_envelope(job.problem)
+        super().__init__(job, SundmanDescender(problem, envelope, job.settings.seed, job.last_moment, far_field=far_field))
+
+    def _route(self, route: Route) -> RouteSearch:
+        return self.routes.setdefault(route, _StackedSearch(self.job.problem))
+
+    def _nudges(self) -> list[Descent]:
+        return []
