@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from lowthrust_cli.indirect.leg_flow import independent_column
 from lowthrust_cli.model.clearance import Clearance, clearance_of
+from lowthrust_cli.model.dynamics import Dynamics
 from lowthrust_cli.model.encounters import impose_events, unit_cost
+from lowthrust_cli.model.regularised import Regularised, motion
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices
 from lowthrust_cli.numerics.interior import FIXED_WIDTH
 from lowthrust_cli.numerics.program import Program
 from lowthrust_cli.problem import Bounds, DutyCycle, Problem
-from lowthrust_cli.problem.itinerary import POINT, TIME, Itinerary, LegMesh
+from lowthrust_cli.problem.itinerary import LONGITUDE, POINT, TIME, Itinerary, LegMesh
 
 # The longitude between nodes, in radians.
 _NODE_SPACING = 1.2
@@ -48,8 +49,8 @@ def _chosen_nodes(mesh: LegMesh, needed: list[int]) -> Indices:
 class JointProgram:
     """All of a route but its legs' flights, with the values and the `multipliers` of a solved itinerary.
 
-    Each leg has a row of `nodes` for each of the nodes that were `chosen` from its mesh. The independent variable of an
-    inner node is fixed, except at an apsis. A `plain` node is on no limit; the costates may `jump` at the others. The bounds on
+    Each leg has a row of `nodes` for each of the nodes that were `chosen` from its mesh. The longitude of an inner node
+    is fixed, except at an apsis. A `plain` node is on no limit; the costates may `jump` at the others. The bounds on
     the variables are rows too, and every row lies between `low` and `high`. The cost has the factor `weight`.
     """
 
@@ -58,7 +59,7 @@ class JointProgram:
         self.nodes, self.chosen, self.plain = list[Indices](), list[Indices](), list[Indices]()
         self.jumps, self._distance_rows, self._touches = list[list[bool]](), list[list[int]](), dict[int, float]()
         for n, mesh in enumerate(itinerary.legs):
-            self._add_nodes(mesh, clearance_of(problem, n), independent_column(problem))
+            self._add_nodes(problem.legs[n].dynamics, mesh, clearance_of(problem, n))
         program, self.ends = self.program, np.array([nodes[[0, -1]] for nodes in self.nodes])
         events, dates = impose_events(program, problem, self.ends, self.weight), self.ends[..., TIME].ravel()
         program.guess[events.variables] = itinerary.event_variables
@@ -77,25 +78,38 @@ class JointProgram:
         self.multipliers[events.rows] = self.weight * itinerary.event_multipliers
         self.multipliers[list(self._touches)] = self.weight * np.array(list(self._touches.values()))
 
-    def _add_nodes(self, mesh: LegMesh, clearance: Clearance, independent: int) -> None:
+    def _add_nodes(self, dynamics: Dynamics, mesh: LegMesh, clearance: Clearance) -> None:
         program, (apsides, along), limits = self.program, _contacts(mesh, clearance, self.weight), clearance.limits
         chosen = _chosen_nodes(mesh, apsides + along)
         nodes, rows = program.variables(mesh.states[chosen]), []
         for k, node in zip(chosen[1:-1], nodes[1:-1], strict=True):
-            if k not in apsides:
-                program.bound(node[independent], mesh.states[k, independent], mesh.states[k, independent])
+            if k not in apsides and isinstance(dynamics, Regularised):
+                self._hold_on_section(dynamics, node)
+            elif k not in apsides:
+                program.bound(node[LONGITUDE], mesh.states[k, LONGITUDE], mesh.states[k, LONGITUDE])
             if k in apsides + along:
                 climb = 0.0 if k in apsides else math.inf
                 own = program.rows([limits.low, -climb], [limits.high, climb])
                 clearance.add(program, node[POINT], own)
                 self._touches[own[0]] = mesh.touches[k - 1 : k + 2].sum() if k in apsides else mesh.touches[k]
                 rows.append(int(own[0]))
-            else:
+            elif not mesh.sundman:
                 self.plain.append(node)
         self.nodes.append(nodes)
         self.chosen.append(chosen)
         self.jumps.append([k in apsides + along for k in chosen])
         self._distance_rows.append(rows)
+
+    def _hold_on_section(self, dynamics: Regularised, node: Indices) -> None:
+        """Keep a node on a plane in velocity and time that the flight crosses squarely.
+
+        Near a body it then stays at its place on the orbit, however the time of that pass changes.
+        """
+        program, columns = self.program, node[[3, 4, 5, TIME]]
+        normal = motion(dynamics, program.guess[node[None, POINT]], np.zeros((1, 3)))[0, 3:]
+        normal[:3] /= self.problem.typical_speed**2
+        normal /= np.linalg.norm(normal)
+        program.add_linear(program.rows(*[normal @ program.guess[columns]] * 2), columns, normal)
 
     def pin_dates(self, duty: DutyCycle, dates: Array, gains: Array, multipliers: Array) -> None:
         """Hold each free date at which the engine runs to the nearest edge of the duty cycle that suits it.

@@ -22,7 +22,7 @@ from lowthrust_cli.numerics.batch import Indices
 from lowthrust_cli.numerics.interior import FIXED_WIDTH
 from lowthrust_cli.numerics.program import OBJECTIVE, sum_at
 from lowthrust_cli.problem import DutyCycle, Problem
-from lowthrust_cli.problem.itinerary import TIME, Itinerary
+from lowthrust_cli.problem.itinerary import LONGITUDE, TIME, Itinerary
 
 # A variable that starts within this of a bound may be held by it.
 _ON_BOUND = 1e-2
@@ -121,15 +121,17 @@ class JointSystem:
         # At a plain node lambda_L is continuous. That implies the same of H, which the schedule may make jump.
         equations, weights = np.arange(len(self.start)), np.ones(len(self.start))
         for node in layout.plain:
-            equations[node[TIME]] = node[independent]
+            equations[node[TIME]] = node[LONGITUDE]
         self._equations = equations[self.free]
         self.is_constraint = self._equations >= self._width
-        self.scales = np.ones(len(self.start))
+        # Near a body the proximal terms count a position, and its costate, as the change of velocity that it is worth.
+        self._sizes = np.ones(len(self.start))
         for flow, nodes, places in zip(flows, layout.nodes, self._costates, strict=True):
             factors = flow.coordinate_weights(self.start[nodes])
-            weights[nodes[:, :6]], self.scales[nodes[:, :6]] = factors, factors
-            weights[places[:, :6]] = 1 / (flow.costate_size * math.sqrt(len(places)) * factors[:-1])
-        self.scales = self.scales[self._equations]
+            self._sizes[nodes[:, :6]], self._sizes[places[:, :6]] = factors, 1 / factors[:-1]
+            weights[places[:, :6]] = 1 / (flow.costate_size * math.sqrt(len(places)))
+        weights *= self._sizes
+        self.scales = np.maximum(self._sizes, 1.0)[self._equations]
         weights[self._rows] = 0.1 / (1 + np.abs(layout.multipliers).max())
         self.weights = weights[self.free]
 
@@ -190,7 +192,7 @@ class JointSystem:
     def evaluate(self, unknowns: Array, stage: Stage, centre: Array) -> Evaluation | None:
         """None where a flight breaks down. The proximal terms draw the unknowns to the `centre`."""
         layout, width, (rows, columns) = self.layout, self._width, self._places
-        point, multipliers, drift = unknowns[:width], self._multipliers(unknowns), unknowns - centre
+        point, multipliers, drift = unknowns[:width], self._multipliers(unknowns), (unknowns - centre) * self._sizes**2
         values, residuals = layout.program.values(point), np.zeros(len(unknowns))
         residuals[:width] = sum_at(columns, layout.program.jacobian_entries(point) * multipliers[rows], width)
         residuals[:width] += stage.softness * drift[:width]
@@ -225,8 +227,8 @@ class JointSystem:
         variables, multipliers = np.split(np.arange(self._rows.stop), [self._width])
         yield first, second, curvature
         yield second, first, curvature * (first != second)
-        yield self.layout.ends, self.layout.ends, stage.stiffness
-        yield variables, variables, stage.softness
+        yield self.layout.ends, self.layout.ends, stage.stiffness * self._sizes[self.layout.ends] ** 2
+        yield variables, variables, stage.softness * self._sizes[variables] ** 2
         yield columns, multipliers[rows], slopes
         yield multipliers[rows], columns, slopes * (1 - at.inactive[rows])
         yield multipliers, multipliers, -at.inactive - stage.softness
@@ -239,7 +241,8 @@ class JointSystem:
         yield nodes[1:, :, None], inputs[:, None], -factor * slopes[:, 1, 8:]
         yield costates[:, :, None], inputs[:, None], slopes[:, 1, self._reached]
         yield costates, nodes[1:, self._reached], -1.0
-        yield costates, costates[:, self._conjugates], -stage.softness * factor * self._signs
+        conjugates = costates[:, self._conjugates]
+        yield costates, conjugates, -stage.softness * factor * self._signs * self._sizes[conjugates] ** 2
         for k, date, by_date in leg.dated:
             (first, last), (start, end) = by_date.ends, slopes[k]
             yield nodes[k : k + 2], date, factor * np.array([first[8:], -last[8:]])
