@@ -41,8 +41,6 @@ from lowthrust_cli.problem.solution import Candidate, Trajectory
 
 PATH = "collocation"
 
-# The columns of an itinerary's states that make the state of collocation.
-_STATE = [0, 1, 2, 3, 4, columns.TIME, columns.MASS]
 _WASTE = "a leg has time to spare, and wasting propellant on it would make a later leg quicker"
 
 
@@ -106,11 +104,17 @@ def _free_arcs(timeline: Timeline, guess: Guess, angles: Array) -> ArcSequence:
     return replace(arcs, labels=labels, closing=closing)
 
 
+def _state_columns(problem: Problem) -> list[int]:
+    """Those of an itinerary's states that make the state of collocation."""
+    return [*range(problem.legs[0].dynamics.integrated), columns.TIME, columns.MASS]
+
+
 def _first_plan(leg: LegModel, segments: LegMesh, nodes: float) -> LegPlan:
     """The itinerary's thrust goes to the mode that its costates ask for, or on a coast to all alike."""
-    angles, states, objective = segments.states[:, columns.LONGITUDE], segments.states[:, _STATE], leg.problem.objective
+    angles, own, objective = segments.angles, _state_columns(leg.problem), leg.problem.objective
+    states = segments.states[:, own]
     states[:, TIME] -= states[0, TIME]
-    costates = segments.costates[:, _STATE]
+    costates = segments.costates[:, own]
     costates[:, [TIME, MASS]] += [-(objective == "time"), objective == "fuel"]
 
     def unpowered(at: Array) -> PathPoints:
@@ -134,9 +138,10 @@ def _first_plan(leg: LegModel, segments: LegMesh, nodes: float) -> LegPlan:
 
 def _first_linkage(problem: Problem, itinerary: Itinerary) -> Linkage:
     legs, timed = itinerary.legs, problem.objective == "time"
-    multipliers = np.array([leg.costates[-1, _STATE[:MASS]] for leg in legs]) - timed * np.eye(6)[-1]
+    multipliers = np.array([leg.costates[-1, _state_columns(problem)[:MASS]] for leg in legs])
+    multipliers[:, -1] -= timed
     spare = timed & np.array(
-        [np.abs(leg.costates[:, :5]).max() < tuning.SPARE_TIME * unit_cost(problem) for leg in legs]
+        [np.abs(leg.steering_costates).max() < tuning.SPARE_TIME * unit_cost(problem) for leg in legs]
     )
     pinned = np.zeros((len(legs), 2), dtype=bool)
     return Linkage(itinerary.dates, multipliers, tuning.RELAXED_SOFTNESS, pinned, spare, np.zeros(len(legs)))

@@ -19,6 +19,7 @@ from lowthrust_cli.direct.touches import GrazingTimeline, find_grazes, hold_graz
 from lowthrust_cli.model.dynamics import Equinoctial
 from lowthrust_cli.model.clearance import clearance_of
 from lowthrust_cli.model.encounters import FUEL_IN_TIME, impose_events, unit_cost
+from lowthrust_cli.model.regularised import Regularised, point_weights
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices
 from lowthrust_cli.numerics.collocation.mesh import Mesh
@@ -71,7 +72,9 @@ class JointSolution:
 
 
 def leg_model(job: Job, n: int, dates: Array, mass: float, perturbation: float) -> LegModel:
-    problem = job.problem.leg_alone(n, dates, mass).with_leg(dynamics=Equinoctial())
+    problem = job.problem.leg_alone(n, dates, mass)
+    if not problem.leg.dynamics.is_regularised:
+        problem = problem.with_leg(dynamics=Equinoctial())
     return LegModel(problem, job.deadline, job.trace.within(), perturbation=perturbation)
 
 
@@ -92,21 +95,31 @@ def _add_leg(program: Program, plan: LegPlan, weight: float, ages: bool) -> ArcP
         ageing = AgeingLeg(leg.problem, perturbation=leg.perturbation)
         arcs = replace(arcs, timeline=replace(arcs.timeline, leg=ageing))
     transcription = Transcription(arcs.phases, plan.mesh, guess, np.array([1.0] + [0.0] * ages), weight, program)
-    program.bound(transcription.knots[[0, -1]], -np.inf, np.inf)
+    # A longitude is a coordinate at both ends, but a Sundman variable starts from zero.
+    program.bound(transcription.knots[[-1] if leg.model.dynamics.is_regularised else [0, -1]], -np.inf, np.inf)
     boundary.tie_conditional_knots(transcription, arcs)
     boundary.free_switches(transcription, arcs)
     return ArcProgram(arcs, transcription)
 
 
-def _add_ends(flight: ArcProgram, dates: Array, multipliers: Array, compliance: float) -> tuple[Indices, Indices]:
+def _miss_units(plan: LegPlan) -> Array:
+    """The misses of a leg's last coordinates and time that count alike. Near a body, those of position are small."""
+    problem, end = plan.arcs.leg.problem, plan.guess(plan.mesh.edges[-1:]).states[:, :MASS]
+    if not isinstance(dynamics := problem.leg.dynamics, Regularised):
+        return np.ones(end.shape[1])
+    return problem.typical_speed / point_weights(dynamics, end)[0]
+
+
+def _add_ends(flight: ArcProgram, dates: Array, multipliers: Array, compliance: Array) -> tuple[Indices, Indices]:
     """The eight variables that the events see at each end of a leg, and its miss over the root of `compliance`."""
     transcription = flight.transcription
     program, (first, last), weight = transcription.program, transcription.states[[0, -1]], transcription.scale
     start, finish = program.variables(dates[0]), program.variables(np.append(program.guess[last[:TIME]], dates[1]))
     program.bound_difference(start, first[TIME], dates[0], dates[0])
-    clocks, unit = np.append(np.zeros(5), dates[0]), np.sqrt(compliance)
-    miss, rows = program.variables(np.zeros(6)), program.rows(-clocks, -clocks)
-    program.add_linear(rows, [last[:MASS], finish, miss], [[1.0], [-1.0], [-unit]])
+    clocks, unit = np.append(np.zeros(len(first[:TIME])), dates[0]), np.sqrt(compliance)
+    miss, rows = program.variables(np.zeros(len(clocks))), program.rows(-clocks, -clocks)
+    program.add_linear(rows, [last[:MASS], finish], [[1.0], [-1.0]])
+    program.add_linear(rows, miss, -unit)
     program.add_linear(OBJECTIVE, miss, weight * unit * multipliers)
     program.anchor(miss, weight)
     # The events charge for propellant or time at the ends, but here it is a running cost, as a Trajectory has it.
@@ -115,7 +128,8 @@ def _add_ends(flight: ArcProgram, dates: Array, multipliers: Array, compliance: 
         charged = [first[MASS], last[MASS]] if objective == "fuel" else [finish[-1], start]
         program.add_linear(OBJECTIVE, charged, [-weight, weight])
     knots = transcription.knots
-    ends = [[*first[:TIME], knots[0], first[MASS], start], [*finish[:-1], knots[-1], last[MASS], finish[-1]]]
+    coordinates = [*first[:TIME], knots[0]][:6], [*finish[:-1], knots[-1]][:6]
+    ends = [[*coordinates[0], first[MASS], start], [*coordinates[1], last[MASS], finish[-1]]]
     return np.array(ends), miss
 
 
@@ -130,7 +144,9 @@ def _at_its_dates(job: Job, n: int, solution: MeshSolution, dates: Array) -> Mes
     return replace(solution, timeline=replace(timeline, grazes=find_grazes(solution)))
 
 
-def _options(relaxed: bool, spare: bool) -> IpoptOptions:
+def _options(relaxed: bool, spare: bool, regularised: bool) -> IpoptOptions:
+    if relaxed and regularised and not spare:
+        return tuning.REGULARISED_RELAXED_OPTIONS
     if spare:
         return tuning.SPARE_RELAXED_OPTIONS if relaxed else tuning.SPARE_BANG_BANG_OPTIONS
     return tuning.JOINT_RELAXED_OPTIONS if relaxed else tuning.JOINT_BANG_BANG_OPTIONS
@@ -141,10 +157,12 @@ def solve_jointly(job: Job, plans: Sequence[LegPlan], linkage: Linkage) -> Joint
     keep_time(job.deadline)
     problem, program, relaxed, power = job.problem, Program(), plans[0].arcs.relaxed, job.problem.legs[0].power
     (cost, mean_throttle), dates = _expected_cost(job, plans), linkage.dates
-    weight, compliance = sum(plan.mesh.degrees.sum() for plan in plans) / cost, linkage.softness / unit_cost(problem)
+    weight = sum(plan.mesh.degrees.sum() for plan in plans) / cost
     decay_rate = power.decay_rate if power and power.decay_rate and not problem.departure.time.fixed else 0.0
     flights = [_add_leg(program, plan, weight, bool(decay_rate)) for plan in plans]
-    added = [_add_ends(flight, dates[n], linkage.multipliers[n], compliance) for n, flight in enumerate(flights)]
+    units = np.array([_miss_units(plan) for plan in plans])
+    compliance = linkage.softness / unit_cost(problem) * units**2
+    added = [_add_ends(flight, dates[n], linkage.multipliers[n], compliance[n]) for n, flight in enumerate(flights)]
     ends, misses = (np.array(part) for part in zip(*added, strict=True))
     times = ends[:, :, itinerary.TIME]
     for n, flight in enumerate(flights):
@@ -164,7 +182,9 @@ def solve_jointly(job: Job, plans: Sequence[LegPlan], linkage: Linkage) -> Joint
     impose_events(program, problem, ends, weight)
     program.add_linear(OBJECTIVE, ends[:, :, itinerary.MASS], np.outer(linkage.surcharges, [weight, -weight]))
 
-    found = solve_program(program, _options(relaxed, bool(linkage.spare.any())), job.deadline)
+    found = solve_program(
+        program, _options(relaxed, bool(linkage.spare.any()), problem.legs[0].dynamics.is_regularised), job.deadline
+    )
     if not found.converged:
         keep_time(job.deadline)
     legs, dates = [flight.solution(found) for flight in flights], found.point[times]
@@ -173,4 +193,6 @@ def solve_jointly(job: Job, plans: Sequence[LegPlan], linkage: Linkage) -> Joint
         legs = [_at_its_dates(job, n, leg, dates) for n, leg in enumerate(legs)]
     missed = np.sqrt(compliance) * found.point[misses]
     linkage = replace(linkage, dates=dates, multipliers=linkage.multipliers + found.converged * missed / compliance)
-    return JointSolution(job, tuple(legs), linkage, feasible and found.converged, feasible, np.abs(missed).max(axis=1))
+    return JointSolution(
+        job, tuple(legs), linkage, feasible and found.converged, feasible, np.abs(missed / units).max(axis=1)
+    )

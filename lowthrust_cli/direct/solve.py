@@ -9,6 +9,7 @@ from lowthrust_cli.direct import boundary, tuning
 from lowthrust_cli.direct.arcs import ArcSequence, Timeline
 from lowthrust_cli.direct.dynamics import MASS, SCALARS, STEERING, TIME, LegModel
 from lowthrust_cli.model.estimates import rating
+from lowthrust_cli.model.regularised import Regularised, point_weights
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices
 from lowthrust_cli.numerics.collocation.accuracy import Reintegration, reintegrate
@@ -107,6 +108,9 @@ class MeshSolution:
     def local_errors(self) -> Array:
         """For each interval, the errors of (p, f, g, h, k, L, t, m), relative to the orbit's size and the mass."""
         ends, defects = self.path.at(self.path.mesh.edges[1:]), self.reintegrated.defects
+        if isinstance(dynamics := self.leg.model.dynamics, Regularised):
+            weights = point_weights(dynamics, ends.states[:, :MASS])
+            return np.abs(defects) * np.column_stack([weights, np.ones(len(weights))])
         solved, flown = (self.leg.equinoctial(ends.abscissae, ends.states + change)[0] for change in (0, defects))
         errors, (p, w) = np.abs(np.column_stack([flown - solved, defects[:, TIME:]])), _conic(self.leg, ends)
         errors[:, 0] /= p
@@ -118,6 +122,8 @@ class MeshSolution:
     def errors(self) -> Array:
         """For each interval, about how far its error moves the arrival, as a fraction of the orbit's size."""
         edges, errors = self.path.mesh.edges, self.local_errors
+        if self.leg.model.dynamics.is_regularised:
+            return tuning.UNSTABLE_GROWTH * errors.max(axis=1)
         # An error in p, f or g changes the period, and so adds up along the way.
         return np.maximum(errors[:, :3].max(axis=1) * (1 + 2 * (edges[-1] - edges[1:])), errors.max(axis=1))
 
@@ -143,7 +149,9 @@ def _conic(leg: LegModel, points: PathPoints) -> tuple[Array, Array]:
 def orbit_mesh(leg: LegModel, knots: Array, guess: Guess, nodes: float, degree: int, least_degree: int = 3) -> Mesh:
     """A mesh of about so many nodes, which are closer together towards apoapsis, where a radian takes longest."""
     angles = np.linspace(knots[0], knots[-1], 4 * round(nodes) + 2)
-    density = np.maximum(_conic(leg, guess(angles))[1], 0.02) ** -0.5
+    density = np.ones(len(angles))
+    if not leg.model.dynamics.is_regularised:
+        density = np.maximum(_conic(leg, guess(angles))[1], 0.02) ** -0.5
     return graded_mesh(knots, angles, density * nodes / np.trapezoid(density, angles), degree, least_degree)
 
 
@@ -160,7 +168,8 @@ class ArcProgram:
         """Keep p, the mass and a steered throttle above zero, where a relaxed program's equations are singular."""
         arcs, transcription = self.arcs, self.transcription
         leg, program, states = arcs.leg, transcription.program, transcription.states
-        program.bound(states[:, 0], tuning.LEAST_SIZE * program.guess[states[:, 0]].min(), np.inf)
+        if not leg.model.dynamics.is_regularised:
+            program.bound(states[:, 0], tuning.LEAST_SIZE * program.guess[states[:, 0]].min(), np.inf)
         if leg.model.engine.has_mass:
             program.bound(states[:, MASS], tuning.LEAST_MASS * leg.problem.initial_mass, np.inf)
         steered = arcs.timeline.steered(arcs.labels)[transcription.mesh.node_phases]

@@ -51,7 +51,9 @@ def _motion_term(form: Form) -> Term:
     middle = rates(midway(first[POINT], last[POINT], start, end), bodies)
     defects, frequency = (last - first)[POINT] - step / 6 * (start + 4 * middle + end), 1 / middle[6]
     values = ca.vertcat(frequency * defects[:3] / unit, defects[3:6] / unit, frequency * defects[6])
-    return Term(ca.vertcat(first, last, thrust, strength, step), ca.vertcat(given, numbers, early_row, late_row), values)
+    return Term(
+        ca.vertcat(first, last, thrust, strength, step), ca.vertcat(given, numbers, early_row, late_row), values
+    )
 
 
 @cache
@@ -60,7 +62,10 @@ def _engine_term() -> Term:
     first, last, thrust = ca.SX.sym("first", 2), ca.SX.sym("last", 2), ca.SX.sym("thrust", 3)
     throttle, power, allowed, strength = ca.vertsplit(own := ca.SX.sym("own", 4))
     _, energy_weight, square, rated, mass_weight = ca.vertsplit(given := ca.SX.sym("given", 5))
-    (most, flow), (lost, lasting) = engine_at(power, throttle, square, row := ca.SX.sym("row", 18)), ca.vertsplit(last - first)
+    (most, flow), (lost, lasting) = (
+        engine_at(power, throttle, square, row := ca.SX.sym("row", 18)),
+        ca.vertsplit(last - first),
+    )
     values = ca.vertcat(
         mass_weight * (lost + lasting * allowed * flow),
         throttle - ca.sumsqr(thrust) / throttle,
@@ -108,7 +113,9 @@ class SundmanProgram(SegmentProgram):
         assert isinstance(leg.dynamics, Regularised)
         program, envelope, count, rated = self._program, self._envelope, len(mesh.thrust), leg.engine.rating(leg.power)
         (form, numbers, table), unit = leg.dynamics.parts, self._problem.typical_speed
-        strength = envelope.thrust_at(program.guess[nodes[:-1, POWER]]) * program.guess[nodes[:-1, ALLOWED]] / rated.thrust
+        strength = (
+            envelope.thrust_at(program.guess[nodes[:-1, POWER]]) * program.guess[nodes[:-1, ALLOWED]] / rated.thrust
+        )
         # Where the engine's strength cannot change, it is no variable, and its row has no limits.
         slack = 0.0 if (program.high > program.low)[nodes[0, [POWER, ALLOWED]]].any() else np.inf
         self._strengths = program.variables(strength, *((strength, strength) if slack else ()))
@@ -116,12 +123,16 @@ class SundmanProgram(SegmentProgram):
         step = int(program.variables(mesh.sundman / count, 0.0, STEP_GROWTH * mesh.sundman / count))
         rows = program.rows(np.tile([0.0] * 9 + [-slack], (count, 1)), [0.0] * 8 + [np.inf, slack])
 
-        columns = np.column_stack([nodes[:-1, :8], nodes[1:, :8], nodes[:-1, THRUST], self._strengths, np.full(count, step)])
+        columns = np.column_stack(
+            [nodes[:-1, :8], nodes[1:, :8], nodes[:-1, THRUST], self._strengths, np.full(count, step)]
+        )
         parameters = np.tile([rated.thrust, leg.engine.has_mass, unit, *numbers], (count, 1))
         program.add(_motion_term(form), columns, rows[:, POINT], parameters, LookupTable(table, TIME, 8 + TIME))
 
         ends = nodes[:, [MASS, TIME]]
-        columns = np.column_stack([ends[:-1], ends[1:], nodes[:-1, THRUST], nodes[:-1, [THROTTLE, POWER, ALLOWED]], self._strengths])
+        columns = np.column_stack(
+            [ends[:-1], ends[1:], nodes[:-1, THRUST], nodes[:-1, [THROTTLE, POWER, ALLOWED]], self._strengths]
+        )
         parameters = np.column_stack([given, np.tile([rated.thrust, rated.exhaust_speed / unit], (count, 1))])
         summed = np.column_stack([rows[:, [MASS, 8, 9]], np.full(count, OBJECTIVE)])
         program.add(_engine_term(), columns, summed, parameters, LookupTable(envelope.table, 8))

@@ -95,7 +95,10 @@ def limit_distance(transcription: Transcription, arcs: ArcSequence, clearance: C
             rows = program.rows(np.tile([limits.low - slack, -steepest], (len(at), 1)), [limits.high + slack, steepest])
             clearance.add(program, _points(at, angles), rows)
 
-    near = clearance.room(_points(program.guess[states], np.append(mesh.node_abscissae, mesh.edges[-1]))) < tuning.NEAR_LIMIT
+    near = (
+        clearance.room(_points(program.guess[states], np.append(mesh.node_abscissae, mesh.edges[-1])))
+        < tuning.NEAR_LIMIT
+    )
     ends, apsides = np.array([0, -1])[moving_ends & near[[0, -1]]], _touch_knots(arcs)[0]
     limit(states[ends], knots[ends])
     program.bound(knots[apsides], -np.inf, np.inf)
@@ -105,9 +108,12 @@ def limit_distance(transcription: Transcription, arcs: ArcSequence, clearance: C
 
 
 @cache
-def _graze_term(event_term: Term) -> Term:
+def _graze_term(event_term: Term, cartesian: bool) -> Term:
     """An event function, and its slope along the flight. It depends on position and time, so thrust plays no part."""
     variables, value = event_term.variables, event_term.values
+    if cartesian:
+        slope = ca.jtimes(value, variables[[0, 1, 2, 6]], ca.vertcat(variables[3:6], 1))
+        return replace(event_term, values=ca.vertcat(value, slope))
     time, longitude = variables[5], variables[7]
     rate = Equinoctial().kinematics(ca.vertcat(variables[:5], longitude)).drift[5]
     slope = ca.jacobian(value, longitude) + ca.jacobian(value, time) / rate
@@ -120,7 +126,8 @@ def hold_grazes(transcription: Transcription, arcs: ArcSequence) -> None:
         selectors = (2 * graze.met - 1) * np.eye(leg.equations.conditions)[[graze.condition]]
         point = np.append(transcription.knot_states[knot], transcription.knots[knot])
         rows = program.rows([tuning.GRAZE_MARGIN, 0.0], [np.inf, 0.0])
-        add_conditions(transcription, leg, _graze_term(leg.equations.event_term), point[None], selectors, rows)
+        term = _graze_term(leg.equations.event_term, leg.model.dynamics.is_regularised)
+        add_conditions(transcription, leg, term, point[None], selectors, rows)
         program.bound(transcription.knots[[knot]], -np.inf, np.inf)
 
 

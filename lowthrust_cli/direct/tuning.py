@@ -76,6 +76,8 @@ BANG_BANG_OPTIONS = IpoptOptions(barrier=1e-5, push=1e-6, tolerance=1e-9, iterat
 DEGREE, MOST_NODES = 6, 40_000
 # No interval may move the arrival by more than this share of the orbit's size.
 TOLERANCE = 2e-8
+# Among several bodies, an error is first taken to grow by this factor on the way.
+UNSTABLE_GROWTH = 10.0
 # Each time that the verifier objects, the tolerance is divided by the first number and the rows are denser by the
 # second. It is asked so many times.
 TIGHTENING, ROW_GROWTH, VERIFICATIONS = 20, 1.5, 3
@@ -104,6 +106,8 @@ FAST_COORDINATE_NODES = 3
 # A whole mission.
 
 JOINT_RELAXED_OPTIONS = IpoptOptions(barrier=1e-2, push=1e-2, tolerance=1e-4, iterations=200)
+# The nodes of a regularised leg crowd where they last no time, and there the usual barrier would rule the throttle.
+REGULARISED_RELAXED_OPTIONS = IpoptOptions(barrier=1e-4, push=1e-3, tolerance=1e-6, iterations=200)
 JOINT_BANG_BANG_OPTIONS = IpoptOptions(barrier=1e-5, push=1e-6, tolerance=1e-9, iterations=100)
 # For least time, a leg has time to spare if delta-v is worth less than this share of the time that it takes. Only the
 # small charge for propellant then decides it, so the programs must be solved more closely.

@@ -67,7 +67,9 @@ def _of_family(
     notes.append(f"{text} and a Jacobi constant of {member.jacobi:.7g}.")
     if others:
         periods = ", ".join(f"`period: {own.period:.6g} TU` with `jacobi: {own.jacobi:.7g}`" for own in others)
-        notes.append(f"{key} takes the first member that fits, counting from the family's start. Also there is {periods}.")
+        notes.append(
+            f"{key} takes the first member that fits, counting from the family's start. Also there is {periods}."
+        )
     return tabulated(primaries, state, member.length)
 
 
@@ -103,7 +105,9 @@ def periodic_orbit(
         return _of_family(mission, key, given, primaries, scale, notes)
     if given.state:
         assert given.period
-        state = np.append(np.divide(given.state.position, scale.length_km), np.divide(given.state.velocity, scale.speed_km_s))
+        state = np.append(
+            np.divide(given.state.position, scale.length_km), np.divide(given.state.velocity, scale.speed_km_s)
+        )
         return _corrected(mission, key, state, given.period / scale.time_s, primaries, scale, notes)
     assert given.file
     try:
@@ -111,6 +115,8 @@ def periodic_orbit(
     except InputError as error:
         raise mission.error(f"{key}.file", str(error)) from None
     if entry.mass_ratio is not None and not math.isclose(entry.mass_ratio, primaries.mass_ratio, rel_tol=_SAME_SYSTEM):
-        text = f"is of a system whose mass ratio is {entry.mass_ratio:.7g}, but this one's is {primaries.mass_ratio:.7g}."
+        text = (
+            f"is of a system whose mass ratio is {entry.mass_ratio:.7g}, but this one's is {primaries.mass_ratio:.7g}."
+        )
         raise mission.error(f"{key}.file", f"{text} Use a file of this system, or change `central_body`.")
     return _corrected(mission, key, np.array(entry.state), entry.period, primaries, scale, notes)

@@ -44,7 +44,9 @@ def primaries_of(centre: CentralBody, notes: list[str]) -> Primaries:
         radius_km = centre.radii[n] if centre.radii else known and known.radius_km
         if not radius_km:
             radius_km = _UNKNOWN_SIZE * length_km * (mu / 3) ** (1 / 3)
-            notes.append(f"The radius of {name} is not known, and is taken as {radius_km:.4g} km. Give `central_body.radii`.")
+            notes.append(
+                f"The radius of {name} is not known, and is taken as {radius_km:.4g} km. Give `central_body.radii`."
+            )
         radii.append(radius_km / length_km)
     return Primaries(names, mass_ratio, (1 - mass_ratio, mass_ratio), (radii[0], radii[1]))
 
@@ -61,12 +63,17 @@ def _orbit_about(mission: Mission, key: str, end: End, primaries: Primaries, sca
     return OrbitAbout(primaries, body, in_solver_axes(orbit, scale.length_km, scale.speed_km_s, flipped), flipped)
 
 
-def _place(mission: Mission, which: str, end: End, primaries: Primaries, scale: Scale, notes: list[str]) -> RotatingPlace:
+def _place(
+    mission: Mission, which: str, end: End, primaries: Primaries, scale: Scale, notes: list[str]
+) -> RotatingPlace:
     key = f"{which}.{end.form}"
     if end.periodic_orbit:
         return periodic_orbit(mission, key, end.periodic_orbit, primaries, scale, notes)
     if end.state:
-        position, velocity = np.divide(end.state.position, scale.length_km), np.divide(end.state.velocity, scale.speed_km_s)
+        position, velocity = (
+            np.divide(end.state.position, scale.length_km),
+            np.divide(end.state.velocity, scale.speed_km_s),
+        )
         return RotatingState(primaries, np.append(position, velocity))
     return _orbit_about(mission, key, end, primaries, scale)
 
@@ -82,7 +89,9 @@ def _distances(place: RotatingPlace, body: int) -> Bounds:
     return Bounds(float(distances.min()), float(distances.max()))
 
 
-def _check_clear(mission: Mission, key: str, place: RotatingPlace, least: list[float], scale: Scale, notes: list[str]) -> None:
+def _check_clear(
+    mission: Mission, key: str, place: RotatingPlace, least: list[float], scale: Scale, notes: list[str]
+) -> None:
     for body, (name, radius) in enumerate(zip(place.primaries.names, place.primaries.radii, strict=True)):
         reach = _distances(place, body)
         if reach.high <= radius:
@@ -92,7 +101,9 @@ def _check_clear(mission: Mission, key: str, place: RotatingPlace, least: list[f
             raise mission.error(key, f"{text} {radius * scale.length_km:.6g} km. {fix}.")
         if reach.high < least[body] * (1 - 1e-9):
             height = (reach.high - radius) * scale.length_km
-            raise mission.error("constraints", f"rules out {key}, which is at most {height:.6g} km above {name}. Relax it.")
+            raise mission.error(
+                "constraints", f"rules out {key}, which is at most {height:.6g} km above {name}. Relax it."
+            )
         if reach.low < radius:
             notes.append(f"The orbit of {key} passes through {name}, so only a part of it can be used.")
 
@@ -104,13 +115,17 @@ def _check_planar(mission: Mission, key: str, place: RotatingPlace) -> None:
         assert isinstance(place, RotatingState | PeriodicOrbit)
         tilt = float(np.abs(place.state[[2, 5]]).max())
     if tilt > _IN_PLANE:
-        raise mission.error("planar", f"{key} is out of the plane of the two bodies. Remove `planar`, or move that end.")
+        raise mission.error(
+            "planar", f"{key} is out of the plane of the two bodies. Remove `planar`, or move that end."
+        )
 
 
 def _open_flight_s(mission: Mission, places: list[RotatingPlace], engine: Engine, scale: Scale) -> float:
     """A generous flight time, for a mission that leaves it open."""
     speeds = [
-        math.sqrt(mu / min(_distances(place, body).high, getattr(getattr(place, "orbit", None), "size", None) or math.inf))
+        math.sqrt(
+            mu / min(_distances(place, body).high, getattr(getattr(place, "orbit", None), "size", None) or math.inf)
+        )
         for place in places
         for body, mu in enumerate(place.primaries.mus)
     ]
@@ -126,7 +141,9 @@ def _dates(mission: Mission, places: list[RotatingPlace], engine: Engine, scale:
         notes.append(f"Flights of up to {shown_time(round(longest_s, -2))} are searched.")
         return dates.present_within(1, -math.inf, longest_s)
     if dates.flight.high > _LONGEST_FLIGHT_TU * scale.time_s:
-        text = f"is over {_LONGEST_FLIGHT_TU:g} TU, or {shown_time(_LONGEST_FLIGHT_TU * scale.time_s)}, which is the limit"
+        text = (
+            f"is over {_LONGEST_FLIGHT_TU:g} TU, or {shown_time(_LONGEST_FLIGHT_TU * scale.time_s)}, which is the limit"
+        )
         raise mission.error("time_of_flight", f"{text} in a three-body mission. Shorten it, or check its unit.")
     return dates
 
@@ -152,7 +169,9 @@ def _under_ephemeris(mission: Mission, restricted: Problem, dates: Dates, axes: 
         for body, radius, track in zip(bodies, radii, tracks, strict=False)
     )
     mu = ephemeris.centre.mu_km3_s2 / scale.mu_km3_s2
-    primaries = replace(restricted.primaries, mus=(mu, pulling[0].mu), tracks=(tracks[-1 if first == "sun" else 0], tracks[0]))
+    primaries = replace(
+        restricted.primaries, mus=(mu, pulling[0].mu), tracks=(tracks[-1 if first == "sun" else 0], tracks[0])
+    )
     return replace(
         with_each(restricted.with_leg(dynamics=EphemerisModel(mu, least[0], pulling)), Primaries, lambda _: primaries),
         frame=ephemeris.frame,
@@ -166,10 +185,16 @@ def _under_ephemeris(mission: Mission, restricted: Problem, dates: Dates, axes: 
 def build_three_body(mission: Mission) -> Problem:
     """Raises InputError for a mission that cannot be posed."""
     launch, notes = resolve_launch(mission), list[str]()
-    primaries, scale = primaries_of(mission.central_body, notes), Scale(*mission.central_body.system_units()[1:], launch.mass.high)
+    primaries, scale = (
+        primaries_of(mission.central_body, notes),
+        Scale(*mission.central_body.system_units()[1:], launch.mass.high),
+    )
     altitudes = least_altitudes_km(mission, primaries.names)
     usual = (mission.constraints.altitude.min or 0.0) if mission.constraints.altitude else 0.0
-    least = [radius + altitudes.get(name, usual) / scale.length_km for name, radius in zip(primaries.names, primaries.radii, strict=True)]
+    least = [
+        radius + altitudes.get(name, usual) / scale.length_km
+        for name, radius in zip(primaries.names, primaries.radii, strict=True)
+    ]
     places = [_place(mission, key, end, primaries, scale, notes) for key, end in mission.ends.items()]
     for (which, end), place in zip(mission.ends.items(), places, strict=True):
         _check_clear(mission, f"{which}.{end.form}", place, least, scale, notes)
@@ -183,8 +208,20 @@ def build_three_body(mission: Mission) -> Problem:
     dates = _dates(mission, places, engine, scale, notes)
     axes, flight = Axes(scale, False, dates.epoch_tdb_s), dates.flight
     events = (
-        Event(places[0], time=ZERO, mass=Bounds(launch.mass.low / scale.mass_kg, 1.0), name=mission.departure.form.replace("_", " "), coast_after=mission.departure.coast.after / scale.time_s),
-        Event(places[1], time=axes.times(flight), mass=Bounds((mission.spacecraft.dry_mass if mission.spacecraft else 0.0) / scale.mass_kg, math.inf), name=mission.arrival.form.replace("_", " "), coast_before=mission.arrival.coast.before / scale.time_s),
+        Event(
+            places[0],
+            time=ZERO,
+            mass=Bounds(launch.mass.low / scale.mass_kg, 1.0),
+            name=mission.departure.form.replace("_", " "),
+            coast_after=mission.departure.coast.after / scale.time_s,
+        ),
+        Event(
+            places[1],
+            time=axes.times(flight),
+            mass=Bounds((mission.spacecraft.dry_mass if mission.spacecraft else 0.0) / scale.mass_kg, math.inf),
+            name=mission.arrival.form.replace("_", " "),
+            coast_before=mission.arrival.coast.before / scale.time_s,
+        ),
     )
     leg = Leg(
         dynamics=ThreeBody(primaries.mass_ratio, (least[0], least[1])),

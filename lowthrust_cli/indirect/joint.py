@@ -9,8 +9,9 @@ from scipy.sparse.linalg import splu
 
 from lowthrust_cli.indirect.homotopy import TOUCH_SMOOTHINGS
 from lowthrust_cli.indirect.joint_system import Evaluation, JointSystem, Stage
+from lowthrust_cli.model.envelope import has_slow_duty
 from lowthrust_cli.numerics import Array
-from lowthrust_cli.problem import Leg
+from lowthrust_cli.problem import Leg, Problem
 from lowthrust_cli.problem.itinerary import Itinerary
 from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.solution import Candidate, Trajectory
@@ -22,6 +23,10 @@ _SMOOTH = Stage("tanh", smoothing=0.03, barrier=1e-7, stiffness=1e-2, softness=1
 _SHARP = Stage(
     "bang-bang", smoothing=1e-3, barrier=1e-13, stiffness=1e-5, softness=1e-8, perturbation=1, tolerance=1e-13
 )
+# The first smoothing and the last stiffness of each attempt on a regularised leg. Its switching function is flatter, so
+# it starts with less smoothing. Along a manifold the cost hardly changes with the places on the two orbits, and
+# Newton's method would slide far for next to nothing, so later attempts hold the ends more stiffly.
+_REGULARISED_ATTEMPTS = ((3e-3, _SHARP.stiffness), (1e-2, 0.1), (3e-2, 10.0))
 # Where the smoothing ends, and the longest step as a share of the way there.
 _LEAST_SMOOTHING, _SMOOTHING_STEP = 1e-6, 0.1
 # The shortest step of a path is a share of its longest. Roots settle as the smoothing falls, so a secant overshoots.
@@ -49,6 +54,8 @@ _SHARPENING, _POLISHING = _Limits(1e-7, 1e-5, 12, 0.05), _Limits(2e-11, 1e-5, 6,
 class _Solver:
     system: JointSystem
     job: Job
+    smooth: Stage
+    sharp: Stage
 
     def newton(
         self, start: Array, stage: Stage, limits: _Limits, centre: Array | None = None, offset: Array | float = 0.0
@@ -124,7 +131,7 @@ class _Solver:
         if not (self.system.problem.legs[0].engine.has_levels and narrowest / 4 < smooth.stage.smoothing < widest):
             return None
         # The narrow fade magnifies the integrator's error.
-        last, limits = replace(_SHARP, law="ramp", smoothing=narrowest), replace(_POLISHING, miss=1e-9)
+        last, limits = replace(self.sharp, law="ramp", smoothing=narrowest), replace(_POLISHING, miss=1e-9)
         for widening in (2, 1, 4):
             wide = replace(smooth.stage, law="ramp", smoothing=widening * smooth.stage.smoothing)
             root = self.newton(smooth.unknowns, wide, _FROM_AFAR)
@@ -138,20 +145,20 @@ class _Solver:
     def smooth_roots(self) -> Iterator[Evaluation]:
         """Those of the true problem, at less and less smoothing."""
         system, legs = self.system, self.system.problem.legs
-        first, stage = system.evaluate(system.start, _SMOOTH, system.start), replace(_SMOOTH, perturbation=1.0)
-        root = self.reach(system.with_bound_multipliers(first), _SMOOTH, _SMOOTH) if first else None
-        if root and (duty := legs[0].duty_cycle):
+        first, stage = system.evaluate(system.start, self.smooth, system.start), replace(self.smooth, perturbation=1.0)
+        root = self.reach(system.with_bound_multipliers(first), self.smooth, self.smooth) if first else None
+        if root and (duty := legs[0].duty_cycle) and not self.smooth.perturbation:
             # Whether the engine runs at an event shows only with little smoothing.
             sharper = self.path(
-                root.unknowns, _SMOOTH, replace(_SMOOTH, smoothing=_SHARP.smoothing), 3 * _SMOOTHING_STEP
+                root.unknowns, self.smooth, replace(self.smooth, smoothing=self.sharp.smoothing), 3 * _SMOOTHING_STEP
             )
             system.pin_dates(duty, [root, *(own for _, own in sharper)][-1])
         if root and any(map(_is_perturbed, legs)):
-            root = self.reach(root.unknowns, _SMOOTH, stage)
+            root = self.reach(root.unknowns, self.smooth, stage)
         if root is None:
             return
         yield root
-        least, smoothing = replace(_SHARP, law="tanh", smoothing=_LEAST_SMOOTHING, tolerance=1e-11), stage.smoothing
+        least, smoothing = replace(self.sharp, law="tanh", smoothing=_LEAST_SMOOTHING, tolerance=1e-11), stage.smoothing
         for _, further in self.path(root.unknowns, stage, least, _SMOOTHING_STEP):
             if further.stage.smoothing < smoothing / 2:
                 smoothing = further.stage.smoothing
@@ -173,19 +180,33 @@ def _is_perturbed(leg: Leg) -> bool:
     return bool(leg.duty_cycle or leg.shadow or pointing or any(force.by_homotopy for force in leg.forces))
 
 
+def _attempts(problem: Problem) -> Iterator[tuple[Stage, Stage]]:
+    """The first and the last stage of each."""
+    if not problem.legs[0].dynamics.is_regularised:
+        yield _SMOOTH, _SHARP
+        return
+    for smoothing, stiffness in _REGULARISED_ATTEMPTS:
+        smooth = replace(_SMOOTH, smoothing=smoothing, perturbation=float(has_slow_duty(problem)))
+        yield replace(smooth, stiffness=max(stiffness, smooth.stiffness)), replace(_SHARP, stiffness=stiffness)
+
+
 def shoot(job: Job, itinerary: Itinerary) -> Iterator[tuple[Candidate, float]]:
     """Trajectories of one route near an itinerary with costates, each with its departure time. The first should do.
 
     Where there is no bang-bang root, as on a singular arc, the throttle ramps.
     """
-    solver, smooth = _Solver(JointSystem(job.problem, itinerary), job), []
-    for root in solver.smooth_roots():
-        smooth.append(root)
-        if sharp := solver.finish(root, _SHARP) or solver.touching(root):
-            yield from solver.candidates(sharp)
-            return
+    last, smooth = None, list[Evaluation]()
+    for stages in _attempts(job.problem):
+        solver, roots = _Solver(JointSystem(job.problem, itinerary), job, *stages), []
+        for root in solver.smooth_roots():
+            roots.append(root)
+            if sharp := solver.finish(root, solver.sharp) or solver.touching(root):
+                yield from solver.candidates(sharp)
+                roots, smooth = [], []
+                break
+        last, smooth = (solver, roots) if roots else (last, smooth)
     for root in reversed(smooth):
-        if ramp := solver.finish(root, replace(_SHARP, law="ramp", smoothing=root.stage.smoothing)):
+        if last and (ramp := last.finish(root, replace(last.sharp, law="ramp", smoothing=root.stage.smoothing))):
             job.trace.note("no bang-bang root was found, so the throttle ramps")
-            yield from solver.candidates(ramp)
+            yield from last.candidates(ramp)
             return

@@ -15,7 +15,15 @@ import numpy as np
 from scipy import sparse
 
 from lowthrust_cli.indirect.joint_nodes import JointProgram
-from lowthrust_cli.indirect.leg_flow import DATE_STEP, DateSlopes, LegFlow, Segment, Setting, date_slopes, independent_column
+from lowthrust_cli.indirect.leg_flow import (
+    DATE_STEP,
+    DateSlopes,
+    LegFlow,
+    Segment,
+    Setting,
+    date_slopes,
+    independent_column,
+)
 from lowthrust_cli.model.switches import ThrottleLaw
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices

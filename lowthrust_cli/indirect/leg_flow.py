@@ -17,7 +17,7 @@ from lowthrust_cli.model.assembly import model_of
 from lowthrust_cli.model.clearance import clearance_of
 from lowthrust_cli.model.encounters import fuel_weight
 from lowthrust_cli.model.estimates import duty_share
-from lowthrust_cli.model.regularised import Regularised, motion
+from lowthrust_cli.model.regularised import Regularised, point_weights
 from lowthrust_cli.model.schedule import NEVER, build_schedule
 from lowthrust_cli.model.switches import ThrottleLaw
 from lowthrust_cli.numerics import Array
@@ -67,7 +67,9 @@ class LegFlow:
         leg, self._independent = problem.legs[n], independent_column(problem)
         self._ix = ix = eq.state_index(leg.dynamics.integrated)
         # Where a node's eight variables, and then the seven costates, stand in the flow's state.
-        self._places = np.r_[0:5, ix.independent if self._independent == LONGITUDE else 5, ix.mass, ix.time, ix.costates]
+        self._places = np.r_[
+            0:5, ix.independent if self._independent == LONGITUDE else 5, ix.mass, ix.time, ix.costates
+        ]
         self._clearance = clearance_of(problem, n)
         self._model = model_of(replace(problem, legs=(leg,), events=problem.events[n : n + 2]))
         parameters, mass = self._model.parameters, mesh.states[0, MASS] if leg.engine.has_mass else 1.0
@@ -93,10 +95,9 @@ class LegFlow:
 
     def coordinate_weights(self, nodes: Array) -> Array:
         """For rows of a node's variables. Near a body, a small change of position is worth a large one of velocity."""
-        dynamics, weights = self._model.dynamics, np.ones((len(nodes), 6))
-        if isinstance(dynamics, Regularised):
-            weights[:, :3] = 1 / motion(dynamics, nodes[:, POINT], np.zeros((len(nodes), 3)))[:, 6:]
-        return weights
+        if isinstance(dynamics := self._model.dynamics, Regularised):
+            return point_weights(dynamics, nodes[:, POINT])[:, :6]
+        return np.ones((len(nodes), 6))
 
     def own_costates(self, costates: Array) -> Array:
         """The flow's seven costates, from rows of the mission's eight."""

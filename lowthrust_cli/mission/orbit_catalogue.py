@@ -40,7 +40,9 @@ def _json_rows(path: Path, text: str) -> dict[int, list[_Row]]:
     try:
         found = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
     except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path}:{getattr(error, 'lineno', 1)}: this JSON is damaged or cut short. {_DOWNLOAD}") from None
+        raise InputError(
+            f"{path}:{getattr(error, 'lineno', 1)}: this JSON is damaged or cut short. {_DOWNLOAD}"
+        ) from None
     found = {key.lower(): value for key, value in found.items()}
     fields, data, system = (found.get(key) for key in ("fields", "data", "system"))
     if not (isinstance(fields, list) and isinstance(data, list) and all(isinstance(row, list) for row in data)):
@@ -57,7 +59,10 @@ def _csv_rows(path: Path, text: str) -> dict[int, list[_Row]]:
         delimiter = ";"
     for number, line in enumerate(text.split("\n"), 1):
         try:
-            cells = [cell.strip() for cell in next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])]
+            cells = [
+                cell.strip()
+                for cell in next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
+            ]
         except csv.Error as error:
             raise InputError(f"{path}:{number}: {error}. {_DOWNLOAD}") from None
         if "vy" in map(_column, cells):
@@ -94,7 +99,9 @@ def read_catalogue_orbit(path: Path, wanted: int | None) -> CatalogueOrbit:
     wanted = next(iter(rows)) if wanted is None and len(rows) == 1 else wanted
     if wanted is None or wanted not in rows:
         held = f"{path} has {len(rows)} orbit{'s' * (len(rows) > 1)}, with ids from {min(rows)} to {max(rows)}"
-        raise InputError(f"{held}. Choose one with `id`." if wanted is None else f"{held}, but none is {wanted}. Correct `id`.")
+        raise InputError(
+            f"{held}. Choose one with `id`." if wanted is None else f"{held}, but none is {wanted}. Correct `id`."
+        )
     first, *others = (_orbit(*row) for row in rows[wanted])
     if any(other != first for other in others):
         raise InputError(f"{rows[wanted][-1][0]}: another orbit has the id {wanted} too. Keep one family in a file.")

@@ -47,7 +47,9 @@ def _parse_mass_ratio(value: object) -> float:
 def _parse_radii(value: object) -> tuple[float, ...]:
     radii = units.parse_quantities(value, units.LENGTH)
     if len(radii) != 2 or min(radii) <= 0:
-        raise Fault("expected the radii of the larger body and the smaller, both above zero.", example="[6378, 1737, km]")
+        raise Fault(
+            "expected the radii of the larger body and the smaller, both above zero.", example="[6378, 1737, km]"
+        )
     return radii
 
 

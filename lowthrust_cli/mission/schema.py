@@ -51,7 +51,9 @@ class MissionKeys(Block):
 
     version: Annotated[int, parsed(_parse_version, {"const": 1})] = optional("The version of the format.", 1)
     name: Text = optional("The default is the file's stem.", "mission")
-    central_body: Centre = optional("A name, {name, mu, radius}, or {name, mass_ratio, length, time}.", CentralBody.model_construct(name="sun"))
+    central_body: Centre = optional(
+        "A name, {name, mu, radius}, or {name, mass_ratio, length, time}.", CentralBody.model_construct(name="sun")
+    )
     frame: _FrameName | None = optional("Of typed coordinates and of output.")
     dynamics: Annotated[Literal["restricted", "ephemeris"], choice("restricted", "ephemeris")] | None = optional(
         "Of a three-body mission: the circular restricted problem, or DE440's Earth, Moon and Sun."

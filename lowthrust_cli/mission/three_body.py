@@ -158,7 +158,9 @@ def _check_ephemeris(mission: "MissionKeys") -> None:
         raise Fault("is known only for `earth-moon` and `sun-earth`. Remove it, or rename the system.", "dynamics")
     own, usual = centre.system_units(), type(centre).model_construct(name=centre.name).system_units()
     if not all(math.isclose(value, other, rel_tol=0.03) for value, other in zip(own, usual, strict=True)):
-        raise Fault(f"is too far from the true {centre.name} system for its ephemeris. Give only its name.", "central_body")
+        raise Fault(
+            f"is too far from the true {centre.name} system for its ephemeris. Give only its name.", "central_body"
+        )
     if not mission.departure.epoch:
         raise Fault("needs a date, but the mission has none. Add `epoch: 2028-10-15` under `departure`.", "dynamics")
     if mission.planar:

@@ -194,7 +194,9 @@ def parse_quantity(value: object, dimension: Dimension) -> float:
         return _within_reason(float(number) * _worths(dimension)[symbol], value)
     choices = f"{dimension.name}: {listed(_worths(dimension))}."
     if _system.get() is None and re.match(r"(?i)[LT]U\b", unit):
-        text = "is a unit of a three-body system, which needs a `central_body` such as earth-moon. Otherwise use a unit of"
+        text = (
+            "is a unit of a three-body system, which needs a `central_body` such as earth-moon. Otherwise use a unit of"
+        )
         raise Fault(f"{shown(unit)} {text} {choices}")
     if not unit:
         raise Fault(f"{shown(number)[1:-1]} needs a unit of {choices}", example=f"{number} {dimension.usual}")

@@ -69,7 +69,9 @@ def clearance_of(problem: Problem, n: int) -> Clearance:
     leg = problem.legs[n]
     if isinstance(leg.dynamics, Regularised):
         (form, numbers, table), farthest = leg.dynamics.parts, min(leg.distance.high, 1e15)
-        return Clearance(Bounds(0.0, math.inf), _nearest_term(form), np.append(farthest, numbers), LookupTable(table, 6))
+        return Clearance(
+            Bounds(0.0, math.inf), _nearest_term(form), np.append(farthest, numbers), LookupTable(table, 6)
+        )
     least = max(leg.distance.low, leg.least_radius)
     limits = Bounds(math.log(least) if least else -math.inf, math.log(leg.distance.high))
     return Clearance(limits, _central_term(), np.empty(0))

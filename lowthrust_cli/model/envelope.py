@@ -14,7 +14,7 @@ from lowthrust_cli.model.power import Power
 from lowthrust_cli.model.switches import Switches
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.symbolic import Expr
-from lowthrust_cli.problem import Problem
+from lowthrust_cli.problem import Instant, Problem, Window
 
 # The logarithms of the distance in au that are tabulated, and the samples that are averaged in each interval.
 _FIRST, _LAST, _STEP, _SAMPLES = -3.5, 5.0, 0.04, 8
@@ -26,6 +26,7 @@ _FLOW_WEIGHT = 0.5
 _THRUST_WEIGHT, _FIRST_KNEE, _LAST_KNEE = 0.05, 0.05, 0.95
 # A duty cycle whose period is below this many radians of the orbit acts as its average.
 _SHORT_CYCLE = 0.2
+_MOST_SLOW_CYCLES = 16
 
 
 class _NumericSwitches(Switches):
@@ -92,6 +93,21 @@ def _supply(power: Power, variable: Array) -> Array:
     array, bus = power.array_and_bus(np.exp(variable))
     spare = np.nan_to_num(array * (1.0 if power.sun else np.exp(-2 * variable)) - bus)
     return np.clip(spare, 0.0, power.maximum or math.inf) * (spare > (power.minimum or 0.0))
+
+
+def has_slow_duty(problem: Problem) -> bool:
+    """Whether a three-body flight has too few periods of a duty cycle for their average to stand for them."""
+    duty, longest = problem.legs[0].duty_cycle, problem.legs[0].duration.high
+    return bool(problem.primaries and duty and longest <= _MOST_SLOW_CYCLES * duty.period)
+
+
+def with_slow_duty_as_coasts(problem: Problem) -> Problem:
+    leg, duty = problem.leg, problem.leg.duty_cycle
+    if not (duty and has_slow_duty(problem)):
+        return problem
+    closing = np.arange(duty.offset % duty.period - duty.period + duty.thrust, leg.duration.high, duty.period).tolist()
+    coasts = (Window(Instant(time), Instant(time + duty.period - duty.thrust)) for time in closing)
+    return problem.with_leg(duty_cycle=None, windows=(*leg.windows, *coasts))
 
 
 def envelope_of(problem: Problem) -> Envelope:

@@ -152,7 +152,9 @@ class _Continuation:
         mu, radius = self.primaries.mass_ratio, 1.02 * self.primaries.radii[1]
         speed = math.sqrt(mu / radius)
         along = np.array([-1.0, 0.0, 1 - speed / (2 * radius), 0.0])
-        first = self.corrected(np.array([1 - mu - radius, 0.0, speed + radius, math.pi]), np.sign(along[0]) * np.eye(4)[0])
+        first = self.corrected(
+            np.array([1 - mu - radius, 0.0, speed + radius, math.pi]), np.sign(along[0]) * np.eye(4)[0]
+        )
         return self.members(first)
 
 

@@ -37,7 +37,9 @@ def _coasting_ir() -> str:
     where = dynamics.kinematics(state[:6])
     rates = ca.vertcat(ca.vertcat(where.drift, 1) * dynamics.time_rate(where, where.drift), 1)
     flag, selector, table = ca.SX.sym("flag"), ca.SX.sym("selector"), ca.SX.sym("table", 2)
-    return system_ir(SwitchedSystem(state, 7, 6, flag, until, selector, mass_ratio, table, rates, until - state[6], state[6]))
+    return system_ir(
+        SwitchedSystem(state, 7, 6, flag, until, selector, mass_ratio, table, rates, until - state[6], state[6])
+    )
 
 
 @cache

@@ -69,7 +69,11 @@ class Regularised(Cartesian):
         return 1 / ca.sqrt(self.frame_rate**2 + tides)
 
     def to_equinoctial(self, coordinates: Array, costates: Array, independent: Array) -> tuple[Array, Array]:
-        return super().to_equinoctial(coordinates, costates, 0 * independent) if self.has_elements else (coordinates, costates)
+        return (
+            super().to_equinoctial(coordinates, costates, 0 * independent)
+            if self.has_elements
+            else (coordinates, costates)
+        )
 
     @cached_property
     def parts(self) -> tuple["Form", Array, Array]:
@@ -180,3 +184,13 @@ def motion(dynamics: Regularised, points: Array, accelerations: Array) -> Array:
     rows = np.fmin(np.fmax((points[:, 6] - table[0, 0]) / table[0, 1], 0), len(table) - 1).astype(np.int64)
     rates: Array = _motion_batch(form)(points, accelerations, np.tile(numbers, (len(points), 1)), table[rows])
     return rates
+
+
+def frequency(dynamics: Regularised, points: Array) -> Array:
+    """The rate of the Sundman variable in time, which is about how quickly an orbit turns there."""
+    return 1 / motion(dynamics, points, np.zeros((len(points), 3)))[:, 6]
+
+
+def point_weights(dynamics: Regularised, points: Array) -> Array:
+    """What a change of each column is worth as one of velocity. Near a body, those of position and time are dear."""
+    return np.where([True, True, True, False, False, False, True], frequency(dynamics, points)[:, None], 1.0)

@@ -67,7 +67,9 @@ def _phase_table(orbit: PeriodicOrbit) -> LookupTable:
     count = len(orbit.table)
     intervals = np.arange(-_SPARE_TURNS * count, (_SPARE_TURNS + 1) * count)
     lengths = np.full(len(intervals), math.tau / count)
-    return LookupTable(np.column_stack([intervals * lengths, lengths, orbit.table.reshape(count, -1)[intervals % count]]), 0)
+    return LookupTable(
+        np.column_stack([intervals * lengths, lengths, orbit.table.reshape(count, -1)[intervals % count]]), 0
+    )
 
 
 def _frequency(place: RotatingPlace, point: Array) -> float:
@@ -78,7 +80,9 @@ def _frequency(place: RotatingPlace, point: Array) -> float:
     return float(primaries.frequency(primaries.to_rotating(point[6], point[:6])))
 
 
-def meet_rotating_place(program: Program, place: RotatingPlace, point: Indices, coordinates: Indices, unit: float) -> None:
+def meet_rotating_place(
+    program: Program, place: RotatingPlace, point: Indices, coordinates: Indices, unit: float
+) -> None:
     """`point` has the variables of the state and the time. The rows count in this `unit` of speed."""
     primaries, about = place.primaries, place if isinstance(place, OrbitAbout) else None
     weights = np.repeat([_frequency(place, program.guess[point]), 1.0], 3) / unit

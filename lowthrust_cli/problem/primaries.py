@@ -177,7 +177,9 @@ class OrbitAbout(RotatingPlace):
     @cached_property
     def factors(self) -> Array:
         """They take a state on the `orbit`, for which mu is 1, to the inertial state about the body."""
-        return np.outer([1.0, math.sqrt(self.primaries.mus[self.body])], [1, -1, -1] if self.flipped else [1] * 3).ravel()
+        return np.outer(
+            [1.0, math.sqrt(self.primaries.mus[self.body])], [1, -1, -1] if self.flipped else [1] * 3
+        ).ravel()
 
     def on_conic(self, time: float, state: Array) -> Array:
         """A flight's state, as one for which mu is 1, on the axes of the `orbit`."""
@@ -201,7 +203,9 @@ def lagrange_points(mass_ratio: float) -> Array:
     low, high = np.array([first, second, -2.0]), np.array([second, 2.0, first])
     for _ in range(60):  # Between its poles, the outward pull along the x axis rises steadily.
         x = (low + high) / 2
-        outward = x - second * (x - first) / np.abs(x - first) ** 3 - mass_ratio * (x - second) / np.abs(x - second) ** 3
+        outward = (
+            x - second * (x - first) / np.abs(x - first) ** 3 - mass_ratio * (x - second) / np.abs(x - second) ** 3
+        )
         low, high = np.where(outward < 0, x, low), np.where(outward < 0, high, x)
     across = [0.0, 0.0, 0.0, math.sqrt(3) / 2, -math.sqrt(3) / 2]
     return np.column_stack([[*x, 0.5 - mass_ratio, 0.5 - mass_ratio], across, np.zeros(5)])

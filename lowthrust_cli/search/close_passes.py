@@ -20,12 +20,19 @@ from lowthrust_cli.problem.solution import Solution, Trajectory, Verification
 def near_bodies(problem: Problem) -> list[ThirdBody]:
     """Those to which the spacecraft is bound at an end, and whose pull there the engine cannot match."""
     leg, found = problem.legs[0], []
-    if len(problem.legs) > 1 or problem.assists or not problem.departure.time.fixed or not np.isfinite(leg.duration.high):
+    if (
+        len(problem.legs) > 1
+        or problem.assists
+        or not problem.departure.time.fixed
+        or not np.isfinite(leg.duration.high)
+    ):
         return []
     ends = list(zip(problem.events, (0.0, leg.duration.high), strict=True))[: 1 + leg.duration.fixed]
     for body in (force for force in leg.forces if isinstance(force, ThirdBody) and force.mu < 1):
         for event, time in (end for end in ends if not end[0].size):
-            distance, speed = np.linalg.norm((event.place.state_at(time) - body.track.state(time)).reshape(2, 3), axis=1)
+            distance, speed = np.linalg.norm(
+                (event.place.state_at(time) - body.track.state(time)).reshape(2, 3), axis=1
+            )
             hill_radius = np.linalg.norm(body.track.derivative(time)) * (body.mu / 3) ** (1 / 3)
             bound = distance < 0.9 * hill_radius and speed**2 < 2 * body.mu / distance
             if bound and body.mu / distance**2 > rating(problem).thrust / problem.departure.mass.high:

@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from lowthrust_cli.direct.sundman_segments import STEP_GROWTH, SundmanProgram, respaced
-from lowthrust_cli.model.envelope import Envelope, envelope_of
+from lowthrust_cli.model.envelope import envelope_of, with_slow_duty_as_coasts
 from lowthrust_cli.model.regularised import Regularised
-from lowthrust_cli.problem import Instant, Problem, Window
+from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.itinerary import TIME, Itinerary, LegMesh
 from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.primaries import PeriodicOrbit
@@ -24,20 +24,6 @@ from lowthrust_cli.search.routes import Exploration, RouteSearch, distinct
 from lowthrust_cli.search.stacking import Stacker
 
 _LOST = Itinerary((), (), shortfalls=np.array([math.inf]))
-
-
-def _with_duty_as_coasts(problem: Problem) -> Problem:
-    """A duty cycle of only a few periods is too slow to be averaged."""
-    leg, duty = problem.leg, problem.leg.duty_cycle
-    if duty is None or leg.duration.high > tuning.MOST_UNAVERAGED_CYCLES * duty.period:
-        return problem
-    closing = np.arange(duty.offset % duty.period - duty.period + duty.thrust, leg.duration.high, duty.period).tolist()
-    coasts = (Window(Instant(time), Instant(time + duty.period - duty.thrust)) for time in closing)
-    return problem.with_leg(duty_cycle=None, windows=(*leg.windows, *coasts))
-
-
-def regularised_envelope(problem: Problem) -> Envelope:
-    return envelope_of(_with_duty_as_coasts(problem))
 
 
 def _without_waiting(problem: Problem, mesh: LegMesh) -> LegMesh:
@@ -68,9 +54,11 @@ class SundmanDescender(Descender):
     def stacker(self) -> Stacker:
         return Stacker(self.problem, self.envelope, self.seed, self.far_field)
 
-    def _solved(self, start: LegMesh, step: float, stages: tuple[tuple[float, float, int], ...], beat: float, fine: bool) -> Itinerary:
+    def _solved(
+        self, start: LegMesh, step: float, stages: tuple[tuple[float, float, int], ...], beat: float, fine: bool
+    ) -> Itinerary:
         """A flight that has outgrown its mesh is given more segments, and solved again."""
-        problem, found, dynamics = _with_duty_as_coasts(self.problem), _LOST, self.problem.leg.dynamics
+        problem, found, dynamics = with_slow_duty_as_coasts(self.problem), _LOST, self.problem.leg.dynamics
         assert isinstance(dynamics, Regularised)
         for _ in range(tuning.MOST_RESPACINGS):
             most = int(tuning.MOST_SUNDMAN_SEGMENTS * tuning.COARSE_STEP / step)
@@ -92,13 +80,17 @@ class SundmanDescender(Descender):
         before, after = (own.legs[0] if own else None for own in (descent.known, descent.ending))
         if descent.kind == "refine":
             assert before
-            return self._solved(_without_waiting(self.problem, before), tuning.FINE_STEP, tuning.SUNDMAN_FINE_STAGES, math.inf, True)
+            return self._solved(
+                _without_waiting(self.problem, before), tuning.FINE_STEP, tuning.SUNDMAN_FINE_STAGES, math.inf, True
+            )
         start = before
         if descent.kind != "resume":
             start = self.stacker.stacked(before, after, np.random.default_rng([self.seed, descent.number]))
         if start is None:
             return _LOST
-        return self._solved(start, tuning.COARSE_STEP, tuning.SUNDMAN_STAGES[descent.kind == "resume" :], descent.beat, False)
+        return self._solved(
+            start, tuning.COARSE_STEP, tuning.SUNDMAN_STAGES[descent.kind == "resume" :], descent.beat, False
+        )
 
 
 class _StackedSearch(RouteSearch):
@@ -109,7 +101,9 @@ class _StackedSearch(RouteSearch):
     def is_settled(self, best: Itinerary | None, place: int) -> bool:
         segments = len(best.legs[0].thrust) if best else 0
         share = min(1.0, tuning.USUAL_SEGMENTS / max(segments, 1))
-        return self.planned - self.improved >= share * self.patience or self.planned >= share * tuning.MOST_STACKED_STARTS
+        return (
+            self.planned - self.improved >= share * self.patience or self.planned >= share * tuning.MOST_STACKED_STARTS
+        )
 
     def plan(self) -> Iterator[Descent]:
         """One round: fresh starts, and hops from the best of the distinct optima, the better the more."""
@@ -128,8 +122,10 @@ class _StackedSearch(RouteSearch):
 
 class SundmanExploration(Exploration):
     def __init__(self, job: Job, far_field: LegMesh | None = None) -> None:
-        problem, envelope = job.problem, regularised_envelope(job.problem)
-        super().__init__(job, SundmanDescender(problem, envelope, job.settings.seed, job.last_moment, far_field=far_field))
+        problem, envelope = job.problem, envelope_of(with_slow_duty_as_coasts(job.problem))
+        super().__init__(
+            job, SundmanDescender(problem, envelope, job.settings.seed, job.last_moment, far_field=far_field)
+        )
 
     def _route(self, route: Route) -> RouteSearch:
         return self.routes.setdefault(route, _StackedSearch(self.job.problem))

@@ -122,7 +122,10 @@ class Stacker:
         points = np.column_stack([self._places(side, origins, random), origins])
 
         # Two burns, each of a fixed direction about the velocity. Half are tangential, and keep to one sense.
-        most = min(self._acceleration * horizon, tuning.MOST_STACKED_SPEED * problem.typical_speed * (1 + np.median(np.linalg.norm(points[:, 3:6], axis=1))))
+        most = min(
+            self._acceleration * horizon,
+            tuning.MOST_STACKED_SPEED * problem.typical_speed * (1 + np.median(np.linalg.norm(points[:, 3:6], axis=1))),
+        )
         lengths = most / self._acceleration * tuning.LEAST_STACKED_BURN ** random.random((2, count))
         lengths[1] *= random.random(count) < 0.5
         opens = horizon * random.random((2, count)) ** 2 * (random.random((2, count)) < [[0.6], [1.0]])
@@ -161,10 +164,15 @@ class Stacker:
 
     def _along(self, known: LegMesh, side: int) -> Flights:
         """A known flight, as one from its departure (0) or, backwards, to its arrival (-1)."""
-        order, spent = slice(None, None, -1 if side else 1), np.linalg.norm(known.thrust, axis=1) * np.diff(known.states[:, TIME])
+        order, spent = (
+            slice(None, None, -1 if side else 1),
+            np.linalg.norm(known.thrust, axis=1) * np.diff(known.states[:, TIME]),
+        )
         thrust, delta_v = np.vstack([np.zeros(3), known.thrust[order]]), np.append(0.0, np.cumsum(spent[order]))
         step = known.sundman / len(known.thrust) * (-1 if side else 1)
-        return Flights(known.states[order, POINT][:, None], thrust[:, None], self._acceleration * delta_v[:, None], step)
+        return Flights(
+            known.states[order, POINT][:, None], thrust[:, None], self._acceleration * delta_v[:, None], step
+        )
 
     def _cuts(self, flights: Flights, random: np.random.Generator) -> _Cuts:
         """Some of a pool's flights, or a random stretch of a known one, which is more likely to be where it burns."""
@@ -206,17 +214,23 @@ class Stacker:
         if not (len(keys[0]) and len(keys[1])):
             return None
         count = len(keys[1]) if spliced else min(3, len(keys[1]))
-        nearest = cKDTree(keys[1], balanced_tree=False, compact_nodes=False).query(keys[0], [*range(1, count + 1)], 1.0)[1]
+        nearest = cKDTree(keys[1], balanced_tree=False, compact_nodes=False).query(
+            keys[0], [*range(1, count + 1)], 1.0
+        )[1]
         own, other = np.repeat(np.arange(len(keys[0])), count), nearest.ravel()
         position, velocity = np.linalg.norm((first.points[own] - last.points[other])[:, :6].reshape(-1, 2, 3), axis=2).T
         total, steps = first.elapsed[own] + last.elapsed[other], first.steps[own] + last.steps[other]
         scores = np.hypot(position * np.maximum(first.frequency[own], last.frequency[other]), velocity)
-        scores += worth * (first.delta_v[own] + last.delta_v[other]) + lateness * np.abs(total - np.clip(total, shortest, longest))
+        scores += worth * (first.delta_v[own] + last.delta_v[other]) + lateness * np.abs(
+            total - np.clip(total, shortest, longest)
+        )
         scores[(steps < 2) | (np.abs(steps - spliced) < _LEAST_LOOP_STEPS * bool(spliced)) | np.isnan(scores)] = np.inf
         best = int(scores.argmin())
         return (int(own[best]), int(other[best])) if np.isfinite(scores[best]) else None
 
-    def _about_swing(self, before: LegMesh | None, after: LegMesh | None, random: np.random.Generator) -> tuple[LegMesh | None, LegMesh | None]:
+    def _about_swing(
+        self, before: LegMesh | None, after: LegMesh | None, random: np.random.Generator
+    ) -> tuple[LegMesh | None, LegMesh | None]:
         """Every start replaces one swing, of a known optimum or of the far-field flight."""
         known, sides = before or after or self._far_field, [side for side in (0, -1) if self._is_near(side)]
         return (known, None) if random.choice(sides or [0]) else (None, known)
@@ -225,11 +239,16 @@ class Stacker:
         """A start that begins as one known flight does and ends as another. In place of either, it uses the pool."""
         if self._far_field:
             before, after = self._about_swing(before, after, random)
-        ahead, behind = (self.pools[side] if known is None else self._along(known, side) for side, known in ((0, before), (-1, after)))
+        ahead, behind = (
+            self.pools[side] if known is None else self._along(known, side)
+            for side, known in ((0, before), (-1, after))
+        )
         cuts = self._cuts(ahead, random), self._cuts(behind, random)
         if (pair := self._junction(*cuts, len(before.thrust) if before and before is after else 0, random)) is None:
             return None
-        (steps, flight), (other_steps, other) = ((own.steps[n], own.numbers[n]) for own, n in zip(cuts, pair, strict=True))
+        (steps, flight), (other_steps, other) = (
+            (own.steps[n], own.numbers[n]) for own, n in zip(cuts, pair, strict=True)
+        )
         first, last = ahead.points[: steps + 1, flight], behind.points[other_steps::-1, other].copy()
         last[:, _TIME] += first[-1, _TIME] - last[0, _TIME]
         points = np.vstack([first, last[1:]])
@@ -239,9 +258,13 @@ class Stacker:
 
     def _mesh(self, points: Array, thrust: Array, sundman: float) -> LegMesh:
         states, mass = np.zeros((len(points), 8)), self._problem.departure.mass.high
-        delta_v = np.append(0.0, np.cumsum(self._acceleration * np.linalg.norm(thrust, axis=1) * np.diff(points[:, _TIME])))
+        delta_v = np.append(
+            0.0, np.cumsum(self._acceleration * np.linalg.norm(thrust, axis=1) * np.diff(points[:, _TIME]))
+        )
         states[:, POINT] = points
-        states[:, MASS] = mass * np.exp(-delta_v / self._exhaust_speed) if self._problem.leg.engine.has_mass else mass - delta_v
+        states[:, MASS] = (
+            mass * np.exp(-delta_v / self._exhaust_speed) if self._problem.leg.engine.has_mass else mass - delta_v
+        )
         return LegMesh(states, thrust, sundman=sundman)
 
 
@@ -249,7 +272,13 @@ def mesh_of(problem: Problem, flight: Trajectory) -> LegMesh | None:
     """An earlier trajectory on equal steps of the Sundman variable. None if it cannot be of this kind of mission."""
     scale, signs, dynamics = problem.scale, problem.axis_signs, problem.leg.dynamics
     assert isinstance(dynamics, Regularised)
-    points = np.column_stack([flight.position_km * signs / scale.length_km, flight.velocity_km_s * signs / scale.speed_km_s, flight.time_s / scale.time_s])
+    points = np.column_stack(
+        [
+            flight.position_km * signs / scale.length_km,
+            flight.velocity_km_s * signs / scale.speed_km_s,
+            flight.time_s / scale.time_s,
+        ]
+    )
     points[:, _TIME] *= problem.leg.duration.clip(points[-1, _TIME]) / points[-1, _TIME]
     rates = 1 / motion(dynamics, points, np.zeros((len(points), 3)))[:, _TIME]
     lengths = np.append(0.0, np.cumsum((rates[1:] + rates[:-1]) / 2 * np.diff(points[:, _TIME])))

@@ -35,13 +35,17 @@ def adjoint_checks(
     in_elements = np.einsum("nea,na->ne", extremal.jacobian, extremal.costates[:, :6])
     mass_drift = table.initial_mass * np.abs(np.cumsum(defects[:, MASS])) / extremal.costate_size[1:]
     costate_error = worst(np.column_stack([size(drift) / error_scale(table, size(in_elements))[1:], mass_drift]))
-    hamiltonian_error = worst(np.abs(np.cumsum(defects[:, TIME])) / extremal.hamiltonian_size[1:])
+    usual = extremal.hamiltonian_size
+    if primaries := problem.primaries:
+        # At a close pass H is the small sum of large terms, so it counts for each unit of the Sundman variable.
+        usual = usual * primaries.frequency(primaries.to_rotating(table.time, table.state))
+    hamiltonian_error = worst(np.abs(np.cumsum(defects[:, TIME])) / usual[1:])
     stated_errors = np.abs(stated_hamiltonian - float(problem.objective == "time") - extremal.hamiltonian)
     constant = not extremal.gradient[:, TIME].any() and not scheduled.any() and not problem.leg.shadow
     measures = [
         ("costate equations", costate_error, COSTATE_LIMIT),
         ("Hamiltonian is constant" if constant else "Hamiltonian follows dH/dt", hamiltonian_error, HAMILTONIAN_LIMIT),
-        ("tabulated Hamiltonian", worst(stated_errors / extremal.hamiltonian_size), HAMILTONIAN_LIMIT),
+        ("tabulated Hamiltonian", worst(stated_errors / usual), HAMILTONIAN_LIMIT),
     ]
     return [Check(name, "optimality", float(value), limit) for name, value, limit in measures]
 

@@ -19,7 +19,9 @@ def agreement_checks(problem: Problem, trajectory: Trajectory, table: ScaledRows
     sizes, primaries = size(flown[:, :6].reshape(-1, 2, 3)), problem.primaries
     # In a rotating frame, a flight may pass the origin or come to rest.
     states = size((table.state - flown[:, :6]).reshape(-1, 2, 3)) / np.maximum(sizes, 1.0 * bool(primaries))
-    swept = primaries.longitudes(table.time, flown[:, :6]) if primaries else np.unwrap(to_equinoctial(flown[:, :6])[:, 5])
+    swept = (
+        primaries.longitudes(table.time, flown[:, :6]) if primaries else np.unwrap(to_equinoctial(flown[:, :6])[:, 5])
+    )
     longitude = np.abs(table.longitude - table.longitude[0] - (swept - swept[0]))
     delta_v = np.abs(trajectory.delta_v_km_s / problem.scale.speed_km_s - flown[:, 7]) / max(flown[-1, 7], 1e-3)
     checks = [
@@ -28,7 +30,9 @@ def agreement_checks(problem: Problem, trajectory: Trajectory, table: ScaledRows
         Check("tabulated thrust", "flight", _engine_error(problem, trajectory, table), ENGINE_LIMIT),
     ]
     if primaries and not primaries.tracks:
-        checks.append(Check("Jacobi constant on coasts", "flight", _jacobi_drift(primaries.mass_ratio, table), JACOBI_LIMIT))
+        checks.append(
+            Check("Jacobi constant on coasts", "flight", _jacobi_drift(primaries.mass_ratio, table), JACOBI_LIMIT)
+        )
     if table.engine.has_levels:
         checks.append(Check("throttle level is in the table", "flight", worst(table.off_table), ENGINE_LIMIT))
     if table.engine.has_mass:

@@ -93,7 +93,9 @@ def _meet_rotating(place: RotatingPlace, time: float, state: Array) -> RotatingM
     primaries, steps = place.primaries, time + np.array([0.0, -_DIFFERENCE_STEP, _DIFFERENCE_STEP])
 
     def meeting(targets: Array, **more: Any) -> RotatingMeeting:
-        return RotatingMeeting(time, state, targets[0], 0.0, rates=(targets[2] - targets[1]) / (2 * _DIFFERENCE_STEP), **more)
+        return RotatingMeeting(
+            time, state, targets[0], 0.0, rates=(targets[2] - targets[1]) / (2 * _DIFFERENCE_STEP), **more
+        )
 
     if isinstance(place, OrbitAbout):
         about = _meet_conic(place.orbit, 0.0, time, place.on_conic(time, state))

@@ -72,7 +72,9 @@ def fly(
     return flown if flown[-1, _MASS] > 0 else None
 
 
-def fly_in_pieces(problem: Problem, table: ScaledRows, start: Array, pieces: int, deadline: float) -> tuple[Array, Array] | None:
+def fly_in_pieces(
+    problem: Problem, table: ScaledRows, start: Array, pieces: int, deadline: float
+) -> tuple[Array, Array] | None:
     """As `fly`, but each piece starts afresh from its first row. With it come the sums of the position and the velocity
     by which the pieces miss those rows."""
     mass = np.where(table.mass > 0, table.mass, table.initial_mass)
@@ -88,7 +90,12 @@ def fly_in_pieces(problem: Problem, table: ScaledRows, start: Array, pieces: int
             for block in (slice(first + own.start, first + own.stop) for own in blocks(last - first)):
                 keep_time(deadline)
                 still = np.zeros((block.stop - block.start, 8))
-                _join(_equations(problem, table, controls, block), flown[block.start : block.stop + 1], still, still[:, :3])
+                _join(
+                    _equations(problem, table, controls, block),
+                    flown[block.start : block.stop + 1],
+                    still,
+                    still[:, :3],
+                )
     except FloatingPointError:
         return None
     return (flown, misses) if flown[-1, _MASS] > 0 else None

@@ -55,8 +55,14 @@ def extremal_of(problem: Problem, table: ScaledRows, stated_costates: Array) -> 
         states = problem.typical_speed * np.column_stack([1 / frequency, np.ones(len(frequency))])
         jacobian = np.repeat(states, 3, axis=1)[:, None] * np.eye(6)
     else:
-        runs, elements, states = blocks(len(table.time)), to_equinoctial(table.state), size(table.state.reshape(-1, 2, 3))
-        jacobian = np.concatenate([to_cartesian(elements[rows, None] + 1j * STEP * np.eye(6)).imag / STEP for rows in runs])
+        runs, elements, states = (
+            blocks(len(table.time)),
+            to_equinoctial(table.state),
+            size(table.state.reshape(-1, 2, 3)),
+        )
+        jacobian = np.concatenate(
+            [to_cartesian(elements[rows, None] + 1j * STEP * np.eye(6)).imag / STEP for rows in runs]
+        )
     if not (np.isfinite(jacobian).all() and np.isfinite(stated_costates).all()):
         return None
     cartesian = stated_costates[:, :6] if primaries else np.linalg.solve(jacobian, stated_costates[:, :6, None])[..., 0]

@@ -42,7 +42,9 @@ class FlownLeg:
     miss: Array
 
 
-def _flights(problem: Problem, trajectory: Trajectory, table: ScaledRows, start: Array, deadline: float) -> Iterator[tuple[Array, bool, int, Array]]:
+def _flights(
+    problem: Problem, trajectory: Trajectory, table: ScaledRows, start: Array, deadline: float
+) -> Iterator[tuple[Array, bool, int, Array]]:
     """The ways to fly a leg, the strictest first.
 
     Each comes with whether it is steered by the longitude, its number of pieces, and their misses on the way.

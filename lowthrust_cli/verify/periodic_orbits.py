@@ -38,7 +38,9 @@ class FlownOrbit:
         """The state of the orbit that is nearest with these weights, and its rate."""
         least, time = np.inf, 0.0
         for half in (self.ahead, self.behind):
-            times = np.interp(np.arange(_SAMPLES_IN_STEP * len(half.ts)) / _SAMPLES_IN_STEP, range(len(half.ts)), half.ts)
+            times = np.interp(
+                np.arange(_SAMPLES_IN_STEP * len(half.ts)) / _SAMPLES_IN_STEP, range(len(half.ts)), half.ts
+            )
             distances = np.linalg.norm((half(times).T - state) * weights, axis=1)
             least, time = min((least, time), (distances.min(), times[distances.argmin()]))
         for _ in range(_PROJECTIONS):
