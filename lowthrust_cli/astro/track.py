@@ -43,6 +43,10 @@ class Track:
         powers, own = (place - interval) ** _POWERS, self.coefficients[interval]
         return np.concatenate([own @ powers, own[:, 1:] @ (_POWERS[1:] * powers[:-1]) / self.step])
 
+    def velocity(self) -> "Track":
+        slopes = np.roll(self.coefficients * _POWERS, -1, axis=-1)
+        return replace(self, coefficients=slopes / self.step)
+
     def seen_from(self, time: float) -> "Track":
         """The same motion with time counted from `time`."""
         return replace(self, start=self.start - time)

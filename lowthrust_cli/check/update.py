@@ -79,8 +79,9 @@ def _edited(text: str, mission: Mission, figures: Figures) -> str:
     comparisons = compare(mission.expect, figures)
     if not comparisons:
         return set_block(text, "expect", _first_block(mission, figures))
-    for comparison in comparisons:
-        text = _with_figure(text, comparison)
+    with mission.own_units():
+        for comparison in comparisons:
+            text = _with_figure(text, comparison)
     return text
 
 

@@ -16,8 +16,8 @@ from lowthrust_cli.direct.dynamics import MASS, TIME, LegModel
 from lowthrust_cli.direct.joint_dates import AgeingLeg, delayed, follow_schedule, schedule_edges
 from lowthrust_cli.direct.solve import ArcProgram, MeshSolution, steered_by_costates
 from lowthrust_cli.direct.touches import GrazingTimeline, find_grazes, hold_grazes, keep_conditions, limit_distance
-from lowthrust_cli.model.dynamics import Equinoctial
 from lowthrust_cli.model.clearance import clearance_of
+from lowthrust_cli.model.dynamics import Equinoctial
 from lowthrust_cli.model.encounters import FUEL_IN_TIME, impose_events, unit_cost
 from lowthrust_cli.model.regularised import Regularised, point_weights
 from lowthrust_cli.numerics import Array

@@ -280,6 +280,10 @@ class SegmentProgram:
     def _mesh(self, point: Array, leg: LegBlock) -> LegMesh:
         return LegMesh(point[leg.nodes[:, :8]], point[leg.nodes[:-1, THRUST]])
 
+    def _sizes(self) -> Array | None:
+        """Those of the variables, if they differ much."""
+        return None
+
     def _order(self) -> Array:
         """Ranks the variables for elimination."""
         order = np.arange(len(self._program.guess), dtype=float)
@@ -289,7 +293,9 @@ class SegmentProgram:
     def solve(self, barrier: float, softness: float, iterations: int, deadline: float = math.inf) -> bool:
         """Go on through one more stage, and say whether it converged."""
         if self._solver is None:
-            self._solver = InteriorPoint(self._program, self._order(), barrier, min(_MOST_PUSH, math.sqrt(barrier) / 3))
+            self._solver = InteriorPoint(
+                self._program, self._order(), barrier, min(_MOST_PUSH, math.sqrt(barrier) / 3), self._sizes()
+            )
         return self._solver.minimise(barrier, softness, iterations, deadline)
 
     def costs(self) -> tuple[float, float]:

@@ -14,7 +14,7 @@ import numpy as np
 from lowthrust_cli.direct.segments import ALLOWED, POWER, THROTTLE, THRUST, LegBlock, SegmentProgram, engine_at
 from lowthrust_cli.model.assembly import symbolic_tracks
 from lowthrust_cli.model.clearance import clearance_of
-from lowthrust_cli.model.regularised import Form, Regularised, motion
+from lowthrust_cli.model.regularised import Form, Regularised, motion, point_weights
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices, LookupTable, Term
 from lowthrust_cli.numerics.program import OBJECTIVE
@@ -152,3 +152,10 @@ class SundmanProgram(SegmentProgram):
         order = super()._order()
         order[self._strengths] = self._places + 0.25
         return order
+
+    def _sizes(self) -> Array:
+        (leg,), dynamics, sizes = self._legs, self._problem.leg.dynamics, np.ones(len(self._program.guess))
+        assert isinstance(dynamics, Regularised)
+        points = leg.nodes[:, POINT]
+        sizes[points] = dynamics.typical_speed / point_weights(dynamics, self._program.guess[points])
+        return sizes

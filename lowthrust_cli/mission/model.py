@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,10 @@ class Mission(MissionKeys):
         for key, end in self.ends.items():
             if end.periodic_orbit and end.periodic_orbit.file:
                 yield [key, "periodic_orbit", "file"], end.periodic_orbit.file
+
+    def own_units(self) -> AbstractContextManager[None]:
+        """Within this block, quantities may be in the LU and TU of the mission's system, if it has one."""
+        return in_system(self.central_body.system_units()[1:] if self.central_body.is_system else None)
 
     def to_yaml(self, folder: Path | None = None) -> str:
         """The mission as solved, with paths that hold from `folder`, or absolute ones."""

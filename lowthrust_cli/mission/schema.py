@@ -104,6 +104,8 @@ class MissionKeys(Block):
         launched = self.departure.launcher or self.departure.declination or least_mass != most_mass
         limited = self.constraints.given("sun_distance", "altitude") or (self.spacecraft and self.spacecraft.propellant)
         bounded = all(least == 0 and math.isfinite(most) for least, most in speeds)
+        if self.central_body.is_system:
+            return False
         return bounded and not (self.via or self.gravity_assists or launched or limited or self.objective == "mass")
 
     def check_mass_budget(self, initial_kg: float, called: str) -> None:

@@ -49,6 +49,11 @@ class Dynamics(ABC):
     is_regularised: ClassVar[bool] = False
     has_elements: ClassVar[bool] = True
 
+    @property
+    def typical_speed(self) -> float:
+        """Of the changes of velocity that matter."""
+        return 1.0
+
     @classmethod
     def coordinates(cls, states: Expr, independent: Expr) -> Expr:
         """All six coordinates, from a vector that starts with those that are integrated."""

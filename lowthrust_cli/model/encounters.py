@@ -25,7 +25,7 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices, LookupTable, Term
 from lowthrust_cli.numerics.program import OBJECTIVE, Program
 from lowthrust_cli.numerics.symbolic import polynomial
-from lowthrust_cli.problem import Bounds, Event, Problem
+from lowthrust_cli.problem import Event, Problem
 from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, POINT, TIME
 from lowthrust_cli.problem.primaries import RotatingPlace
 

@@ -19,6 +19,14 @@ from lowthrust_cli.model.forces import ThirdBody, inverse_square
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.symbolic import Expr, ca, nest_of, structure_of
 
+_LUNAR_MASS_RATIO = 0.012
+_PASSING_WEIGHT = 0.4
+
+
+def _hill_speed(mu: float, distance: float) -> float:
+    """Speeds near a light body shrink with its Hill radius. This is 1 for the Moon, and no more for a heavier body."""
+    return float(min(1.0, (mu / _LUNAR_MASS_RATIO) ** (1 / 3)) / np.sqrt(distance))
+
 
 @dataclass(frozen=True)
 class PointMass:
@@ -60,13 +68,17 @@ class Regularised(Cartesian):
     def frame_rate(self) -> Expr:
         return 1
 
+    def further_rates(self, where: Kinematics) -> Expr:
+        """What is added to the square of the Sundman rate."""
+        return self.frame_rate**2
+
     def gravity(self, position: Expr) -> Expr:
         return sum(mass.mu * inverse_square(mass.position - position) for mass in self.masses)
 
     def time_rate(self, where: Kinematics, rates: Expr) -> Expr:
         squares = (ca.sumsqr(mass.position - where.position) for mass in self.masses)
         tides = sum(mass.mu * (1 / (own * ca.sqrt(own))) for mass, own in zip(self.masses, squares, strict=True))
-        return 1 / ca.sqrt(self.frame_rate**2 + tides)
+        return 1 / ca.sqrt(self.further_rates(where) + tides)
 
     def to_equinoctial(self, coordinates: Array, costates: Array, independent: Array) -> tuple[Array, Array]:
         return (
@@ -93,6 +105,10 @@ class ThreeBody(Regularised):
     radii: tuple[float, float]
 
     @property
+    def typical_speed(self) -> float:
+        return _hill_speed(self.mass_ratio, 1.0)
+
+    @property
     def masses(self) -> list[PointMass]:
         mu = self.mass_ratio
         return [
@@ -110,11 +126,17 @@ class NearBodies(Regularised):
     """Inertial motion about a central body of this `mu` and least `radius`, among third `bodies` that may be near.
 
     Trajectories are stated in elements, and thrust along the RTN axes, as in any mission about that central body.
+    Bodies that may be passed quickly have their `velocities` as tracks too.
     """
 
     mu: float
     radius: float
     bodies: tuple[ThirdBody, ...]
+    velocities: tuple[Track, ...] = ()
+
+    @cached_property
+    def typical_speed(self) -> float:
+        return _hill_speed(self.bodies[0].mu, float(np.linalg.norm(self.bodies[0].track.derivative(0.0))))
 
     @property
     def frame_rate(self) -> Expr:
@@ -124,6 +146,14 @@ class NearBodies(Regularised):
     def masses(self) -> list[PointMass]:
         others = (PointMass(body.mu, body.track, body.radius) for body in self.bodies)
         return [PointMass(self.mu, ca.SX.zeros(3), self.radius), *others]
+
+    def further_rates(self, where: Kinematics) -> Expr:
+        """A fast flyby is over long before the body's own pull would turn it, and no step may leap over one."""
+        passing = (
+            ca.sumsqr(where.velocity - velocity) / ca.sumsqr(where.position - body.track)
+            for body, velocity in zip(self.bodies, self.velocities, strict=False)
+        )
+        return super().further_rates(where) + _PASSING_WEIGHT * sum(passing)
 
     def acceleration(self, position: Expr) -> Expr:
         return self.gravity(position) - sum(body.mu * inverse_square(body.track) for body in self.bodies)

@@ -48,10 +48,12 @@ class _Step:
 class InteriorPoint:
     """The iterate of one program. `order` ranks the variables for elimination, and `push` starts them inside bounds.
 
+    A change of each variable by its entry in `sizes` counts alike when steps are held back.
     The `multipliers` are those of the Lagrangian objective + multipliers . rows.
     """
 
-    def __init__(self, program: Program, order: Array, barrier: float, push: float) -> None:
+    def __init__(self, program: Program, order: Array, barrier: float, push: float, sizes: Array | None = None) -> None:
+        self._shift_weights = 1.0 if sizes is None else sizes**-2
         self._width = width = len(program.guess)
         low, high = np.append(program.low, program.row_low), np.append(program.high, program.row_high)
         self._moves = high - low > FIXED_WIDTH
@@ -129,7 +131,7 @@ class InteriorPoint:
     def _factor(self, diagonal: Array) -> bool:
         """With the least shift of the diagonal, among those tried, that makes the matrix positive definite."""
         self._shift /= _SHIFT_DECAY
-        while not self._algebra.factor(diagonal + max(self._shift, 1e-11)):
+        while not self._algebra.factor(diagonal + max(self._shift, 1e-11) * self._shift_weights):
             self._shift = max(self._shift * _SHIFT_GROWTH, _LEAST_SHIFT)
             if self._shift > _MOST_SHIFT:
                 return False

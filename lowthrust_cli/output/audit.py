@@ -15,6 +15,7 @@ from lowthrust_cli.output.checksums import CHECKSUMS, alterations
 from lowthrust_cli.output.csv_reading import DamagedResult, read_sheet
 from lowthrust_cli.output.encounters import ENCOUNTER_KEYS
 from lowthrust_cli.output.reading import StoredResult, read_result
+from lowthrust_cli.output.rotating import rotating_columns
 from lowthrust_cli.output.summary import Summary, problem_flown, summarise
 from lowthrust_cli.output.tables import arc_columns, cell, epoch_cells
 from lowthrust_cli.problem import Problem
@@ -28,6 +29,7 @@ _DERIVED_KEYS = (
     *("name", "objective", "final_mass_kg", "propellant_kg", "delta_v_km_s", "time_of_flight_d", "revolutions"),
     *("thrust_arcs", "c3_km2_s2", "declination_deg", "departure_v_infinity_km_s", "arrival_v_infinity_km_s"),
     *("departure_epoch_tdb", "arrival_epoch_tdb", "central_body", "mu_km3_s2", "frame"),
+    *("dynamics", "mass_ratio", "length_unit_km", "time_unit_s", "departure_jacobi", "arrival_jacobi"),
 )
 
 
@@ -69,6 +71,9 @@ def audit_result(folder: Path) -> Audit:
         if "encounters" in stored.summary or route:  # An older result has no tables of legs and encounters.
             faults += list(_record_faults(stored.summary, true)) or _encounters_csv_faults(folder, stored.summary)
         faults += _table_faults(stored, flown.epoch_tdb_s)
+        for name, column in rotating_columns(flown, trajectory).items():
+            if not np.allclose(stored.states.numbers(name), column, rtol=1e-9, atol=1e-9):
+                faults.append(f"trajectory.csv has a column {name} that does not agree with the states")
     has_checksums = (folder / CHECKSUMS).exists()
     if has_checksums:
         faults += alterations(folder, trajectory)
@@ -116,8 +121,8 @@ def _summary_faults(stored: StoredResult, true: Summary) -> Iterator[str]:
     tolerances = dict.fromkeys(_DERIVED_KEYS, 1e-9)
     tolerances |= {"miss_position_km": MISS_LIMIT * radius / 2, "miss_velocity_km_s": MISS_LIMIT * speed / 2}
     for key, tolerance in tolerances.items():
-        if not _same(key, stored.summary.get(key), true[key], tolerance):
-            yield f"summary.json has {key} = {stored.summary.get(key)!r:.60}, but the other files give {true[key]!r}"
+        if not _same(key, stored.summary.get(key), right := true.get(key), tolerance):
+            yield f"summary.json has {key} = {stored.summary.get(key)!r:.60}, but the other files give {right!r}"
 
 
 def _record_faults(stated: Summary, true: Summary) -> Iterator[str]:
@@ -158,7 +163,7 @@ def _encounters_csv_faults(folder: Path, summary: Summary) -> Iterator[str]:
 
 
 def _table_faults(stored: StoredResult, epoch_tdb_s: float | None) -> Iterator[str]:
-    pairs = zip(stored.epochs, epoch_cells(stored.trajectory.time_s, epoch_tdb_s), strict=True)
+    pairs = zip(stored.states.texts("epoch_tdb"), epoch_cells(stored.trajectory.time_s, epoch_tdb_s), strict=True)
     if wrong := next((pair for pair in pairs if not _same("epoch_tdb", *pair)), None):
         yield f"trajectory.csv has the epoch {wrong[0]!r:.60} where its time_s gives {wrong[1]!r}"
     for name, column in arc_columns(stored.trajectory, epoch_tdb_s).items():

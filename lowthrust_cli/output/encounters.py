@@ -58,7 +58,7 @@ def encounter_records(problem: Problem, trajectory: Trajectory) -> list[Record]:
 
 def _body(event: Event) -> str | None:
     """An end that is no body is named after its key."""
-    return None if event.name in ("", "orbit", "state") else event.name
+    return None if event.name in ("", "orbit", "periodic orbit", "state") else event.name
 
 
 def _speed(event: Event, excess_km_s: Array | None) -> float:

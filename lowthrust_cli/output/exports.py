@@ -34,6 +34,9 @@ def parse_exports(options: Collection[str]) -> list[str]:
 
 
 def require_exportable(mission: Mission, problem: Problem, formats: Collection[str]) -> None:
+    if formats and problem.frame == "rotating":
+        fault = "an export needs the real bodies on real dates, and the restricted problem has neither"
+        raise mission.error("central_body", f"{fault}. Add `dynamics: ephemeris`, and an `epoch` under `departure`.")
     if formats and problem.epoch_tdb_s is None:
         raise mission.error(
             "departure", "an export needs dates. Give the departure an epoch, such as `epoch: 2028-10-15`."
@@ -51,7 +54,7 @@ def export_files(
     if not formats or problem.epoch_tdb_s is None:
         return {}
     parts = segments(problem, trajectory, problem.epoch_tdb_s)
-    parts = [replace(part, states=rotate(part.states, problem.frame, "equatorial")) for part in parts]
+    parts = [replace(part, states=rotate(part.states, problem.inertial_frame, "equatorial")) for part in parts]
     return {
         EXPORT_FILES[kind]: (_oem if kind == "oem" else _spk)(_plain_text(name), problem, parts) for kind in formats
     }

@@ -17,6 +17,9 @@ _FIGURES = (
     ("Duty cycle's cost", "duty_cycle_cost_kg", "{:.4g} kg"),
     ("Duty cycle's cost", "duty_cycle_cost_km_s", "{:.4g} km/s"),
     ("Duty cycle's cost", "duty_cycle_cost_d", "{:.4g} d"),
+    ("Ephemeris's cost", "ephemeris_cost_kg", "{:+.4g} kg"),
+    ("Ephemeris's cost", "ephemeris_cost_km_s", "{:+.4g} km/s"),
+    ("Ephemeris's cost", "ephemeris_cost_d", "{:+.4g} d"),
     ("Launch C3", "c3_km2_s2", "{:.5g} km^2/s^2"),
     ("Declination", "declination_deg", "{:.2f} deg"),
     ("Arrival v-infinity", "arrival_v_infinity_km_s", "{:.5g} km/s"),
@@ -90,8 +93,18 @@ def _exposure_figures(summary: Summary) -> list[tuple[str, str]]:
     return figures
 
 
+def _three_body_figures(summary: Summary) -> list[tuple[str, str]]:
+    if not (altitudes := summary.get("least_altitude_km")):
+        return []
+    return [
+        ("Jacobi constant", f"{summary['departure_jacobi']:.6g} to {summary['arrival_jacobi']:.6g}"),
+        ("Least altitude", ", ".join(f"{name.capitalize()} {height:z,.0f} km" for name, height in altitudes.items())),
+    ]
+
+
 def headline_figures(summary: Summary) -> list[tuple[str, str]]:
-    figures = _figures_in(summary, _FIGURES)
+    # A count of revolutions about the larger of two bodies says little of a flight near the smaller.
+    figures = _figures_in(summary | ({"revolutions": None} if "mass_ratio" in summary else {}), _FIGURES)
     if summary.get("initial_mass_kg") and (summary["objective"] == "mass" or summary.get("route")):
         figures.insert(0, ("Initial mass", f"{summary['initial_mass_kg']:.7g} kg"))
     if summary["time_of_flight_d"] is not None:
@@ -99,7 +112,7 @@ def headline_figures(summary: Summary) -> list[tuple[str, str]]:
     if summary["arrival_epoch_tdb"]:
         for title, key in (("Departure", "departure_epoch_tdb"), ("Arrival", "arrival_epoch_tdb")):
             figures.append((title, f"{date_text(summary[key])} TDB"))
-    figures += overview_figures(summary) + _exposure_figures(summary)
+    figures += overview_figures(summary) + _three_body_figures(summary) + _exposure_figures(summary)
     if summary["miss_position_km"] is not None:
         figures.append(
             ("Verified miss", f"{summary['miss_position_km']:.2g} km, {summary['miss_velocity_km_s']:.2g} km/s")

@@ -12,6 +12,7 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.orbit_view import length_unit, thinned, thrusting_rows
 from lowthrust_cli.output.page import BLUE, GOLD, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, Html, label, section
 from lowthrust_cli.output.revolutions import RevolutionGrid, is_spiral
+from lowthrust_cli.output.rotating import altitudes_km, in_rotating_frame, rotating_states
 from lowthrust_cli.output.spiral_charts import spiral_sections
 from lowthrust_cli.output.time_chart import Curve, Panel, series_chart, time_chart
 from lowthrust_cli.problem import Problem
@@ -105,7 +106,7 @@ def _flight(problem: Problem, path: Trajectory, grid: RevolutionGrid | None) -> 
 
 
 def history_sections(problem: Problem, trajectory: Trajectory) -> list[Html]:
-    grid = RevolutionGrid(problem, trajectory) if is_spiral(trajectory) else None
+    grid = RevolutionGrid(problem, trajectory) if is_spiral(trajectory) and not problem.primaries else None
     path = grid.path if grid else thinned(trajectory, _MOST_ROWS)
     with np.errstate(all="ignore"):
         flight = _flight(problem, path, grid)
@@ -123,8 +124,21 @@ def history_sections(problem: Problem, trajectory: Trajectory) -> list[Html]:
             *(spiral_sections(grid) if grid else ()),
             section("Switching function and throttle", switching, caption=caption),
             *(section(*card, wide=card is small[-1] and len(small) % 2 == 1) for card in small),
-            section("Orbital elements", _elements(flight)),
+            *(_about_two_bodies(flight) if problem.primaries else [section("Orbital elements", _elements(flight))]),
         ]
+
+
+def _about_two_bodies(flight: _Flight) -> Iterator[Html]:
+    problem, primaries = flight.problem, flight.problem.primaries
+    assert primaries
+    jacobi = primaries.jacobi_constant(rotating_states(problem, flight.path))
+    chart = flight.chart(Panel("Jacobi constant", [Curve(jacobi, BLUE)], least_span=1e-6), shaded=True)
+    caption = "Under the ephemeris it drifts even on a coast." if primaries.tracks else "Only thrust changes it."
+    yield section("Jacobi constant", chart, caption=caption, wide=False)
+    # A flight that grazes a surface would leave a logarithmic axis.
+    heights = {name: np.maximum(own, 1.0) for name, own in altitudes_km(problem, flight.path).items()}
+    curves = [Curve(own, None, label(name.capitalize())) for name, own in heights.items()]
+    yield section("Altitudes", flight.chart(Panel("Altitude (km)", curves, logarithmic=True)), wide=False)
 
 
 def _thrust(flight: _Flight) -> Card:
@@ -228,13 +242,15 @@ def _distance(flight: _Flight) -> Iterator[Card]:
 
 
 def _steering(flight: _Flight) -> Card:
-    direction = flight.joined(lambda leg: leg.table.direction_rtn)
+    direction, in_plane_title = flight.joined(lambda leg: leg.table.direction_rtn), "from transverse to radial"
+    if flight.problem.primaries:
+        direction, in_plane_title = in_rotating_frame(flight.problem, flight.path).direction[:, [1, 0, 2]], "from x to y"
     radial, transverse, normal = np.where(thrusting_rows(flight.path), direction.T, np.nan)
     # The cut is at -90 degrees, away from both prograde and retrograde thrust.
     in_plane = (np.degrees(np.arctan2(radial, transverse)) + 90) % 360 - 90
     in_plane[1:][np.abs(np.diff(in_plane)) > 180] = np.nan
     out_of_plane = np.degrees(np.arctan2(normal, np.hypot(radial, transverse)))
-    curves = [Curve(in_plane, BLUE, "In plane, from transverse to radial"), Curve(out_of_plane, GREEN, "Out of plane")]
+    curves = [Curve(in_plane, BLUE, f"In plane, {in_plane_title}"), Curve(out_of_plane, GREEN, "Out of plane")]
     return "Steering angles", flight.chart(Panel("Angle (deg)", curves, least_span=1.0))
 
 

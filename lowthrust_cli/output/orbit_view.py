@@ -13,13 +13,14 @@ from lowthrust_cli.output.encounters import Record, state_units
 from lowthrust_cli.output.headline import date_text
 from lowthrust_cli.output.itinerary import body_title
 from lowthrust_cli.output.page import BLUE, GOLD, GREEN, GREY, ORANGE, PURPLE, RED, TEAL, Html, Trace, figure, label
+from lowthrust_cli.output.plane_view import THRUST_ARROW_COLOUR, arrow_lines, broken_line
 from lowthrust_cli.output.revolutions import is_spiral, rows_of_revolutions, turns_of
 from lowthrust_cli.output.stays import stay_after
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.solution import Trajectory
 from lowthrust_cli.verify.encounters import passages
 
-_MOST_POINTS = 30_000
+MOST_POINTS = 30_000
 _ARROWS = 70
 SHOWN_REVOLUTIONS = 10
 _LEAST_DEPTH = 0.2
@@ -27,6 +28,7 @@ _LEAST_DEPTH = 0.2
 _MOST_ORBITS_NAMED = 5
 _MOST_LARGE_LABELS, _SAME_BEARING_RAD = 7, 0.25
 _STAY_COLOUR = "#1a202c"
+_NO_GAPS = np.empty(0, dtype=np.int64)
 
 
 def _piece_bounds(trajectory: Trajectory) -> NDArray[np.int64]:
@@ -57,7 +59,7 @@ def thrusting_rows(trajectory: Trajectory) -> NDArray[np.bool_]:
 def _shown(trajectory: Trajectory) -> tuple[Trajectory, NDArray[np.int64]]:
     """The rows to draw, and those of them that follow a gap. A whole long spiral would be a solid disc."""
     if not is_spiral(trajectory):
-        return thinned(trajectory, _MOST_POINTS), np.empty(0, dtype=np.int64)
+        return thinned(trajectory, MOST_POINTS), np.empty(0, dtype=np.int64)
     starts = np.linspace(0, turns_of(trajectory)[-1] - 1, SHOWN_REVOLUTIONS)
     rows = np.flatnonzero(rows_of_revolutions(trajectory, starts))
     return trajectory.rows(rows), np.flatnonzero(np.diff(rows) > 1) + 1
@@ -76,7 +78,9 @@ def orbit_figure(problem: Problem, trajectory: Trajectory, encounters: Sequence[
     if stays := [stay for leg in range(len(later_legs)) if (stay := stay_after(problem, path, leg))]:
         along = np.vstack([part for stay in stays for part in (stay.position_km, np.full(3, np.nan))])
         traces.append(_line("Stay", along / length, _STAY_COLOUR, 3))
-    traces.append(_line("Thrust direction", _arrows(path, gaps, 0.1 * reach_km) / length, "#9c4221", 2))
+    bases, shafts = thrust_arrows(path, 0.1 * reach_km, gaps)
+    arrows = arrow_lines(bases[:, :3], shafts, rtn_axes(bases)[:, 2])
+    traces.append(_line("Thrust direction", arrows / length, THRUST_ARROW_COLOUR, 2))
     traces[-1]["hoverinfo"] = "skip"
     traces += _places(problem, path, encounters, reach_km, length)
     traces.append(_centre(problem, reach_km, length))
@@ -126,9 +130,7 @@ def _places(
 
 
 def _line(name: str, points: Array, colour: str, width: float) -> Trace:
-    # One NaN is enough to mark a gap, so the rest of a run of them are dropped.
-    gap = np.isnan(points[:, 0])
-    x, y, z = points[~(gap & np.append(True, gap[:-1]))].T
+    x, y, z = broken_line(points).T
     return {
         "type": "scatter3d",
         "mode": "lines",
@@ -162,19 +164,17 @@ def _centre(problem: Problem, reach_km: float, length: float) -> Trace:
     } | style
 
 
-def _arrows(path: Trajectory, gaps: NDArray[np.int64], longest_km: float) -> Array:
-    """Shafts and heads as one broken line, evenly spread along the distance flown under thrust."""
+def thrust_arrows(path: Trajectory, longest_km: float, gaps: NDArray[np.int64] = _NO_GAPS) -> tuple[Array, Array]:
+    """The states at which arrows start, evenly spread along the distance flown under thrust, and their shafts."""
     if not path.throttle.any():
-        return np.empty((0, 3))
+        return np.empty((0, 6)), np.empty((0, 3))
     steps = np.linalg.norm(np.diff(path.position_km, axis=0), axis=1) * (path.throttle[1:] > 0)
     steps[gaps - 1] = 0.0
     count = int(np.clip(1.5 * steps.sum() / longest_km, 6, _ARROWS))
     rows = np.unique(1 + np.searchsorted(np.cumsum(steps), (np.arange(count) + 0.5) / count * steps.sum()))
-    base, strength = path.position_km[rows], path.accel_km_s2[rows, None] / path.accel_km_s2.max()
-    shaft = path.direction[rows] * longest_km * (0.3 + 0.7 * strength)
-    barb = 0.1 * np.cross(shaft, rtn_axes(np.hstack([base, path.velocity_km_s[rows]]))[:, 2])
-    tip, neck = base + shaft, base + 0.75 * shaft
-    return np.stack([base, tip, neck + barb, tip, neck - barb, base * np.nan], axis=1).reshape(-1, 3)
+    strength = path.accel_km_s2[rows, None] / path.accel_km_s2.max()
+    shafts = path.direction[rows] * longest_km * (0.3 + 0.7 * strength)
+    return np.hstack([path.position_km[rows], path.velocity_km_s[rows]]), shafts
 
 
 def _conic(state: Array, mu: float, farthest_km: float) -> Array:

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from lowthrust_cli.problem import Event, Problem, TargetOrbit
+from lowthrust_cli.problem.primaries import RotatingPlace
 from lowthrust_cli.verify.forces import FlightPoints
 from lowthrust_cli.verify.propulsion import engine_twin, full_throttle, power_margins, spare_power
 
@@ -22,10 +23,11 @@ def overview(
         mass = initial_mass_kg / scale.mass_kg
     shortest = max(problem.duration.low, sum(leg.duration.low for leg in problem.legs))
     arrival_time = shortest if time_of_flight_s is None else time_of_flight_s / scale.time_s
-    direct = len(problem.legs) == 1
-    first, last = _plane(problem.departure, 0.0), _plane(problem.arrival, arrival_time)
+    first = last = None
+    if len(problem.legs) == 1 and not problem.primaries:
+        first, last = _plane(problem.departure, 0.0), _plane(problem.arrival, arrival_time)
     return {
-        "plane_change_deg": math.degrees(_angle_between(first, last)) if first and last and direct else None,
+        "plane_change_deg": math.degrees(_angle_between(first, last)) if first and last else None,
         "initial_accel_km_s2": None if mass is None else _initial_acceleration(problem, mass) * scale.accel_km_s2,
     }
 
@@ -51,7 +53,12 @@ def _angle_between(first: tuple[float, float | None], last: tuple[float, float |
 def _initial_acceleration(problem: Problem, mass: float) -> float:
     """The most that the power at departure allows, scaled. An orbit is left at r = a."""
     leg, place, engine = problem.legs[0], problem.departure.place, engine_twin(problem.legs[0])
-    position = [cast(TargetOrbit, place).a or 1.0, 0.0, 0.0] if problem.departure.on_orbit else place.state_at(0.0)[:3]
+    if isinstance(place, RotatingPlace):
+        position = place.states(np.zeros((1, len(place.coordinates))), 0.0)[0, :3]
+    elif problem.departure.on_orbit:
+        position = np.array([cast(TargetOrbit, place).a or 1.0, 0.0, 0.0])
+    else:
+        position = place.state_at(0.0)[:3]
     spare = spare_power(leg, FlightPoints(0.0, position))
     running = (n for n in engine.engine_counts if all(margin >= 0 for margin in power_margins(leg, spare, n)))
     thrust = max((full_throttle(leg, spare, engine.least_exhaust_speed, n)[0] for n in running), default=0.0)

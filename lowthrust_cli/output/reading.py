@@ -15,7 +15,7 @@ from lowthrust_cli.output.folder import locked
 from lowthrust_cli.output.summary import FORMAT, Summary
 from lowthrust_cli.output.tables import SWITCHING_FIELDS, TRAJECTORY_FIELDS
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import CAUSES, Status, Trajectory
+from lowthrust_cli.problem.solution import CARTESIAN_COSTATE_NAMES, CAUSES, Status, Trajectory
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.files import read_text
 
@@ -31,11 +31,11 @@ class NoTrajectory(InputError):
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
-    """`epochs` is the column of dates in trajectory.csv, and `arcs` the content of arcs.csv."""
+    """`states` is the content of trajectory.csv, and `arcs` that of arcs.csv."""
 
     summary: Summary
     trajectory: Trajectory
-    epochs: list[str]
+    states: Sheet
     arcs: Sheet
 
 
@@ -81,11 +81,13 @@ def read_result(folder: Path) -> StoredResult:
     if len(switching.lines) != len(time) or not np.allclose(switching.numbers("time_s"), time, rtol=1e-13, atol=0):
         raise DamagedResult(folder, "trajectory.csv and switching.csv do not have the same times")
     fields = _gather(states, TRAJECTORY_FIELDS) | _gather(switching, SWITCHING_FIELDS)
+    if CARTESIAN_COSTATE_NAMES[0] in switching.columns:
+        fields |= _gather(switching, {"costates": (*CARTESIAN_COSTATE_NAMES, "lambda_m")})
     legs = _legs(states)
     if not np.array_equal(legs, _legs(switching)):
         raise DamagedResult(folder, "trajectory.csv and switching.csv do not have the same legs")
     trajectory = Trajectory(time_s=time, cause=0 * legs, leg=legs, **fields)
-    return StoredResult(summary, replace(trajectory, cause=_causes(trajectory, arcs)), states.texts("epoch_tdb"), arcs)
+    return StoredResult(summary, replace(trajectory, cause=_causes(trajectory, arcs)), states, arcs)
 
 
 def suits_as_guess(trajectory: Trajectory, problem: Problem) -> bool:

@@ -31,18 +31,27 @@ _MOST_ALTERNATIVES, _MOST_ROUTES = 20, 200
 
 def report_html(summary: Summary, problem: Problem, trajectory: Trajectory) -> str:
     """`problem` is as it was flown, departing at time zero."""
-    centre = (summary["central_body"] or "central body").title()
-    shown = f" Of the revolutions, {SHOWN_REVOLUTIONS} are drawn, from the first to the last." * is_spiral(trajectory)
-    caption = f"Centre: {centre}. Frame: {summary['frame']}.{shown} Arrows show the thrust. Drag to turn the view."
     return _page(
         summary,
-        section("Trajectory", orbit_figure(problem, trajectory, summary["encounters"]), caption=caption),
+        *_views(summary, problem, trajectory),
         *_itinerary(summary),
         *history_sections(problem, trajectory),
         _arcs(problem, trajectory),
         _verification(summary),
         _attempts(summary),
     )
+
+
+def _views(summary: Summary, problem: Problem, trajectory: Trajectory) -> Iterator[Html]:
+    if problem.primaries:
+        from lowthrust_cli.output.rotating_view import rotating_sections
+
+        yield from rotating_sections(problem, trajectory)
+        return
+    centre = (summary["central_body"] or "central body").title()
+    shown = f" Of the revolutions, {SHOWN_REVOLUTIONS} are drawn, from the first to the last." * is_spiral(trajectory)
+    caption = f"Centre: {centre}. Frame: {summary['frame']}.{shown} Arrows show the thrust. Drag to turn the view."
+    yield section("Trajectory", orbit_figure(problem, trajectory, summary["encounters"]), caption=caption)
 
 
 def estimate_html(summary: Summary, problem: Problem, history: AveragedHistory) -> str:

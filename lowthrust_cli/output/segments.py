@@ -6,10 +6,12 @@ from typing import Literal
 
 import numpy as np
 
+from lowthrust_cli.model.forces import ThirdBody
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.interpolation import POINTS, local_fit
 from lowthrust_cli.output.stays import stay_after
-from lowthrust_cli.problem import Problem
+from lowthrust_cli.problem import Problem, Scale
+from lowthrust_cli.problem.sampling import scaled_cartesian
 from lowthrust_cli.problem.solution import Trajectory
 
 HERMITE_DEGREE = 7
@@ -19,6 +21,8 @@ _LEAST_ROWS = 10
 _CUBIC_ERROR_KM = 0.05
 _LONGEST_STEP_RAD = 0.1
 _GREATEST_CROWDING = 8
+# A third body shortens the steps where its pull is over this share of the central body's.
+_NOTICED_PULL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,23 +35,23 @@ class ExportSegment:
 def segments(problem: Problem, trajectory: Trajectory, departure_epoch_tdb_s: float) -> list[ExportSegment]:
     """Those of each leg and each stay, with no gaps. `problem` is as it was flown."""
     found: list[ExportSegment] = []
-    mu, start_s = problem.scale.mu_km3_s2, 0.0
+    start_s = 0.0
     for leg, rows in enumerate(trajectory.leg_rows()):
         path = trajectory.rows(rows)
         # A stay that is too short to print is covered by the leg that follows it.
         start_s = start_s if path.time_s[0] - start_s <= _SHORTEST_SEGMENT_S else path.time_s[0]
-        found += _smooth_segments(path, start_s, departure_epoch_tdb_s, mu)
+        found += _smooth_segments(problem, path, start_s, departure_epoch_tdb_s)
         start_s, stay = path.time_s[-1], stay_after(problem, trajectory, leg)
         if stay and np.ptp(stay.time_s) > _SHORTEST_SEGMENT_S:
-            found += [replace(part, kind="Stay") for part in _smooth_segments(stay, start_s, departure_epoch_tdb_s, mu)]
+            found += [replace(own, kind="Stay") for own in _smooth_segments(problem, stay, start_s, departure_epoch_tdb_s)]
     return found
 
 
 def _smooth_segments(
-    trajectory: Trajectory, start_s: float, departure_epoch_tdb_s: float, mu_km3_s2: float
+    problem: Problem, trajectory: Trajectory, start_s: float, departure_epoch_tdb_s: float
 ) -> list[ExportSegment]:
     """One for each smooth piece; a piece too short to print joins the next. Neighbours share their common epoch."""
-    time, steps = trajectory.time_s, _step_counts(trajectory, mu_km3_s2)
+    time, steps = trajectory.time_s, _step_counts(problem, trajectory)
     edges = [time[0]]
     for edge in time[1:][np.diff(time) == 0]:
         if min(edge - edges[-1], time[-1] - edge) > _SHORTEST_SEGMENT_S:
@@ -67,11 +71,22 @@ def _smooth_segments(
     ]
 
 
-def _step_counts(trajectory: Trajectory, mu_km3_s2: float) -> Array:
+def _steps_per_s(scale: Scale, states: Array, mu: float) -> Array:
+    """For the motion about one body, from the scaled states relative to it."""
+    radius, speed = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).T
+    rate = np.maximum(speed, np.sqrt(mu / radius)) / radius / scale.time_s
+    return np.asarray(rate / np.minimum((384 * _CUBIC_ERROR_KM / (radius * scale.length_km)) ** 0.25, _LONGEST_STEP_RAD))
+
+
+def _step_counts(problem: Problem, trajectory: Trajectory) -> Array:
     """The output steps needed up to each row, for even cubic Hermite interpolation to be good."""
-    radius = np.linalg.norm(trajectory.position_km, axis=1)
-    rate = np.maximum(np.linalg.norm(trajectory.velocity_km_s, axis=1), np.sqrt(mu_km3_s2 / radius)) / radius
-    density = rate / np.minimum((384 * _CUBIC_ERROR_KM / radius) ** 0.25, _LONGEST_STEP_RAD)
+    (time, states), leg = scaled_cartesian(problem, trajectory), problem.legs[0]
+    density = _steps_per_s(problem.scale, states, 1.0)
+    for body in (*leg.forces, *getattr(leg.dynamics, "bodies", ())):
+        if isinstance(body, ThirdBody) and body.mu < 1:
+            relative = states - np.hstack([body.track.derivative(time, order) for order in (0, 1)])
+            near = body.mu * (states[:, :3] ** 2).sum(axis=1) > _NOTICED_PULL * (relative[:, :3] ** 2).sum(axis=1)
+            density[near] = np.maximum(density[near], _steps_per_s(problem.scale, relative[near], body.mu))
     needed = np.diff(trajectory.time_s) * np.maximum(density[:-1], density[1:])
     # The solver's rows crowd where thrust turns quickly. Follow them, but keep the steps fairly even.
     return np.append(0.0, np.cumsum(np.clip(1.0, needed, _GREATEST_CROWDING * needed)))

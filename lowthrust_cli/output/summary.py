@@ -18,6 +18,7 @@ from lowthrust_cli.bodies.frames import rotate
 from lowthrust_cli.output.encounters import alternative_records, encounter_records, leg_records
 from lowthrust_cli.output.exposure import exposure
 from lowthrust_cli.output.overview import overview
+from lowthrust_cli.output.rotating import three_body_fields
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.solution import AveragedOptimum, Solution, Trajectory, Verification
 from lowthrust_cli.verify.encounters import encounter_geometry
@@ -63,6 +64,7 @@ def summarise(name: str, problem: Problem, solution: Solution) -> Summary:
         "initial_mass_kg": solution.initial_mass_kg,
         **exposure(flown, solution),
         **_averaged(solution.averaged),
+        **three_body_fields(flown, trajectory),
     }
     lists = {
         "route": flown.route,
@@ -115,7 +117,7 @@ def _excess_velocities(problem: Problem, trajectory: Trajectory | None) -> Summa
     with np.errstate(all="ignore"):
         first, *_, last = encounter_geometry(problem, trajectory)
     if problem.departure.v_infinity and first.excess_out_km_s is not None:
-        x, y, z = rotate(first.excess_out_km_s, problem.frame, "equatorial")
+        x, y, z = rotate(first.excess_out_km_s, problem.inertial_frame, "equatorial")
         speed = math.hypot(x, y, z)
         found |= {"c3_km2_s2": speed**2, "departure_v_infinity_km_s": speed}
         found["declination_deg"] = math.degrees(math.atan2(z, math.hypot(x, y)))

@@ -14,7 +14,7 @@ from pydantic_core import to_json
 from lowthrust_cli.astro.timescales import format_tdb_many
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.encounters import ENCOUNTER_KEYS, Record
-from lowthrust_cli.problem.solution import COSTATE_NAMES, Trajectory
+from lowthrust_cli.problem.solution import CARTESIAN_COSTATE_NAMES, COSTATE_NAMES, Trajectory
 
 Columns = Mapping[str, NDArray[Any] | list[str]]
 
@@ -60,14 +60,18 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
-def trajectory_csv(trajectory: Trajectory, departure_epoch_tdb_s: float | None) -> str:
+def trajectory_csv(trajectory: Trajectory, departure_epoch_tdb_s: float | None, further: Columns | None = None) -> str:
     epochs = epoch_cells(trajectory.time_s, departure_epoch_tdb_s)
     columns = spread(trajectory, TRAJECTORY_FIELDS)
-    return _text({"time_s": trajectory.time_s, "epoch_tdb": epochs, **columns, "leg": trajectory.leg})
+    return _text({"time_s": trajectory.time_s, "epoch_tdb": epochs, **columns, "leg": trajectory.leg, **(further or {})})
 
 
-def switching_csv(trajectory: Trajectory) -> str:
-    return _text({"time_s": trajectory.time_s, **spread(trajectory, SWITCHING_FIELDS), "leg": trajectory.leg})
+def switching_csv(trajectory: Trajectory, cartesian: bool) -> str:
+    """Costates that are `cartesian` have columns of their own, and leave those of the elements empty."""
+    columns = {"time_s": trajectory.time_s, **spread(trajectory, SWITCHING_FIELDS), "leg": trajectory.leg}
+    for name, of_element in zip(CARTESIAN_COSTATE_NAMES if cartesian else (), COSTATE_NAMES, strict=False):
+        columns[name], columns[of_element] = columns[of_element], np.full(len(trajectory.time_s), np.nan)
+    return _text(columns)
 
 
 def encounters_csv(encounters: Iterable[Record]) -> str:

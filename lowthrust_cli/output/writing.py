@@ -10,6 +10,7 @@ from lowthrust_cli.output.folder import locked, replace_files, require_writable
 from lowthrust_cli.output.mission_copy import is_input_copy, is_users_own, mission_files
 from lowthrust_cli.output.reading import LAST_SOLVED, read_summary
 from lowthrust_cli.output.report import estimate_html, report_html
+from lowthrust_cli.output.rotating import rotating_columns
 from lowthrust_cli.output.summary import Summary, json_text, problem_flown, summarise
 from lowthrust_cli.output.tables import arcs_csv, encounters_csv, switching_csv, trajectory_csv
 from lowthrust_cli.problem import Problem
@@ -45,8 +46,8 @@ def write_result(
     trajectory, epoch = solution.trajectory, solution.departure_epoch_tdb_s
     contents: dict[str, str | bytes] = {}
     if trajectory is not None:
-        contents["trajectory.csv"] = trajectory_csv(trajectory, epoch)
-        contents["switching.csv"] = switching_csv(trajectory)
+        contents["trajectory.csv"] = trajectory_csv(trajectory, epoch, rotating_columns(problem, trajectory))
+        contents["switching.csv"] = switching_csv(trajectory, cartesian=bool(problem.primaries))
         contents["arcs.csv"] = arcs_csv(trajectory, epoch)
         contents["encounters.csv"] = encounters_csv(summary["encounters"])
         flown = problem_flown(problem, epoch, solution.route)

@@ -193,6 +193,11 @@ class OrbitAbout(RotatingPlace):
     def states(self, coordinates: Array, time: float) -> Array:
         return self.from_conic(time, to_cartesian(np.array([self.orbit.elements(own, time) for own in coordinates])))
 
+    def osculating(self, time: float, state: Array, longitudes: Array) -> Array:
+        """A flight's states at these true longitudes of the conic that passes through one of them."""
+        elements = np.tile(to_equinoctial(self.on_conic(time, state)), (len(longitudes), 1))
+        return self.from_conic(time, to_cartesian(np.column_stack([elements[:, :5], longitudes])))
+
     def coordinates_near(self, time: float, state: Array) -> Array:
         return np.array(self.orbit.nearest_coordinates(to_equinoctial(self.on_conic(time, state))))
 

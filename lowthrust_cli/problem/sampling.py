@@ -67,15 +67,21 @@ def to_trajectory(problem: Problem, samples: Samples) -> Trajectory:
     )
 
 
+def scaled_cartesian(problem: Problem, trajectory: Trajectory) -> tuple[Array, Array]:
+    """A trajectory's times, and its rows of position and velocity, in a problem's units and frame."""
+    scale, signs = problem.scale, problem.axis_signs
+    position, velocity = trajectory.position_km / scale.length_km, trajectory.velocity_km_s / scale.speed_km_s
+    return trajectory.time_s / scale.time_s, np.hstack([position * signs, velocity * signs])
+
+
 def scaled_states(problem: Problem, trajectory: Trajectory) -> tuple[Array, Array]:
     """A trajectory's times, and its rows of (p, f, g, h, k, L, m), in a problem's units and frame."""
-    scale, signs = problem.scale, problem.axis_signs
-    position = trajectory.position_km * signs / scale.length_km
-    elements = to_equinoctial(np.hstack([position, trajectory.velocity_km_s * signs / scale.speed_km_s]))
+    scale, (time, states) = problem.scale, scaled_cartesian(problem, trajectory)
+    elements = to_equinoctial(states)
     elements[:, 5] = elements[0, 5] + trajectory.true_longitude_rad - trajectory.true_longitude_rad[0]
     mass = problem.initial_mass * trajectory.mass_kg / trajectory.mass_kg[0]
     mass = np.where(np.isfinite(mass), mass, problem.initial_mass - trajectory.delta_v_km_s / scale.speed_km_s)
-    return trajectory.time_s / scale.time_s, np.column_stack([elements, mass])
+    return time, np.column_stack([elements, mass])
 
 
 def likely_delay(problem: Problem, trajectory: Trajectory) -> float:

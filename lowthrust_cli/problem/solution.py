@@ -13,6 +13,7 @@ Status = Literal["optimal", "feasible", "estimate", "infeasible", "failed"]
 
 CAUSES = ("optimal", "duty cycle", "coast window", "power", "eclipse")
 COSTATE_NAMES = ("lambda_p", "lambda_f", "lambda_g", "lambda_h", "lambda_k", "lambda_L", "lambda_m")
+CARTESIAN_COSTATE_NAMES = ("lambda_x", "lambda_y", "lambda_z", "lambda_vx", "lambda_vy", "lambda_vz")
 # A stay that is shorter than this share of the time since departure is only rounding.
 _NO_STAY = 1e-11
 
@@ -31,6 +32,7 @@ class Trajectory:
     The last three columns are in the problem's scaled units and frame. With lambda the `costates`, the
     `hamiltonian` is lambda . d(p, f, g, h, k, L, m)/dt plus the running cost, and the controls minimise it. The
     running cost is given in docs/mathematics.md; lambda_m is zero at arrival, unless a limit on the final mass holds.
+    In a three-body mission the position and the velocity take the place of the elements.
 
     `leg` counts from 0. A leg's last row is followed by the next leg's first, which is later if there is a stay. Time,
     delta-v and longitude run on from the departure.

@@ -30,7 +30,6 @@ Origin = Literal["departure", "arrival", "leg start", "leg end", "calendar"]
 
 # An excess speed that no flight reaches. It is finite, so that a leg with it is still simple.
 _ANY_SPEED = 1e3
-_LUNAR_MASS_RATIO = 0.012
 
 
 @dataclass(frozen=True)
@@ -294,9 +293,13 @@ class Problem:
         return self.arrival.mass.low
 
     @property
+    def inertial_frame(self) -> "Frame":
+        assert self.frame != "rotating", "the restricted problem has no inertial frame"
+        return self.frame
+
+    @property
     def typical_speed(self) -> float:
-        """Of the changes of velocity that matter. Near a light secondary they shrink with its Hill radius."""
-        return min(1.0, (self.primaries.mass_ratio / _LUNAR_MASS_RATIO) ** (1 / 3)) if self.primaries else 1.0
+        return self.legs[0].dynamics.typical_speed
 
     @property
     def axis_signs(self) -> Array:

@@ -47,21 +47,25 @@ def without(problem: Problem, bodies: list[ThirdBody]) -> Problem:
 
 def solve_close_pass(job: Job, bodies: list[ThirdBody], far_field: Trajectory, guess: Trajectory | None) -> Solution:
     """`far_field` is the best flight without the bodies. Every answer is verified against the job's own problem."""
+    from lowthrust_cli.problem.itinerary import Itinerary
     from lowthrust_cli.search.regularised import SundmanExploration
     from lowthrust_cli.search.stacking import mesh_of
     from lowthrust_cli.search.whole import concluded, explored
-    from lowthrust_cli.problem.itinerary import Itinerary
 
     problem = job.problem
-    dynamics = NearBodies(1.0, max(problem.leg.least_radius, problem.leg.distance.low), tuple(bodies))
+    dynamics = NearBodies(
+        1.0,
+        max(problem.leg.least_radius, problem.leg.distance.low),
+        tuple(bodies),
+        tuple(body.track.velocity() for body in bodies),
+    )
     posed = without(problem, bodies).with_leg(dynamics=dynamics)
 
     def verifier(own: Problem, trajectory: Trajectory, optimality: bool, deadline: float) -> Verification:
         return job.verifier(problem, trajectory, optimality, deadline)
 
     job.trace.stage(f"searching the swings past {' and '.join(body.name for body in bodies)}")
-    far = mesh_of(without(problem, bodies).with_leg(dynamics=replace(dynamics, bodies=())), far_field)
-    search = SundmanExploration(replace(job.posing(posed), verifier=verifier), far)
+    search = SundmanExploration(replace(job.posing(posed), verifier=verifier), far_field)
     guesses = [Itinerary((), (mesh,)) for mesh in ([mesh_of(posed, guess)] if guess else []) if mesh]
     # The search looks only near one count of revolutions, so it rules nothing out.
     return replace(concluded(search, explored(search, guesses)), out_of_reach=False)

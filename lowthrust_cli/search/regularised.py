@@ -18,10 +18,12 @@ from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.itinerary import TIME, Itinerary, LegMesh
 from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.primaries import PeriodicOrbit
+from lowthrust_cli.problem.solution import Trajectory
 from lowthrust_cli.search import tuning
-from lowthrust_cli.search.descents import Descender, Descent, Route, flies, margin
+from lowthrust_cli.search.descents import Descender, Descent, Route, margin
 from lowthrust_cli.search.routes import Exploration, RouteSearch, distinct
 from lowthrust_cli.search.stacking import Stacker
+from lowthrust_cli.search.swings import SwingStacker
 
 _LOST = Itinerary((), (), shortfalls=np.array([math.inf]))
 
@@ -48,11 +50,13 @@ def _without_waiting(problem: Problem, mesh: LegMesh) -> LegMesh:
 class SundmanDescender(Descender):
     """With a `far_field` flight, which ignores the near bodies, the pools only lead from the ends to that."""
 
-    far_field: LegMesh | None = None
+    far_field: Trajectory | None = None
 
     @cached_property
     def stacker(self) -> Stacker:
-        return Stacker(self.problem, self.envelope, self.seed, self.far_field)
+        if self.far_field:
+            return SwingStacker(self.problem, self.envelope, self.seed, self.far_field)
+        return Stacker(self.problem, self.envelope, self.seed)
 
     def _solved(
         self, start: LegMesh, step: float, stages: tuple[tuple[float, float, int], ...], beat: float, fine: bool
@@ -85,7 +89,7 @@ class SundmanDescender(Descender):
             )
         start = before
         if descent.kind != "resume":
-            start = self.stacker.stacked(before, after, np.random.default_rng([self.seed, descent.number]))
+            start = self.stacker.start(before, after, np.random.default_rng([self.seed, descent.number]))
         if start is None:
             return _LOST
         return self._solved(
@@ -121,7 +125,7 @@ class _StackedSearch(RouteSearch):
 
 
 class SundmanExploration(Exploration):
-    def __init__(self, job: Job, far_field: LegMesh | None = None) -> None:
+    def __init__(self, job: Job, far_field: Trajectory | None = None) -> None:
         problem, envelope = job.problem, envelope_of(with_slow_duty_as_coasts(job.problem))
         super().__init__(
             job, SundmanDescender(problem, envelope, job.settings.seed, job.last_moment, far_field=far_field)

@@ -1,0 +1,89 @@
+"""A three-body flight in three views of the rotating frame, and in the whole system."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lowthrust_cli.model.periodic_orbits import MIRROR, Coaster
+from lowthrust_cli.numerics import Array
+from lowthrust_cli.output.itinerary import body_title
+from lowthrust_cli.output.orbit_view import MOST_POINTS, thinned, thrust_arrows, thrusting_rows
+from lowthrust_cli.output.page import BLUE, GREEN, GREY, ORANGE, PURPLE, Html, Trace, label, section
+from lowthrust_cli.output.plane_view import PlaneView
+from lowthrust_cli.output.rotating import in_rotating_frame
+from lowthrust_cli.problem import Problem
+from lowthrust_cli.problem.primaries import OrbitAbout, PeriodicOrbit, lagrange_points
+from lowthrust_cli.problem.sampling import scaled_cartesian
+from lowthrust_cli.problem.solution import Trajectory
+
+_VIEWS = {"xy": "From above", "xz": "From the side", "yz": "Along the line of the bodies"}
+_ORBIT_POINTS, _HEIGHT = 400, 440
+_BODY_COLOURS = ("#4a5568", "#a0aec0")
+# A state is followed for this length of the Sundman variable, which is a little over one turn of most orbits.
+_COAST_LENGTH = 1.5 * math.tau
+
+
+def _end_orbit(problem: Problem, trajectory: Trajectory, side: int) -> tuple[str, Array]:
+    """Its title and its positions. An end that is only a state has the coast before the departure, or after arrival."""
+    place, primaries, title = problem.events[side].place, problem.primaries, "Arrival" if side else "Departure"
+    assert primaries
+    (time,), (state,) = scaled_cartesian(problem, trajectory.rows([side]))
+    turn = np.linspace(0, math.tau, _ORBIT_POINTS)
+    if isinstance(place, PeriodicOrbit):
+        return f"{title} orbit", place.at(turn)[:, :3]
+    if isinstance(place, OrbitAbout):
+        return f"{title} orbit", primaries.to_rotating(time, place.osculating(time, state, turn))[:, :3]
+    mirror = 1.0 if side else MIRROR
+    coast = Coaster(primaries.mass_ratio).fly(mirror * primaries.to_rotating(time, state), _COAST_LENGTH)
+    states = coast.at(np.linspace(0, _COAST_LENGTH, _ORBIT_POINTS))[:, :6] if coast else np.empty((0, 6))
+    return "Coast after arrival" if side else "Coast before departure", (mirror * states)[:, :3]
+
+
+def _landmarks(problem: Problem, view: PlaneView, shown: Array, whole: bool) -> Iterator[Trace]:
+    """The bodies and the Lagrange points. Of those that a view puts in one place, the nearest to the flight is named."""
+    assert problem.primaries
+    primaries, middle = problem.primaries, np.nanmean(shown, axis=0)
+    places = np.vstack([primaries.centres, lagrange_points(primaries.mass_ratio)])
+    names = [*(label(body_title(name)) for name in primaries.names), *(f"L{n}" for n in range(1, 6))]
+    order = np.argsort(np.linalg.norm(places - middle, axis=1) + 10 * (np.arange(len(places)) > 1), kind="stable")
+    # Names are kept apart by this much, so the whole Sun-Earth system shows the Earth but not its L1 and L2.
+    room, taken = 0.06 * whole + 1e-9, list[Array]()
+    for n in order:
+        if any(np.linalg.norm(view.flat(places[n] - other)) < room for other in taken):
+            continue
+        taken.append(places[n])
+        if n < 2:
+            yield view.disc(names[n], places[n], primaries.radii[n], _BODY_COLOURS[n])
+        colour, symbol = (_BODY_COLOURS[n], "circle") if n < 2 else (GREY, "x-thin-open")
+        yield view.mark(names[n], places[n], colour, symbol, "bottom center" if n < 2 else "top center")
+
+
+def rotating_sections(problem: Problem, trajectory: Trajectory) -> Iterator[Html]:
+    assert problem.primaries
+    primaries, length = problem.primaries, problem.scale.length_km
+    path = in_rotating_frame(problem, thinned(trajectory, MOST_POINTS // 4))
+    points, on = path.position_km / length, thrusting_rows(path)[:, None]
+    orbits = [_end_orbit(problem, trajectory, side) for side in (0, -1)]
+    # The views open on the flight, with any true orbit at its ends, and with the body that it comes nearest to.
+    nearest = primaries.centres[primaries.distances(points).min(axis=0).argmin()]
+    shown = np.vstack([points, nearest, *(own for title, own in orbits if title.endswith("orbit"))])
+    bases, shafts = thrust_arrows(path, 0.08 * length * float(np.ptp(shown, axis=0).max()))
+
+    def drawn(view: PlaneView, whole: bool) -> list[Trace]:
+        ends = zip(orbits, (GREEN, PURPLE), strict=True)
+        traces = [view.line(title, own, colour, 1.5, "dot") for (title, own), colour in ends if len(own)]
+        traces += [view.line("Coast", np.where(on, np.nan, points), BLUE, 1.5)]
+        traces += [view.line("Thrust", np.where(on, points, np.nan), ORANGE, 3)]
+        if not whole:
+            traces += [view.arrows(bases[:, :3] / length, shafts / length)]
+            traces += [view.mark("Departure", points[0], GREEN, side=""), view.mark("Arrival", points[-1], PURPLE, side="")]
+        return [*traces, *_landmarks(problem, view, shown, whole)]
+
+    unit = "the distance between the bodies at each moment" if primaries.tracks else f"{length:,.0f} km"
+    caption = f"The rotating frame. One LU is {unit}."
+    for axes, title in _VIEWS.items():
+        view = PlaneView(axes, "LU")
+        yield section(title, view.figure(drawn(view, False), shown, _HEIGHT), caption=caption, wide=False)
+    view, everything = PlaneView("xy", "LU"), np.vstack([shown, lagrange_points(primaries.mass_ratio)])
+    yield section("The whole system", view.figure(drawn(view, True), everything, _HEIGHT), caption=caption, wide=False)
