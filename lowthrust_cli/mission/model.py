@@ -3,9 +3,9 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import reduce
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 

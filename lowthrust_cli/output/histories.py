@@ -244,7 +244,10 @@ def _distance(flight: _Flight) -> Iterator[Card]:
 def _steering(flight: _Flight) -> Card:
     direction, in_plane_title = flight.joined(lambda leg: leg.table.direction_rtn), "from transverse to radial"
     if flight.problem.primaries:
-        direction, in_plane_title = in_rotating_frame(flight.problem, flight.path).direction[:, [1, 0, 2]], "from x to y"
+        direction, in_plane_title = (
+            in_rotating_frame(flight.problem, flight.path).direction[:, [1, 0, 2]],
+            "from x to y",
+        )
     radial, transverse, normal = np.where(thrusting_rows(flight.path), direction.T, np.nan)
     # The cut is at -90 degrees, away from both prograde and retrograde thrust.
     in_plane = (np.degrees(np.arctan2(radial, transverse)) + 90) % 360 - 90

@@ -77,7 +77,10 @@ def rotating_sections(problem: Problem, trajectory: Trajectory) -> Iterator[Html
         traces += [view.line("Thrust", np.where(on, points, np.nan), ORANGE, 3)]
         if not whole:
             traces += [view.arrows(bases[:, :3] / length, shafts / length)]
-            traces += [view.mark("Departure", points[0], GREEN, side=""), view.mark("Arrival", points[-1], PURPLE, side="")]
+            traces += [
+                view.mark("Departure", points[0], GREEN, side=""),
+                view.mark("Arrival", points[-1], PURPLE, side=""),
+            ]
         return [*traces, *_landmarks(problem, view, shown, whole)]
 
     unit = "the distance between the bodies at each moment" if primaries.tracks else f"{length:,.0f} km"

@@ -43,7 +43,9 @@ def segments(problem: Problem, trajectory: Trajectory, departure_epoch_tdb_s: fl
         found += _smooth_segments(problem, path, start_s, departure_epoch_tdb_s)
         start_s, stay = path.time_s[-1], stay_after(problem, trajectory, leg)
         if stay and np.ptp(stay.time_s) > _SHORTEST_SEGMENT_S:
-            found += [replace(own, kind="Stay") for own in _smooth_segments(problem, stay, start_s, departure_epoch_tdb_s)]
+            found += [
+                replace(own, kind="Stay") for own in _smooth_segments(problem, stay, start_s, departure_epoch_tdb_s)
+            ]
     return found
 
 
@@ -75,7 +77,9 @@ def _steps_per_s(scale: Scale, states: Array, mu: float) -> Array:
     """For the motion about one body, from the scaled states relative to it."""
     radius, speed = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).T
     rate = np.maximum(speed, np.sqrt(mu / radius)) / radius / scale.time_s
-    return np.asarray(rate / np.minimum((384 * _CUBIC_ERROR_KM / (radius * scale.length_km)) ** 0.25, _LONGEST_STEP_RAD))
+    return np.asarray(
+        rate / np.minimum((384 * _CUBIC_ERROR_KM / (radius * scale.length_km)) ** 0.25, _LONGEST_STEP_RAD)
+    )
 
 
 def _step_counts(problem: Problem, trajectory: Trajectory) -> Array:

@@ -63,7 +63,9 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 def trajectory_csv(trajectory: Trajectory, departure_epoch_tdb_s: float | None, further: Columns | None = None) -> str:
     epochs = epoch_cells(trajectory.time_s, departure_epoch_tdb_s)
     columns = spread(trajectory, TRAJECTORY_FIELDS)
-    return _text({"time_s": trajectory.time_s, "epoch_tdb": epochs, **columns, "leg": trajectory.leg, **(further or {})})
+    return _text(
+        {"time_s": trajectory.time_s, "epoch_tdb": epochs, **columns, "leg": trajectory.leg, **(further or {})}
+    )
 
 
 def switching_csv(trajectory: Trajectory, cartesian: bool) -> str:

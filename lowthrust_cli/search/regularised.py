@@ -20,8 +20,8 @@ from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.primaries import PeriodicOrbit
 from lowthrust_cli.problem.solution import Trajectory
 from lowthrust_cli.search import tuning
-from lowthrust_cli.search.descents import Descender, Descent, Route, margin
-from lowthrust_cli.search.routes import Exploration, RouteSearch, distinct
+from lowthrust_cli.search.descents import Descender, Descent, Route
+from lowthrust_cli.search.routes import Exploration, RouteSearch
 from lowthrust_cli.search.stacking import Stacker
 from lowthrust_cli.search.swings import SwingStacker
 
@@ -98,29 +98,26 @@ class SundmanDescender(Descender):
 
 
 class _StackedSearch(RouteSearch):
-    @cached_property
-    def patience(self) -> float:
-        return tuning.STACKED_PATIENCE
-
     def is_settled(self, best: Itinerary | None, place: int) -> bool:
-        segments = len(best.legs[0].thrust) if best else 0
-        share = min(1.0, tuning.USUAL_SEGMENTS / max(segments, 1))
-        return (
-            self.planned - self.improved >= share * self.patience or self.planned >= share * tuning.MOST_STACKED_STARTS
-        )
+        """Once every family that is near the best has had its hops, and the best has stood for long enough."""
+        segments, close = len(best.legs[0].thrust) if best else 0, self._beat(tuning.STACKED_HOPPING_MARGIN)
+        starts = self.planned * max(1.0, segments / tuning.USUAL_SEGMENTS)
+        hops = [self._hops[self._family(own)] for own in self._parents if best and own.cost < close]
+        stood = self.planned - self.improved >= tuning.STACKED_PATIENCE
+        return starts >= tuning.MOST_STACKED_STARTS or (stood and min(hops, default=math.inf) >= tuning.LEAST_HOPS)
 
     def plan(self) -> Iterator[Descent]:
-        """One round: fresh starts, and hops from the best of the distinct optima, the better the more."""
-        parents = distinct(self.optima, tuning.OTHER_FAMILY, tuning.MOST_PARENTS) or self.closest
-        best, random = self.optima[0] if self.optima else None, np.random.default_rng(self.planned)
-        beat = best.cost + margin(self.problem, best, tuning.STACKED_KEPT_MARGIN) if best else math.inf
+        """One round: fresh starts, and each kind of hop in turn from the distinct optima."""
+        parents, beat = self._parents, self._beat(tuning.STACKED_KEPT_MARGIN)
+        parents = [own for own in parents if own.cost <= beat]
+        due, random = self._due(parents, tuning.STACKED_HOPPING_MARGIN), np.random.default_rng(self.planned)
         for n in range(tuning.MOST_IN_ROUND):
             self.planned += 1
-            if not parents or n % 2:
+            if not parents or n % tuning.STACKED_FRESH_EVERY == 0:
                 yield Descent((), "random", self.planned, None, beat)
                 continue
-            one, other = (parents[int(len(parents) * random.random() ** 2)] for _ in range(2))
-            known, ending = ((one, None), (None, one), (one, one), (one, other))[n // 2 % 4]
+            (one, rank), other = next(due), parents[int(len(parents) * random.random() ** 2)]
+            known, ending = ((one, None), (None, one), (one, one), (one, None), (None, one), (one, other))[rank % 6]
             yield Descent((), "hop", self.planned, known, beat, ending=ending)
 
 

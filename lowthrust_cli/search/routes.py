@@ -48,6 +48,14 @@ def distinct(itineraries: list[Itinerary], apart: float, most: int) -> list[Itin
     return kept
 
 
+def _merged(kept: list[Itinerary], found: Itinerary, apart: float, most: int) -> list[Itinerary]:
+    """As `distinct` of them all, where those `kept` are distinct already."""
+    cheaper = [own for own in kept if own.cost <= found.cost]
+    if any(distance(known, found) <= apart for known in cheaper):
+        return kept
+    return [*cheaper, found, *(own for own in kept[len(cheaper) :] if distance(found, own) > apart)][:most]
+
+
 @dataclass(eq=False)
 class RouteSearch:
     """The `optima` of one route, best first, and the `closest` of its descents that did not fly.
@@ -83,12 +91,12 @@ class RouteSearch:
         if not math.isfinite(found.cost):
             return
         if not flies(found):
-            self.closest = distinct([*self.closest, found], tuning.OTHER_FAMILY, tuning.MOST_PARENTS)
+            self.closest = _merged(self.closest, found, tuning.OTHER_FAMILY, tuning.MOST_PARENTS)
             return
         best = self.optima[0] if self.optima else None
         if best is None or (found.cost < best.cost and distance(best, found) > tuning.OTHER_FAMILY):
             self.improved = max(self.improved, number)
-        self.optima = distinct([*self.optima, found], tuning.SAME_OPTIMUM, tuning.MOST_OPTIMA)
+        self.optima = _merged(self.optima, found, tuning.SAME_OPTIMUM, tuning.MOST_OPTIMA)
 
     def is_settled(self, best: Itinerary | None, place: int) -> bool:
         """A route that is far behind the `best` of all gets a share of the patience, which falls with its `place`."""
@@ -106,29 +114,34 @@ class RouteSearch:
         self._hops.append(0)
         return len(self._hops) - 1
 
+    @property
+    def _parents(self) -> list[Itinerary]:
+        return distinct(self.optima, tuning.OTHER_FAMILY, tuning.MOST_PARENTS) or self.closest
+
+    def _due(self, parents: list[Itinerary], share: float) -> Iterator[tuple[Itinerary, int]]:
+        """The parent of each hop in turn, with the hops that its family has had.
+
+        One that costs this `share` more than the best gets half as many.
+        """
+        families, unit = [self._family(own) for own in parents], margin(self.problem, parents[0], share)
+        weights = 1 + np.array([own.cost - parents[0].cost for own in parents]) / unit
+        while True:
+            due = int(np.argmin((np.array(self._hops)[families] + 2) * weights))
+            self._hops[families[due]] += 1
+            yield parents[due], self._hops[families[due]] - 1
+
+    def _beat(self, share: float) -> float:
+        return self.optima[0].cost + margin(self.problem, self.optima[0], share) if self.optima else math.inf
+
     def plan(self) -> Iterator[Descent]:
-        """One round: fresh starts, and hops from the best of the distinct optima, the better the more."""
-        route, parents = (
-            self.problem.route,
-            distinct(self.optima, tuning.OTHER_FAMILY, tuning.MOST_PARENTS) or self.closest,
-        )
-        beat = (
-            self.optima[0].cost + margin(self.problem, self.optima[0], tuning.KEPT_MARGIN) if self.optima else math.inf
-        )
-        families = [self._family(parent) for parent in parents]
-        lags = [
-            (own.cost - parents[0].cost) / margin(self.problem, parents[0], tuning.HOPPING_MARGIN) for own in parents
-        ]
+        """One round: fresh starts, and hops from the distinct optima."""
+        route, parents, beat = self.problem.route, self._parents, self._beat(tuning.KEPT_MARGIN)
+        due = self._due(parents, tuning.HOPPING_MARGIN)
         for n in range(int(np.clip(self.patience / 3, tuning.LEAST_PATIENCE, tuning.MOST_IN_ROUND))):
             self.planned += 1
             if parents and n % tuning.FRESH_EVERY:
-                due = int(
-                    np.argmin(
-                        [(self._hops[family] + 2) * (1 + lag) for family, lag in zip(families, lags, strict=True)]
-                    )
-                )
-                yield Descent(route, "hop", self.planned, parents[due], beat, self._hops[families[due]])
-                self._hops[families[due]] += 1
+                parent, rank = next(due)
+                yield Descent(route, "hop", self.planned, parent, beat, rank)
             elif self._fresh % 3 == 2:
                 yield Descent(route, "random", self.planned, None, beat)
                 self._fresh += 1

@@ -24,7 +24,7 @@ from lowthrust_cli.problem.solution import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.pools import POINT_TIME, Flights, fly_pool
 
-_LEAST_LOOP_STEPS, _NEIGHBOURS = 6, 3
+_NEIGHBOURS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,8 @@ class Cuts:
 
     @cached_property
     def elapsed(self) -> Array:
-        return np.abs(self.points[:, POINT_TIME] - self.flights.points[0, 0, POINT_TIME])
+        times = self.flights.points[..., POINT_TIME]
+        return np.abs(times[self.steps, self.numbers] - times[0, 0])
 
     @cached_property
     def delta_v(self) -> Array:
@@ -53,16 +54,25 @@ class Cuts:
         return self.flights.points[:steps, number], self.flights.thrust[1:steps, number]
 
 
-def _random_cuts(flights: Flights, random: np.random.Generator) -> Cuts:
-    """On some of a pool's flights, or on a stretch of a known one, which is more likely to be where it burns."""
-    usable, count = np.isfinite(flights.delta_v), flights.delta_v.shape[1]
-    if count == 1:
-        along = (flights.delta_v / (flights.delta_v[-1] + 1e-300) + np.linspace(0, 1, len(usable))[:, None]) / 2
-        usable &= np.abs(along - random.random()) < tuning.HOP_STRETCH
-    else:
-        usable &= random.random(count) < tuning.LEAST_POOL_SHARE ** random.random()
-    places = np.argwhere(usable)
-    return Cuts(flights, *places[random.permutation(len(places))[: tuning.MOST_CUTS]].T)
+def _stretch(known: Flights, random: np.random.Generator) -> Cuts:
+    """A random part of one flight, which is more likely to be where it burns."""
+    along = (known.delta_v / (known.delta_v[-1] + 1e-300) + np.linspace(0, 1, len(known.delta_v))[:, None]) / 2
+    return Cuts(known, *np.nonzero(np.abs(along - random.random()) < tuning.HOP_STRETCH))
+
+
+def _drawn(pool: Flights, elapsed: float | None, random: np.random.Generator) -> Cuts:
+    """Points on some of a pool's flights: those that are nearest to this time from their end, or else any."""
+    count = pool.delta_v.shape[1]
+    chosen = random.permutation(count)[: math.ceil(count * _log_uniform(tuning.POOL_SHARES, random))]
+    steps, which = np.nonzero(np.isfinite(pool.delta_v[:, chosen]))
+    cuts = Cuts(pool, steps, chosen[which])
+    ranks = random.random(len(steps)) if elapsed is None else np.abs(cuts.elapsed - elapsed)
+    kept = np.argpartition(ranks, most := min(tuning.MOST_CUTS, int(tuning.POOL_STRETCH * len(steps))))[: most + 1]
+    return Cuts(pool, steps[kept], cuts.numbers[kept])
+
+
+def _log_uniform(limits: tuple[float, float], random: np.random.Generator) -> float:
+    return math.exp(random.uniform(*np.log(limits)))
 
 
 class Stacker:
@@ -91,7 +101,7 @@ class Stacker:
         )
 
     def _wanted_times(self, random: np.random.Generator) -> tuple[float, float]:
-        """A longer flight is usually cheaper, but its junction is harder to find, so some starts are made to be long."""
+        """A longer flight is usually cheaper, but its junction is harder to find, so some starts are made long."""
         problem, allowed = self._problem, self._problem.leg.duration
         if problem.objective == "time":
             return allowed.low, allowed.low
@@ -99,15 +109,14 @@ class Stacker:
         shortest = 0.0 if any(event.on_orbit for event in problem.events) else allowed.low
         return shortest + (allowed.high - shortest) * math.sqrt(random.random()), allowed.high
 
-    def _junction(self, first: Cuts, last: Cuts, spliced: int, random: np.random.Generator) -> tuple[int, int] | None:
-        """The best pair of cuts. Where both are of one flight, of `spliced` steps, it must gain or lose a loop."""
+    def _junction(
+        self, first: Cuts, last: Cuts, wanted: tuple[float, float], worth: float, parents: list[float]
+    ) -> tuple[int, int] | None:
+        """The best pair of cuts. A hop as long as one of its `parents` would only lead back to that."""
         if not (len(first.steps) and len(last.steps)):
             return None
-        (shortest, longest), allowed = self._wanted_times(random), self._problem.leg.duration.high
-        worth, lateness = (
-            math.exp(random.uniform(*np.log(tuning.JUNCTION_WORTHS))),
-            self._problem.typical_speed / allowed,
-        )
+        (shortest, longest), allowed = wanted, self._problem.leg.duration.high
+        lateness = self._problem.typical_speed / allowed
         timing = lateness * (longest - shortest < 0.3 * allowed)
         sides = (first, first.elapsed, 1), (last, (shortest + longest) / 2 - last.elapsed, -1)
         keys = [
@@ -117,7 +126,7 @@ class Stacker:
             for own, time, sign in sides
         ]
         # A tree finds the likely pairs, by a distance that takes no account of how near they are to a body.
-        count = len(last.steps) if spliced else min(_NEIGHBOURS, len(last.steps))
+        count = len(last.steps) if len(parents) > 1 else min(_NEIGHBOURS, len(last.steps))
         tree = KDTree(keys[1], compact_nodes=False, balanced_tree=False)
         own, other = (
             np.repeat(np.arange(len(first.steps)), count),
@@ -125,22 +134,34 @@ class Stacker:
         )
         rates = np.maximum(frequency(self._dynamics, first.points)[own], frequency(self._dynamics, last.points)[other])
         position, velocity = np.linalg.norm((first.points[own] - last.points[other])[:, :6].reshape(-1, 2, 3), axis=2).T
-        total, steps = first.elapsed[own] + last.elapsed[other], first.steps[own] + last.steps[other]
+        total = first.elapsed[own] + last.elapsed[other]
+        lengths = first.steps[own] * first.flights.length + last.steps[other] * last.flights.length
         scores = np.hypot(rates * position, velocity) + worth * (first.delta_v[own] + last.delta_v[other])
         scores += lateness * np.abs(total - np.clip(total, shortest, longest))
-        scores[(steps < 2) | (np.abs(steps - spliced) < _LEAST_LOOP_STEPS * bool(spliced)) | np.isnan(scores)] = np.inf
+        alike = (np.abs(lengths[:, None] - np.array(parents)) < tuning.LEAST_LOOP).any(axis=1)
+        scores[(first.steps[own] + last.steps[other] < 2) | alike | np.isnan(scores)] = np.inf
         best = int(scores.argmin())
         return (int(own[best]), int(other[best])) if np.isfinite(scores[best]) else None
 
+    def _cuts(
+        self, before: LegMesh | None, after: LegMesh | None, total: float, random: np.random.Generator
+    ) -> list[Cuts]:
+        """Those of each side. A pool's are about the time that the other side leaves of the `total`."""
+        known = [own and _stretch(self._as_flights(own, side), random) for side, own in ((0, before), (-1, after))]
+        share = random.random()
+        times = [share * total, (1 - share) * total]
+        for side, cuts in enumerate(known):
+            if cuts and len(cuts.steps):
+                times[1 - side] = total - float(np.median(cuts.elapsed))
+        timed = self._problem.objective != "time"
+        return [own or _drawn(self._pools[n], times[n] if timed else None, random) for n, own in enumerate(known)]
+
     def start(self, before: LegMesh | None, after: LegMesh | None, random: np.random.Generator) -> LegMesh | None:
         """One that begins as one known flight does, and ends as another. In place of either, it uses a pool."""
-        ahead, behind = (
-            _random_cuts(self._pools[side] if known is None else self._as_flights(known, side), random)
-            for side, known in ((0, before), (-1, after))
-        )
-        if (
-            pair := self._junction(ahead, behind, len(before.thrust) if before and before is after else 0, random)
-        ) is None:
+        wanted, worth = self._wanted_times(random), _log_uniform(tuning.JUNCTION_WORTHS, random)
+        ahead, behind = self._cuts(before, after, sum(wanted) / 2, random)
+        parents = [own.sundman for own in (before, after) if own]
+        if (pair := self._junction(ahead, behind, wanted, worth, parents)) is None:
             return None
         (first, early), (last, late) = ahead.up_to(pair[0]), behind.up_to(pair[1])
         points = np.vstack([first, last[-2::-1] + (first[-1] - last[-1]) * np.eye(7)[POINT_TIME]])

@@ -121,25 +121,30 @@ MOST_DIAGNOSED, TRIAL_THRUST_FACTORS, CLEARLY_TOO_WEAK = 3, (1.1, 1.3, 1.7, 2.5,
 
 # Regularised legs. Steps and lengths are in the Sundman variable.
 # The step while searching, and for the best that are found; then the fewest segments, and the most while searching.
-COARSE_STEP, FINE_STEP, LEAST_SUNDMAN_SEGMENTS, MOST_SUNDMAN_SEGMENTS = 0.35, 0.12, 24, 3000
+COARSE_STEP, FINE_STEP, LEAST_SUNDMAN_SEGMENTS, MOST_SUNDMAN_SEGMENTS = 0.45, 0.12, 24, 2400
 # As COARSE_STAGES and FINE_STAGES. A flight that outgrows its mesh is solved on at most so many.
-SUNDMAN_STAGES = ((1e-3, 1e-3, 50), (1e-4, 1e-4, 40), (5e-6, 3e-6, 40))
+SUNDMAN_STAGES = ((1e-3, 2e-4, 50), (1e-4, 5e-5, 40), (5e-6, 3e-6, 40))
 SUNDMAN_FINE_STAGES, MOST_RESPACINGS = ((1e-5, 1e-5, 60), (1e-6, 1e-6, 40), (1e-7, 1e-7, 40)), 3
 # The flights in a pool. They are followed for the time allowed at the first rate, and for at least the second length.
-POOL_FLIGHTS, POOL_RATE, LEAST_POOL_LENGTH = 1000, 4.0, 25.0
+POOL_FLIGHTS, POOL_RATE, LEAST_POOL_LENGTH = 1500, 4.0, 25.0
 # A burn gives at most this share of the speed at its end plus the typical speed, and at least the second share of that.
 POOL_DELTA_V, SHORTEST_POOL_BURN = 0.7, 0.01
-# A start draws on at least this share of a pool, and on at most so many of its points. A small share gives variety.
-LEAST_POOL_SHARE, MOST_CUTS = 0.005, 2000
-# A hop cuts a known flight within this share of it, to either side of a random place.
-HOP_STRETCH = 0.2
+# A start draws on a share of a pool's flights from this range, then on this share of their points, and on at most so
+# many. Small shares give variety.
+POOL_SHARES, POOL_STRETCH, MOST_CUTS = (0.03, 1.0), 0.07, 2000
+# A hop cuts a known flight within this share of it, to either side of a random place. It gains or loses this length.
+HOP_STRETCH, LEAST_LOOP = 0.2, 3.0
 # The range of what a unit of delta-v counts for against a unit of the gap at a junction, and the usual Sundman rate.
 JUNCTION_WORTHS, USUAL_RATE = (0.1, 0.8), 2.0
 # The search is settled once so many starts in a row gain nothing, or after so many in all. Flights of more segments
 # than the third figure get fewer in proportion.
-STACKED_PATIENCE, MOST_STACKED_STARTS, USUAL_SEGMENTS = 250, 600, 120
+STACKED_PATIENCE, MOST_STACKED_STARTS, USUAL_SEGMENTS = 256, 544, 85
+# It is not settled while a family that is near the best has had fewer hops than this.
+LEAST_HOPS = 36
+# As FRESH_EVERY and HOPPING_MARGIN. Here the best optimum is often a hop away from a much dearer one.
+STACKED_FRESH_EVERY, STACKED_HOPPING_MARGIN = 3, 0.2
 # The margin beyond which a descent is given up, and the share of the cost by which two families differ.
-STACKED_KEPT_MARGIN, FAMILY_COST = 0.4, 0.05
+STACKED_KEPT_MARGIN, FAMILY_COST = 0.25, 0.05
 # A flight waits on its orbit while its throttle is below this share of the greatest. So many steps of that are kept.
 IDLE_THROTTLE, WAITING_STEPS = 0.01, 2
 # The first and the least step of the continuation into the ephemeris, and how many optima are carried there.
