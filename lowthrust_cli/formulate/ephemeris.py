@@ -65,6 +65,7 @@ class MissionEphemeris:
     def frame(self) -> Frame:
         if self.mission.frame == "body-equator":
             return self.equator
+        assert self.mission.frame != "rotating"
         return self.mission.frame or ("ecliptic" if self.centre.is_sun else "equatorial")
 
     @contextmanager

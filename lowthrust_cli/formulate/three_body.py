@@ -30,7 +30,7 @@ from lowthrust_cli.problem.primaries import OrbitAbout, PeriodicOrbit, Primaries
 # A body of unknown size is taken to have this share of its Hill radius, which is about that of the Moon.
 _UNKNOWN_SIZE = 0.025
 _LONGEST_FLIGHT_TU = 200.0
-# An open flight time is closed at this many times that of a spiral out of the deeper end, plus so many turns of the frame.
+# An open flight time is closed at so many times that of a spiral from the deeper end, plus so many turns of the frame.
 _SPIRALS, _TURNS = 2, 2
 # Solvers step past the ends of the flight while they iterate. This is in TU.
 _TRACK_MARGIN = 1.0

@@ -130,7 +130,10 @@ class LegFlow:
         return Setting(constants, phases)
 
     def fly(self, setting: Setting, start: Array, end: float, tolerance: float) -> Segment | None:
-        """From a node's eight variables and the seven costates, to an `end` of the independent variable. None if the flight breaks down."""
+        """From a node's eight variables and the seven costates, to an `end` of the independent variable.
+
+        None if the flight breaks down.
+        """
         flow, state = self.flow, np.zeros(self._ix.size)
         state[self._places], flow.constants[:] = start, setting.constants
         state[self._ix.independent] = start[self._independent]

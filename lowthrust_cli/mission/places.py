@@ -102,7 +102,7 @@ class CentralBody(Block):
         return keys.index(name_key(name)) % 2 if name_key(name) in keys else None
 
     def system_units(self) -> tuple[float, float, float]:
-        """The mass ratio, LU in km and TU in s. Where a known system is given one unit, Kepler's law gives the other."""
+        """The mass ratio, LU in km and TU in s. If a known system is given one unit, Kepler's law gives the other."""
         mass_ratio, length, mu = units.SYSTEMS.get(self._known or "", (math.nan,) * 3)
         length = self.length or ((mu * self.time**2) ** (1 / 3) if self.time else length)
         return self.mass_ratio or mass_ratio, length, self.time or math.sqrt(length**3 / mu)

@@ -1,7 +1,7 @@
 """The Lyapunov, halo, near-rectilinear halo and distant retrograde families, by pseudo-arclength continuation.
 
-Every member crosses the x-z plane at right angles twice. It is four numbers: x, z and vy at one crossing, and the length
-of the Sundman variable to the other. A family is followed until its members strike a body.
+Every member crosses the x-z plane at right angles twice. It is four numbers: x, z and vy at one crossing, and the
+length of the Sundman variable to the other. A family is followed until its members strike a body.
 """
 
 import math

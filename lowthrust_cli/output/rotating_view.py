@@ -41,7 +41,7 @@ def _end_orbit(problem: Problem, trajectory: Trajectory, side: int) -> tuple[str
 
 
 def _landmarks(problem: Problem, view: PlaneView, shown: Array, whole: bool) -> Iterator[Trace]:
-    """The bodies and the Lagrange points. Of those that a view puts in one place, the nearest to the flight is named."""
+    """The bodies and the Lagrange points. Where several overlap in a view, the nearest to the flight is shown."""
     assert problem.primaries
     primaries, middle = problem.primaries, np.nanmean(shown, axis=0)
     places = np.vstack([primaries.centres, lagrange_points(primaries.mass_ratio)])

@@ -78,7 +78,7 @@ class Primaries:
         if not self.tracks:
             return states
         barycentre, matrix = self._pulsating(time)
-        return np.linalg.solve(matrix, (states - barycentre)[..., None])[..., 0]
+        return np.asarray(np.linalg.solve(matrix, (states - barycentre)[..., None])[..., 0], dtype=float)
 
     def about(self, body: int, time: float) -> tuple[Array, Array]:
         """A body's state, and the matrix that takes an inertial state about it to the change of a flight's state.
@@ -86,7 +86,7 @@ class Primaries:
         That inertial state is along the axes that the rotating frame has at this time.
         """
         if self.tracks:
-            return body * self._body(time, 1), np.kron(np.eye(2), rtn_axes(self._body(time, 0)).T)
+            return body * self._body(time, 1), np.kron(np.eye(2), rtn_axes(self._body(time, 0)).T).astype(float)
         matrix = np.eye(6)
         matrix[3:, :3] = np.cross(_POLE, np.eye(3))
         return np.append(self.centres[body], np.zeros(3)), matrix

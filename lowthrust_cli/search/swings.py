@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lowthrust_cli.astro.elements import to_cartesian, to_equinoctial
 from lowthrust_cli.model.envelope import Envelope
@@ -58,7 +59,7 @@ class SwingStacker(Stacker):
         # Its steps follow the central body alone, since it takes no notice of how near it comes to any other.
         self._far_mesh = mesh_of(problem.with_leg(dynamics=self._two_body), far_field, tuning.COARSE_STEP)
 
-    def _is_near(self, points: Array, factor: float) -> Array:
+    def _is_near(self, points: Array, factor: float) -> NDArray[np.bool_]:
         """Where the third bodies raise the Sundman rate by this factor."""
         return np.asarray(frequency(self._at_rest, points) > factor * frequency(self._two_body, points))
 

@@ -45,7 +45,7 @@ class FlownOrbit:
             least, time = min((least, time), (distances.min(), times[distances.argmin()]))
         for _ in range(_PROJECTIONS):
             along = weights * self.rates(time, self.at(time))
-            time += along @ (weights * (state - self.at(time))) / (along @ along + 1e-300)
+            time += float(along @ (weights * (state - self.at(time))) / (along @ along + 1e-300))
         return self.at(time), self.rates(time, self.at(time))
 
 

@@ -75,7 +75,7 @@ def orbit_error(
     """
     first = meetings[0]
     if isinstance(first, RotatingMeeting):
-        if first.about is None:
+        if first.about is None or first.to_flight is None:
             return abs(float(gradients[0] @ first.along)) * legs[0][0].typical_speed / scale
         return orbit_error([first.about], gradients @ first.to_flight, scale, legs)
     end, orbit = cast(TargetOrbit, first.end), cast(Array, first.orbit)
