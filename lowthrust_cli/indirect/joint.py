@@ -63,7 +63,8 @@ class _Solver:
         """The unknowns whose residuals are `offset`, with the steps damped by the natural monotonicity test."""
         system, damping, centre = self.system, 1.0, start if centre is None else centre
         here, weights = system.evaluate(start, stage, centre), system.weights
-        enough = np.where(system.is_constraint, limits.miss, limits.slope * system.scales)
+        miss = max(limits.miss * system.problem.typical_speed, min(limits.miss, _POLISHING.miss))
+        enough = np.where(system.is_constraint, miss, limits.slope * system.scales)
 
         def is_root(at: Evaluation | None) -> bool:
             return at is not None and bool((np.abs(at.residuals - offset) < enough).all())

@@ -137,7 +137,7 @@ class JointSystem:
         for flow, nodes, places in zip(flows, layout.nodes, self._costates, strict=True):
             factors = flow.coordinate_weights(self.start[nodes])
             self._sizes[nodes[:, :6]], self._sizes[places[:, :6]] = factors, 1 / factors[:-1]
-            weights[places[:, :6]] = 1 / (flow.costate_size * math.sqrt(len(places)))
+            weights[places[:, :6]] = 1 / (flow.costate_size * math.sqrt(len(places)) * problem.typical_speed)
         weights *= self._sizes
         self.scales = np.maximum(self._sizes, 1.0)[self._equations]
         weights[self._rows] = 0.1 / (1 + np.abs(layout.multipliers).max())

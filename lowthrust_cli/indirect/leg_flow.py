@@ -96,7 +96,7 @@ class LegFlow:
     def coordinate_weights(self, nodes: Array) -> Array:
         """For rows of a node's variables. Near a body, a small change of position is worth a large one of velocity."""
         if isinstance(dynamics := self._model.dynamics, Regularised):
-            return point_weights(dynamics, nodes[:, POINT])[:, :6]
+            return point_weights(dynamics, nodes[:, POINT])[:, :6] / dynamics.typical_speed
         return np.ones((len(nodes), 6))
 
     def own_costates(self, costates: Array) -> Array:

@@ -23,6 +23,8 @@ FIXED_WIDTH = 1e-10
 _TO_BOUNDARY = 0.99
 # The shift of the diagonal: its limits, and its factors when the matrix needs more and from one step to the next.
 _LEAST_SHIFT, _MOST_SHIFT, _SHIFT_GROWTH, _SHIFT_DECAY = 1e-7, 1e6, 6.0, 4.0
+# A large shift makes any step look small. Where its size has a meaning, it must end below this times the barrier.
+_SETTLED_SHIFT = 1e4
 # A step that must be cut below this share raises the shift, as a trust region would shrink.
 _SHORT_STEP = 0.05
 _MOST_CORRECTIONS, _MOST_BACKTRACKS = 2, 12
@@ -53,7 +55,7 @@ class InteriorPoint:
     """
 
     def __init__(self, program: Program, order: Array, barrier: float, push: float, sizes: Array | None = None) -> None:
-        self._shift_weights = 1.0 if sizes is None else sizes**-2
+        self._shift_weights, self._settled_shift = (1.0, math.inf) if sizes is None else (sizes**-2, _SETTLED_SHIFT)
         self._width = width = len(program.guess)
         low, high = np.append(program.low, program.row_low), np.append(program.high, program.row_high)
         self._moves = high - low > FIXED_WIDTH
@@ -119,12 +121,12 @@ class InteriorPoint:
             self.iterations += 1
             if (newton := self._newton_system()) is None:
                 return False
-            residuals = self._residuals(self._values, self._primal, self.multipliers)
+            residuals, shift = self._residuals(self._values, self._primal, self.multipliers), self._shift
             step = newton(residuals)
             decrement = abs(step.descent + self.multipliers @ residuals)
             decrement += np.abs((self.multipliers + step.dual) * residuals).sum()
             self._line_search(newton, step, residuals)
-            if not decrement > barrier:
+            if not (decrement > barrier or shift > self._settled_shift * barrier):
                 return math.isfinite(decrement)
         return False
 

@@ -124,7 +124,7 @@ MOST_DIAGNOSED, TRIAL_THRUST_FACTORS, CLEARLY_TOO_WEAK = 3, (1.1, 1.3, 1.7, 2.5,
 COARSE_STEP, FINE_STEP, LEAST_SUNDMAN_SEGMENTS, MOST_SUNDMAN_SEGMENTS = 0.45, 0.12, 24, 2400
 # As COARSE_STAGES and FINE_STAGES. A flight that outgrows its mesh is solved on at most so many.
 SUNDMAN_STAGES = ((1e-3, 2e-4, 50), (1e-4, 5e-5, 40), (5e-6, 3e-6, 40))
-SUNDMAN_FINE_STAGES, MOST_RESPACINGS = ((1e-5, 1e-5, 60), (1e-6, 1e-6, 40), (1e-7, 1e-7, 40)), 3
+SUNDMAN_FINE_STAGES, MOST_RESPACINGS = ((1e-5, 1e-5, 100), (1e-6, 1e-6, 200), (1e-7, 1e-7, 150)), 3
 # The flights in a pool. They are followed for the time allowed at the first rate, and for at least the second length.
 POOL_FLIGHTS, POOL_RATE, LEAST_POOL_LENGTH = 1500, 4.0, 25.0
 # A burn gives at most this share of the speed at its end plus the typical speed, and at least the second share of that.
