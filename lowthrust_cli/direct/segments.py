@@ -330,4 +330,5 @@ class SegmentProgram:
         shortfalls = np.array([misses[leg.rows[:, :8]].sum() for leg in self._legs])
         shortfalls *= 1 + misses[self._events.rows].sum() / (shortfalls.sum() + 1e-300)
         own = point[self._events.variables], multipliers[self._events.rows]
-        return Itinerary(self._guess.route, tuple(legs), self.costs()[0], shortfalls, *own)
+        work = solver.iterations * sum(len(leg.thrust) for leg in legs)
+        return Itinerary(self._guess.route, tuple(legs), self.costs()[0], shortfalls, *own, work)

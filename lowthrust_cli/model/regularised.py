@@ -216,6 +216,14 @@ def motion(dynamics: Regularised, points: Array, accelerations: Array) -> Array:
     return rates
 
 
+def stepped(dynamics: Regularised, points: Array, accelerations: Array, step: float) -> Array:
+    """The points after one classical Runge-Kutta step of the Sundman variable."""
+    slopes = [motion(dynamics, points, accelerations)]
+    for share in (0.5, 0.5, 1.0):
+        slopes.append(motion(dynamics, points + share * step * slopes[-1], accelerations))
+    return points + step / 6 * (slopes[0] + 2 * (slopes[1] + slopes[2]) + slopes[3])
+
+
 def frequency(dynamics: Regularised, points: Array) -> Array:
     """The rate of the Sundman variable in time, which is about how quickly an orbit turns there."""
     return 1 / motion(dynamics, points, np.zeros((len(points), 3)))[:, 6]

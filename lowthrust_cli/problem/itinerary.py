@@ -65,7 +65,8 @@ class Itinerary:
     """The legs of one `route`, in scaled units on the problem's clock, and their `cost`.
 
     `shortfalls` has, for each leg, about the delta-v that is missing. A solved itinerary keeps the values of the
-    variables that `model.encounters` adds, and the multipliers of its rows for a unit weight on the cost.
+    variables that `model.encounters` adds, and the multipliers of its rows for a unit weight on the cost. The `work`
+    of finding it is the iterations times the segments, which unlike the time taken is the same on any machine.
     """
 
     route: tuple[str, ...]
@@ -74,6 +75,7 @@ class Itinerary:
     shortfalls: Array = field(default_factory=lambda: np.empty(0))
     event_variables: Array = field(default_factory=lambda: np.empty(0))
     event_multipliers: Array = field(default_factory=lambda: np.empty(0))
+    work: int = 0
 
     @property
     def ends(self) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lowthrust_cli.astro.elements import rtn_axes
 from lowthrust_cli.model.clearance import clearance_of
-from lowthrust_cli.model.regularised import NearBodies, Regularised, frequency, motion
+from lowthrust_cli.model.regularised import NearBodies, Regularised, frequency, stepped
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Place, Problem
 from lowthrust_cli.problem.primaries import RotatingPlace
@@ -109,10 +109,7 @@ def fly_pool(problem: Problem, acceleration: float, side: int, horizon: float, s
     for _ in range(int(min(length / tuning.COARSE_STEP, tuning.MOST_SUNDMAN_SEGMENTS * 0.8))):
         lasting = tuning.COARSE_STEP / frequency(dynamics, points)
         thrust = burns.thrust(dynamics, points, way * (points[:, POINT_TIME] - origin), lasting)
-        slopes = [motion(dynamics, points, acceleration * thrust)]
-        for share in (0.5, 0.5, 1.0):
-            slopes.append(motion(dynamics, points + share * step * slopes[-1], acceleration * thrust))
-        points = points + step / 6 * (slopes[0] + 2 * (slopes[1] + slopes[2]) + slopes[3])
+        points = stepped(dynamics, points, acceleration * thrust, step)
         going = (way * (points[:, POINT_TIME] - origin) < horizon) & (clearance.room(points) > 0)
         spent.append(np.where(going, spent[-1] + acceleration * np.linalg.norm(thrust, axis=1) * lasting, np.nan))
         rows.append(points)

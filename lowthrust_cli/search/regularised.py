@@ -13,14 +13,14 @@ import numpy as np
 
 from lowthrust_cli.direct.sundman_segments import STEP_GROWTH, SundmanProgram, respaced
 from lowthrust_cli.model.envelope import envelope_of, with_slow_duty_as_coasts
-from lowthrust_cli.model.regularised import Regularised
+from lowthrust_cli.model.regularised import Regularised, stepped
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.itinerary import TIME, Itinerary, LegMesh
+from lowthrust_cli.problem.itinerary import POINT, TIME, Itinerary, LegMesh
 from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.primaries import PeriodicOrbit
 from lowthrust_cli.problem.solution import Trajectory
 from lowthrust_cli.search import tuning
-from lowthrust_cli.search.descents import Descender, Descent, Route
+from lowthrust_cli.search.descents import Descender, Descent, Route, flies
 from lowthrust_cli.search.routes import Exploration, RouteSearch
 from lowthrust_cli.search.stacking import Stacker
 from lowthrust_cli.search.swings import SwingStacker
@@ -46,6 +46,19 @@ def _without_waiting(problem: Problem, mesh: LegMesh) -> LegMesh:
     return LegMesh(states, mesh.thrust[first:last], sundman=mesh.sundman * (last - first) / len(mesh.thrust))
 
 
+def _leaps(dynamics: Regularised, mesh: LegMesh, acceleration: float) -> bool:
+    """Whether a segment ends with a velocity that neither a coast in shorter steps nor the thrust explains.
+
+    A fast flyby can be over within one segment, and the program would then take a free impulse from its error.
+    """
+    points, step = mesh.states[:-1, POINT], mesh.sundman / len(mesh.thrust) / tuning.CHECKING_STEPS
+    for _ in range(tuning.CHECKING_STEPS):
+        points = stepped(dynamics, points, 0 * mesh.thrust, step)
+    burns = acceleration * np.linalg.norm(mesh.thrust, axis=1) * np.diff(mesh.states[:, TIME])
+    misses = np.linalg.norm(points[:, 3:6] - mesh.states[1:, 3:6], axis=1)
+    return not (misses < 3 * burns + tuning.LEAP * dynamics.typical_speed).all()
+
+
 @dataclass(frozen=True, eq=False)
 class SundmanDescender(Descender):
     """With a `far_field` flight, which ignores the near bodies, the pools only lead from the ends to that."""
@@ -61,22 +74,28 @@ class SundmanDescender(Descender):
     def _solved(
         self, start: LegMesh, step: float, stages: tuple[tuple[float, float, int], ...], beat: float, fine: bool
     ) -> Itinerary:
-        """A flight that has outgrown its mesh is given more segments, and solved again."""
-        problem, found, dynamics = with_slow_duty_as_coasts(self.problem), _LOST, self.problem.leg.dynamics
+        """A flight that has outgrown its mesh, or leaps past a body, is given more segments and solved again."""
+        problem, found, work = with_slow_duty_as_coasts(self.problem), _LOST, 0
+        dynamics = problem.leg.dynamics
         assert isinstance(dynamics, Regularised)
         for _ in range(tuning.MOST_RESPACINGS):
             most = int(tuning.MOST_SUNDMAN_SEGMENTS * tuning.COARSE_STEP / step)
             if (mesh := respaced(dynamics, start, step, tuning.LEAST_SUNDMAN_SEGMENTS, most)) is None:
                 break
-            program = SundmanProgram(problem, self.envelope, Itinerary((), (mesh,)))
+            program, hopeless = SundmanProgram(problem, self.envelope, Itinerary((), (mesh,))), False
             for done, stage in enumerate(stages):
                 converged = program.solve(*stage, self.deadline)
-                if (done or converged) and program.costs()[1] > beat:
-                    return replace(program.itinerary(), cost=math.inf)
+                if hopeless := (done > 0 or converged) and program.costs()[1] > beat:
+                    break
             found = program.itinerary(with_costates=fine)
-            if (start := found.legs[0]).sundman < 0.97 * STEP_GROWTH * mesh.sundman:
+            start, work = found.legs[0], work + found.work
+            if hopeless:
+                return replace(found, cost=math.inf, work=work)
+            if flies(found) and _leaps(dynamics, start, self.stacker.acceleration):
+                found, step, stages = _LOST, step / 2, stages[-2:]
+            elif start.sundman < 0.97 * STEP_GROWTH * mesh.sundman:
                 break
-        return found
+        return replace(found, work=work)
 
     @np.errstate(all="ignore")
     def __call__(self, descent: Descent) -> Itinerary:
@@ -98,13 +117,19 @@ class SundmanDescender(Descender):
 
 
 class _StackedSearch(RouteSearch):
+    work = 0
+
+    def add(self, number: int, found: Itinerary) -> None:
+        self.work += found.work + tuning.WORK_OF_START
+        super().add(number, found)
+
     def is_settled(self, best: Itinerary | None, place: int) -> bool:
         """Once every family that is near the best has had its hops, and the best has stood for long enough."""
-        segments, close = len(best.legs[0].thrust) if best else 0, self._beat(tuning.STACKED_HOPPING_MARGIN)
-        starts = self.planned * max(1.0, segments / tuning.USUAL_SEGMENTS)
+        length, close = best.legs[0].sundman if best else 0.0, self._beat(tuning.STACKED_HOPPING_MARGIN)
+        spent = self.work >= tuning.MOST_STACKED_WORK * min(max(length / tuning.USUAL_LENGTH, 1.0), tuning.LONG_SEARCH)
         hops = [self._hops[self._family(own)] for own in self._parents if best and own.cost < close]
         stood = self.planned - self.improved >= tuning.STACKED_PATIENCE
-        return starts >= tuning.MOST_STACKED_STARTS or (stood and min(hops, default=math.inf) >= tuning.LEAST_HOPS)
+        return spent or (stood and min(hops, default=math.inf) >= tuning.LEAST_HOPS)
 
     def plan(self) -> Iterator[Descent]:
         """One round: fresh starts, and each kind of hop in turn from the distinct optima."""

@@ -81,20 +81,20 @@ class Stacker:
     def __init__(self, problem: Problem, envelope: Envelope, seed: int) -> None:
         assert isinstance(problem.leg.dynamics, Regularised)
         self._problem, self._dynamics, self._seed = problem, problem.leg.dynamics, seed
-        self._acceleration = float(envelope.thrust_at(np.array([envelope.offset]))[0]) / problem.departure.mass.high
+        self.acceleration = float(envelope.thrust_at(np.array([envelope.offset]))[0]) / problem.departure.mass.high
 
     @cached_property
     def _pools(self) -> list[Flights]:
         problem, steady = self._problem, self._problem.objective == "time"
         return [
-            fly_pool(problem, self._acceleration, side, problem.leg.duration.high, steady, self._seed)
+            fly_pool(problem, self.acceleration, side, problem.leg.duration.high, steady, self._seed)
             for side in (0, -1)
         ]
 
     def _as_flights(self, known: LegMesh, side: int) -> Flights:
         """A known flight, as one from its departure (0) or, backwards, to its arrival (-1)."""
         order = slice(None, None, -1 if side else 1)
-        spent = self._acceleration * np.linalg.norm(known.thrust, axis=1) * np.diff(known.states[:, TIME])
+        spent = self.acceleration * np.linalg.norm(known.thrust, axis=1) * np.diff(known.states[:, TIME])
         thrust, delta_v = np.vstack([np.zeros(3), known.thrust[order]]), np.append(0.0, np.cumsum(spent[order]))
         return Flights(
             known.states[order, POINT][:, None], thrust[:, None], delta_v[:, None], known.sundman / len(spent)
@@ -171,7 +171,7 @@ class Stacker:
 
     def _mesh(self, points: Array, thrust: Array, length: float) -> LegMesh:
         leg, mass = self._problem.leg, self._problem.departure.mass.high
-        spent = self._acceleration * np.linalg.norm(thrust, axis=1) * np.diff(points[:, POINT_TIME])
+        spent = self.acceleration * np.linalg.norm(thrust, axis=1) * np.diff(points[:, POINT_TIME])
         delta_v = np.append(0.0, np.cumsum(spent))
         masses = (
             mass * np.exp(-delta_v / leg.engine.rating(leg.power).exhaust_speed)

@@ -67,7 +67,7 @@ class SwingStacker(Stacker):
         """The last points of the flights from one end that get clear, with the most promising first."""
         problem, radian = self._problem, float(1 / frequency(self._two_body, end)[0])
         horizon = min(problem.leg.duration.high / 2, tuning.SWING_ANGLE * radian)
-        flights = fly_pool(problem, self._acceleration, side, horizon, True, self._seed)
+        flights = fly_pool(problem, self.acceleration, side, horizon, True, self._seed)
         last = Cuts(flights, np.isfinite(flights.delta_v).sum(axis=0) - 1, np.arange(flights.delta_v.shape[1]))
         # The far field's costates are the slopes of the cost of the rest of the flight.
         times, states = scaled_states(problem, self._far_field)

@@ -136,9 +136,14 @@ POOL_SHARES, POOL_STRETCH, MOST_CUTS = (0.03, 1.0), 0.07, 2000
 HOP_STRETCH, LEAST_LOOP = 0.2, 3.0
 # The range of what a unit of delta-v counts for against a unit of the gap at a junction, and the usual Sundman rate.
 JUNCTION_WORTHS, USUAL_RATE = (0.1, 0.8), 2.0
-# The search is settled once so many starts in a row gain nothing, or after so many in all. Flights of more segments
-# than the third figure get fewer in proportion.
-STACKED_PATIENCE, MOST_STACKED_STARTS, USUAL_SEGMENTS = 256, 544, 85
+# A coarse flight is checked by so many steps in each segment. It may miss the next node by this share of a usual speed.
+CHECKING_STEPS, LEAP = 6, 0.02
+# The search is settled once so many starts in a row gain nothing.
+STACKED_PATIENCE = 256
+# It also ends after this much work, in iterations times segments, of which making a start counts for the second.
+MOST_STACKED_WORK, WORK_OF_START = 1_900_000, 1000
+# A flight that is longer than this gets more work in proportion, up to the second factor.
+USUAL_LENGTH, LONG_SEARCH = 55.0, 3.0
 # It is not settled while a family that is near the best has had fewer hops than this.
 LEAST_HOPS = 36
 # As FRESH_EVERY and HOPPING_MARGIN. Here the best optimum is often a hop away from a much dearer one.
