@@ -48,6 +48,9 @@ class _Limits:
 
 _FROM_AFAR, _TRACKING = _Limits(1e-5, 1e-4, 15, 0.05), _Limits(1e-4, 1e-3, 6, 0.3)
 _SHARPENING, _POLISHING = _Limits(1e-7, 1e-5, 12, 0.05), _Limits(2e-11, 1e-5, 6, 0.3)
+# The date of a close pass lies in a long curved valley, along which the proximal terms hold a root back. If it is not
+# yet an extremal, it is let go by steps to each of these softnesses.
+_SLIDING, _FURTHER_SOFTNESSES = _Limits(2e-11, 1e-5, 15, 0.02), (1e-9, 1e-9, 1e-10, 1e-11)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +129,17 @@ class _Solver:
             root = self.newton(root.unknowns, rough, _SHARPENING)
         return root
 
+    def polished(self, smooth: Evaluation) -> Iterator[Evaluation]:
+        """The bang-bang root next to a smooth one, and on a regularised leg a more exact one after it."""
+        if not self.system.problem.legs[0].dynamics.is_regularised:
+            yield from filter(None, [self.finish(smooth, self.sharp) or self.touching(smooth)])
+        elif first := self.finish(smooth, self.sharp, _SLIDING) or self.touching(smooth):
+            yield (root := first)
+            for softness in _FURTHER_SOFTNESSES:
+                root = self.newton(root.unknowns, replace(root.stage, softness=softness), _SLIDING) or root
+            if root is not first:
+                yield root
+
     def touching(self, smooth: Evaluation) -> Evaluation | None:
         """The root of a throttle table whose flight touches the power that a level needs, found as for one leg."""
         widest, narrowest = TOUCH_SMOOTHINGS
@@ -201,9 +215,10 @@ def shoot(job: Job, itinerary: Itinerary) -> Iterator[tuple[Candidate, float]]:
         solver, roots = _Solver(JointSystem(job.problem, itinerary), job, *stages), []
         for root in solver.smooth_roots():
             roots.append(root)
-            if sharp := solver.finish(root, solver.sharp) or solver.touching(root):
+            for sharp in solver.polished(root):
                 yield from solver.candidates(sharp)
                 roots, smooth = [], []
+            if not roots:
                 break
         last, smooth = (solver, roots) if roots else (last, smooth)
     for root in reversed(smooth):

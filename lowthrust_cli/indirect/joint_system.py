@@ -24,6 +24,7 @@ from lowthrust_cli.indirect.leg_flow import (
     date_slopes,
     independent_column,
 )
+from lowthrust_cli.model.regularised import NearBodies
 from lowthrust_cli.model.switches import ThrottleLaw
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.batch import Indices
@@ -137,6 +138,9 @@ class JointSystem:
         for flow, nodes, places in zip(flows, layout.nodes, self._costates, strict=True):
             factors = flow.coordinate_weights(self.start[nodes])
             self._sizes[nodes[:, :6]], self._sizes[places[:, :6]] = factors, 1 / factors[:-1]
+            if isinstance(problem.legs[0].dynamics, NearBodies):
+                # A whole pass moves with its body when its time changes, which is harmless to first order.
+                weights[nodes[:, :3]] = (factors[:, :3] * problem.typical_speed) ** -0.5
             weights[places[:, :6]] = 1 / (flow.costate_size * math.sqrt(len(places)) * problem.typical_speed)
         weights *= self._sizes
         self.scales = np.maximum(self._sizes, 1.0)[self._equations]

@@ -26,6 +26,8 @@ _MOST_ITERATIONS, _CONVERGED, _BISECTIONS = 8, 1e-11, 45
 _LEAST_COSINE = 0.98
 # A halo orbit is near-rectilinear if it comes within this share of the Hill radius. About there it becomes stable.
 _RECTILINEAR = 0.3
+# A smaller retrograde orbit than this share of the Hill radius is lost in the rounding of barycentric coordinates.
+_SMALLEST_DRO = 0.025
 _SAMPLES = np.linspace(0.0, 1.0, 129)
 
 
@@ -149,12 +151,9 @@ class _Continuation:
 
     def dro(self, _: int) -> Iterator[Member]:
         """From a low retrograde circle. The first crossing is that between the bodies."""
-        mu, radius = self.primaries.mass_ratio, 1.02 * self.primaries.radii[1]
+        mu, radius = self.primaries.mass_ratio, max(1.02 * self.primaries.radii[1], _SMALLEST_DRO * self.hill)
         speed = math.sqrt(mu / radius)
-        along = np.array([-1.0, 0.0, 1 - speed / (2 * radius), 0.0])
-        first = self.corrected(
-            np.array([1 - mu - radius, 0.0, speed + radius, math.pi]), np.sign(along[0]) * np.eye(4)[0]
-        )
+        first = self.corrected(np.array([1 - mu - radius, 0.0, speed + radius, math.pi]), -np.eye(4)[0])
         return self.members(first)
 
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -111,13 +112,14 @@ class SundmanDescender(Descender):
             start = self.stacker.start(before, after, np.random.default_rng([self.seed, descent.number]))
         if start is None:
             return _LOST
-        return self._solved(
-            start, tuning.COARSE_STEP, tuning.SUNDMAN_STAGES[descent.kind == "resume" :], descent.beat, False
-        )
+        stages = tuning.SWING_STAGES if self.far_field else tuning.SUNDMAN_STAGES
+        return self._solved(start, tuning.COARSE_STEP, stages[descent.kind == "resume" :], descent.beat, False)
 
 
+@dataclass(eq=False)
 class _StackedSearch(RouteSearch):
-    work = 0
+    in_round: ClassVar[int] = tuning.MOST_IN_ROUND
+    work: int = 0
 
     def add(self, number: int, found: Itinerary) -> None:
         self.work += found.work + tuning.WORK_OF_START
@@ -136,7 +138,7 @@ class _StackedSearch(RouteSearch):
         parents, beat = self._parents, self._beat(tuning.STACKED_KEPT_MARGIN)
         parents = [own for own in parents if own.cost <= beat]
         due, random = self._due(parents, tuning.STACKED_HOPPING_MARGIN), np.random.default_rng(self.planned)
-        for n in range(tuning.MOST_IN_ROUND):
+        for n in range(self.in_round):
             self.planned += 1
             if not parents or n % tuning.STACKED_FRESH_EVERY == 0:
                 yield Descent((), "random", self.planned, None, beat)
@@ -146,15 +148,25 @@ class _StackedSearch(RouteSearch):
             yield Descent((), "hop", self.planned, known, beat, ending=ending)
 
 
+class _SwingSearch(_StackedSearch):
+    """There are few ways to swing past a body, and every start keeps the rest of the flight."""
+
+    in_round = tuning.SWINGS_IN_ROUND
+
+    def is_settled(self, best: Itinerary | None, place: int) -> bool:
+        return bool(best and self.planned - self.improved >= self.in_round) or super().is_settled(best, place)
+
+
 class SundmanExploration(Exploration):
     def __init__(self, job: Job, far_field: Trajectory | None = None) -> None:
+        self._kind = _SwingSearch if far_field else _StackedSearch
         problem, envelope = job.problem, envelope_of(with_slow_duty_as_coasts(job.problem))
         super().__init__(
             job, SundmanDescender(problem, envelope, job.settings.seed, job.last_moment, far_field=far_field)
         )
 
     def _route(self, route: Route) -> RouteSearch:
-        return self.routes.setdefault(route, _StackedSearch(self.job.problem))
+        return self.routes.setdefault(route, self._kind(self.job.problem))
 
     def _nudges(self) -> list[Descent]:
         return []

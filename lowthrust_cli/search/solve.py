@@ -12,7 +12,7 @@ from lowthrust_cli.problem import Problem, Settings
 from lowthrust_cli.problem.events import UNBOUNDED
 from lowthrust_cli.problem.method import Job, Listener, Trace
 from lowthrust_cli.problem.solution import NEARLY, NOT_FLOWN, Solution, Trajectory
-from lowthrust_cli.search.close_passes import near_bodies, solve_close_pass, without
+from lowthrust_cli.search.close_passes import near_bodies, without
 from lowthrust_cli.search.diagnosis import counts_text, failed_checks, failure, too_little_propellant
 from lowthrust_cli.search.dry_mass import fits, least_fuel, within_dry_mass
 from lowthrust_cli.search.methods import SOLVERS, Solver, direct, indirect
@@ -60,6 +60,8 @@ def _any(job: Job, guess: Trajectory | None) -> Solution:
     job.trace.stage(f"solving without {' and '.join(body.name for body in bodies)}")
     far_field = solve(job.aside(without(job.problem, bodies), job.time_left_s / 3), None)
     if far_field.solved and far_field.trajectory:
+        from lowthrust_cli.search.three_body import solve_close_pass
+
         found = solve_close_pass(job, bodies, far_field.trajectory, guess)
         if found.solved or job.time_left_s < 0:
             return found

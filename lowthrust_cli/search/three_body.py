@@ -1,4 +1,4 @@
-"""A three-body mission: the search in the restricted problem, and the continuation of its optima into the ephemeris."""
+"""Missions among several bodies: the restricted problem, its continuation into the ephemeris, and a close pass."""
 
 from dataclasses import replace
 
@@ -7,15 +7,19 @@ import numpy as np
 from lowthrust_cli.astro.constants import DAY_S
 from lowthrust_cli.astro.elements import rtn_axes
 from lowthrust_cli.astro.track import DEGREE, Track
-from lowthrust_cli.model.regularised import EphemerisModel
+from lowthrust_cli.model.clearance import clearance_of
+from lowthrust_cli.model.forces import ThirdBody
+from lowthrust_cli.model.regularised import EphemerisModel, NearBodies
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.symbolic import with_each
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.itinerary import TIME, Itinerary, LegMesh
 from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.primaries import Primaries
-from lowthrust_cli.problem.solution import Solution, Trajectory
+from lowthrust_cli.problem.sampling import scaled_cartesian
+from lowthrust_cli.problem.solution import Solution, Trajectory, Verification
 from lowthrust_cli.search import tuning
+from lowthrust_cli.search.close_passes import without
 from lowthrust_cli.search.descents import Descent, flies
 from lowthrust_cli.search.obstacles import Obstacle
 from lowthrust_cli.search.regularised import SundmanDescender, SundmanExploration
@@ -92,10 +96,24 @@ def _extra_cost(problem: Problem, restricted: Solution, found: Solution) -> dict
     return {} if before is None or after is None else {f"ephemeris_cost_{unit}": (after - before) / size}
 
 
-def _searched(job: Job, guess: Trajectory | None) -> tuple[SundmanExploration, Solution]:
-    search = SundmanExploration(job)
+def _concluded(search: SundmanExploration, obstacle: Obstacle) -> Solution:
+    """With a note if the flight skims a body, which it does wherever that pays."""
+    problem, found = search.job.problem, concluded(search, obstacle)
+    if found.trajectory is None:
+        return found
+    points = np.column_stack(scaled_cartesian(problem, found.trajectory)[::-1])
+    if clearance_of(problem, 0).room(points)[1:-1].min() > tuning.SKIMMING:
+        return found
+    note = "the flight passes a body as closely as is allowed, which is at its surface unless `constraints` limits that"
+    return replace(found, notes=(*found.notes, note))
+
+
+def _searched(
+    job: Job, guess: Trajectory | None, far_field: Trajectory | None = None
+) -> tuple[SundmanExploration, Solution]:
+    search = SundmanExploration(job, far_field)
     guesses = [Itinerary((), (mesh,)) for mesh in ([mesh_of(job.problem, guess)] if guess else []) if mesh]
-    return search, concluded(search, explored(search, guesses))
+    return search, _concluded(search, explored(search, guesses))
 
 
 @np.errstate(all="ignore")
@@ -120,5 +138,26 @@ def solve_three_body(job: Job, guess: Trajectory | None) -> Solution:
         search.cut_short = True
     search.refine(carried)
     reason = "the optima of the restricted problem were lost on the way into the ephemeris"
-    found = concluded(search, Obstacle(reason, "try another epoch, or allow more time or thrust"))
+    found = _concluded(search, Obstacle(reason, "try another epoch, or allow more time or thrust"))
     return replace(found, details={**found.details, **_extra_cost(problem, restricted, found)})
+
+
+@np.errstate(all="ignore")
+def solve_close_pass(job: Job, bodies: list[ThirdBody], far_field: Trajectory, guess: Trajectory | None) -> Solution:
+    """`far_field` is the best flight without the bodies. Every answer is verified against the job's own problem."""
+    problem = job.problem
+    dynamics = NearBodies(
+        1.0,
+        max(problem.leg.least_radius, problem.leg.distance.low),
+        tuple(bodies),
+        tuple(body.track.velocity() for body in bodies),
+    )
+    posed = without(problem, bodies).with_leg(dynamics=dynamics)
+
+    def verifier(own: Problem, trajectory: Trajectory, optimality: bool, deadline: float) -> Verification:
+        return job.verifier(problem, trajectory, optimality, deadline)
+
+    job.trace.stage(f"searching the swings past {' and '.join(body.name for body in bodies)}")
+    found = _searched(replace(job.posing(posed), verifier=verifier), guess, far_field)[1]
+    # The search looks only near one count of revolutions, so it rules nothing out.
+    return replace(found, out_of_reach=False)

@@ -160,3 +160,7 @@ RESTRICTED_SHARE = 0.6
 SWING_ANGLE = 2.0
 # It must end where that body raises the Sundman rate by less than this factor, which is about three Hill radii away.
 CLEAR_RATE = 1.05
+# The costates of a swing are thousands of times the usual, so its descents are longer, and a round has fewer.
+SWING_STAGES, SWINGS_IN_ROUND = ((1e-3, 2e-4, 150), (1e-4, 5e-5, 150), (5e-6, 3e-6, 100), (1e-6, 1e-6, 60)), 12
+# A flight that comes within this share of its least allowed distance from a body gets a note.
+SKIMMING = 1e-3

@@ -11,16 +11,18 @@ from lowthrust_cli.problem.solution import Check, Trajectory, Verification
 from lowthrust_cli.verify.agreement import STATE_LIMIT, agreement_checks
 from lowthrust_cli.verify.ends import Meeting, meet
 from lowthrust_cli.verify.flight import fly, fly_in_pieces
+from lowthrust_cli.verify.forces import ThirdBodyTwin, force_twins
 from lowthrust_cli.verify.limits import limit_checks
 from lowthrust_cli.verify.orbit_limits import element_checks
-from lowthrust_cli.verify.table import ScaledRows
+from lowthrust_cli.verify.table import ScaledRows, size
 
 MISS_LIMIT = 1e-6
 START_LIMIT = 1e-7
 # With no more revolutions than this, a flight must be flyable by the clock.
 _LONG_SPIRAL = 20
 # An unstable orbit multiplies the rounding of a row a thousandfold in each period, so that no table could be flown
-# for many periods in one piece. A three-body flight is then flown in so many, with the same limit on their total miss.
+# for many periods in one piece. A close flyby does as much at once. Such a flight is then flown in so many pieces,
+# with the same limit on their total miss.
 _PIECES = (3, 10)
 
 FAULTY_ROWS, BROKEN_FLIGHT = "rows are finite and in order", "flight follows the rows to the end"
@@ -42,6 +44,16 @@ class FlownLeg:
     miss: Array
 
 
+def _passes_close(problem: Problem, table: ScaledRows) -> bool:
+    """Whether a third body ever pulls harder than the central one."""
+    bodies = (force.force for force in force_twins(problem.leg.forces) if isinstance(force, ThirdBodyTwin))
+    position = table.state[:, :3]
+    return any(
+        (body.mu * size(position) ** 2 > size(position - body.track.derivative(table.time)) ** 2).any()
+        for body in bodies
+    )
+
+
 def _flights(
     problem: Problem, trajectory: Trajectory, table: ScaledRows, start: Array, deadline: float
 ) -> Iterator[tuple[Array, bool, int, Array]]:
@@ -53,7 +65,7 @@ def _flights(
     for by_longitude, most_stray in [(False, STATE_LIMIT), (True, np.inf)] if is_long else [(False, np.inf)]:
         if (flown := fly(problem, table, start, deadline, by_longitude, most_stray)) is not None:
             yield flown, by_longitude, 1, np.zeros(2)
-    for pieces in _PIECES if problem.primaries else ():
+    for pieces in _PIECES if problem.primaries or _passes_close(problem, table) else ():
         if found := fly_in_pieces(problem, table, start, pieces, deadline):
             yield found[0], False, pieces, found[1]
 
