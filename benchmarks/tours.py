@@ -1,12 +1,12 @@
 """Missions of several legs: the time and memory of the examples, and how often generated ones are solved."""
 
-import argparse
 import tempfile
 from pathlib import Path
 from statistics import median
 
 import yaml
 
+from benchmarks.commands import Commands
 from benchmarks.tour_generator import known_tour
 from benchmarks.whole_command import HEADING, timed_solve
 from lowthrust_cli import solve
@@ -14,14 +14,6 @@ from lowthrust_cli.mission import parse_mission
 
 EXAMPLES = Path(__file__).parent.parent / "missions" / "legs"
 RENDEZVOUS_COUNTS = (2, 5, 10, 20)
-
-
-def examples(options):
-    print(HEADING)
-    for path in [EXAMPLES / f"{name}.yaml" for name in options.names] or sorted(EXAMPLES.glob("*.yaml")):
-        for seed in range(options.seeds):
-            label = f"{path.stem}, seed {seed}" if options.seeds > 1 else path.stem
-            print(f"{label:32}{timed_solve(path, seed)}", flush=True)
 
 
 def shortened_tour(count):
@@ -67,26 +59,11 @@ def write(options):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    commands = parser.add_subparsers(required=True)
-
-    def command(run, text):
-        added = commands.add_parser(run.__name__, help=text)
-        added.set_defaults(run=run)
-        return added
-
-    timing = command(examples, "time `lt solve` on the missions of missions/legs")
-    timing.add_argument("names", nargs="*", help="the default is all of them")
-    timing.add_argument("--seeds", type=int, default=1, help="how many of the solver's seeds, from 0")
-    command(scaling, "time `lt solve` against the number of rendezvous")
-    trials = command(generated, "solve generated missions that have a known flight")
-    trials.add_argument("--first-seed", type=int, default=1000)
-    trials.add_argument("--count", type=int, default=100)
-    writing = command(write, "write a generated mission to a file")
-    writing.add_argument("seed", type=int)
-    writing.add_argument("file", type=Path)
-    options = parser.parse_args()
-    options.run(options)
+    commands = Commands(__doc__)
+    commands.add_examples(EXAMPLES)
+    commands.add(scaling, "time `lt solve` against the number of rendezvous")
+    commands.add_generated(generated, write)
+    commands.run()
 
 
 if __name__ == "__main__":

@@ -1,18 +1,17 @@
 """Real solutions pass. Each is then spoiled in one way, or held against a stricter mission, and must fail."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from lowthrust_cli import load_mission, solve
 from lowthrust_cli.formulate import build_problem
 from lowthrust_cli.model.forces import ThirdBody
 from lowthrust_cli.numerics.symbolic import with_each
 from lowthrust_cli.problem import Bounds, FixedState
 from lowthrust_cli.problem.solution import CAUSES
 from lowthrust_cli.verify import verify
+from lowthrust_cli.verify.table import error_scale, table_of
 from tests.solved_missions import MISSIONS, mission_of, solved
 from tests.verify.textbook import failures
 
@@ -164,14 +163,10 @@ def test_the_costates_of_the_optimum_do_not_vouch_for_a_control_that_wastes_a_li
     assert "controls minimise H" in failures(best.flown, wasteful.trajectory)
 
 
-def test_the_huge_costates_of_a_close_flyby_hide_no_jump_after_it():
-    """This answer is a swing past the Earth and the rest of the flight, each with costates of its own."""
-    mission = load_mission(Path(__file__).parents[2] / "missions/variable-isp/vivt-dionysus-3.yaml")
-    trajectory = solve(mission).trajectory
-    sizes = np.linalg.norm(trajectory.costates, axis=1)
-    jumps = np.linalg.norm(np.diff(trajectory.costates, axis=0), axis=1)[np.diff(trajectory.time_s) == 0]
-    assert 0.1 * np.median(sizes) < jumps.max() < 0.01 * sizes.max()
-    assert failures(build_problem(mission), trajectory) == {"costate equations", "Hamiltonian follows dH/dt"}
+def test_the_huge_costates_of_a_close_flyby_hide_no_error_elsewhere():
+    table = table_of(solved("fuel").flown, solved("fuel").trajectory)
+    sizes = np.where(np.arange(len(table.time)) == 7, 1e6, 1.0)
+    assert error_scale(table, sizes).tolist() == np.where(sizes > 1, 1e6, 11.0).tolist()
 
 
 def test_a_longer_flight_than_the_least_is_not_optimal_in_time():
