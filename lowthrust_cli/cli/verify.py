@@ -31,7 +31,7 @@ def verify(
         typer.echo(f"{typer.style('Not verified', fg='red', bold=True)}: {printable(str(error))}")
         raise typer.Exit(1) from None
     if bellman and not audit.problem.is_simple:
-        fault = "the Bellman tests are for a single leg, with no encounters, launcher or constraints"
+        fault = "the Bellman tests are for a single leg, about one body, with no encounters, launcher or constraints"
         raise InputError(f"--bellman: {fault}. Leave the option out.")
     _show(audit)
     if audit.faults:
@@ -47,6 +47,8 @@ def _show(audit: "Audit") -> None:
         for check in verification.checks
     ]
     echo_table([("Check", "Error", "Limit", "Result"), *rows], {"fail": "red"})
+    if note := verification.how_flown:
+        echo_note(note)
     if not audit.has_checksums:
         echo_note("checksums.json is missing, so an edit that keeps the physics would not show")
     verdict, colour = ("not verified", "red") if audit.faults else (f"verified as {audit.status}", "green")

@@ -218,6 +218,14 @@ class Verification:
     pieces: int = 1
 
     @property
+    def how_flown(self) -> str:
+        """A note, unless the flight was flown by the clock and in one piece."""
+        if self.by_longitude:
+            return "this flight is unstable if steered by the clock, so it was verified as steered by its longitude"
+        pieces = f"so it was verified in {self.pieces}, and its miss is the sum of theirs"
+        return f"this flight is too unstable to fly in one piece, {pieces}" if self.pieces > 1 else ""
+
+    @property
     def flies(self) -> bool:
         return all(check.passed for check in self.checks if check.kind == "flight")
 

@@ -40,12 +40,8 @@ def solve_problem(
     deadline = started + SEARCH_SHARE * limit_s
     job = Job(problem, settings, verify, deadline, max(started + limit_s, deadline + LEAST_FINISH_S), trace)
     solution = within_orbit_limits(job, _any, guess)
-    if solution.solved and solution.verification and solution.verification.by_longitude:
-        note = "this flight is unstable if steered by the clock, so it was verified as steered by its longitude"
+    if solution.solved and solution.verification and (note := solution.verification.how_flown):
         solution = replace(solution, notes=(*solution.notes, note))
-    if solution.solved and solution.verification and solution.verification.pieces > 1:
-        note = f"this flight is too unstable to fly in one piece, so it was verified in {solution.verification.pieces}"
-        solution = replace(solution, notes=(*solution.notes, f"{note}, and its miss is the sum of theirs"))
     return replace(solution, solve_time_s=time.monotonic() - started)
 
 
