@@ -41,7 +41,7 @@ class Run(NamedTuple):
 
 def _solve(overrides: tuple[str, ...]) -> Run:
     """From the mission to the verified answer. Imports are left out, as they are for ASSET."""
-    from lowthrust_cli.api import solve
+    from lowthrust_cli import solve
 
     importlib.import_module("lowthrust_cli.direct.method")
     # With so much time, no program goes to a child process, whose time and memory would not be counted.

@@ -10,6 +10,7 @@ from pathlib import Path
 from lowthrust_cli.check.compare import Figures, compare, figures_of
 from lowthrust_cli.check.outcome import CheckedMission
 from lowthrust_cli.check.update import update_file
+from lowthrust_cli.formulate import build_problem, build_settings
 from lowthrust_cli.mission import Mission, load_mission
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.workers import Failure, run_in_workers
@@ -31,12 +32,12 @@ def _judge(path: Path, mission: Mission, figures: Figures, update: bool) -> Chec
 
 def check_mission(job: tuple[Path, Mission], update: bool) -> CheckedMission:
     """Runs in a worker."""
-    from lowthrust_cli.api import solve  # The parent process never needs the solvers.
+    from lowthrust_cli.search import solve_problem  # The parent process never needs the solvers.
 
     path, mission = job
     started = time.monotonic()
     try:
-        solution = solve(mission)
+        solution = solve_problem(build_problem(mission), build_settings(mission))
         if solution.solved:
             outcome = _judge(path, mission, figures_of(solution), update)
         else:

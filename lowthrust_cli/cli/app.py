@@ -11,6 +11,7 @@ from lowthrust_cli.cli.bodies import bodies
 from lowthrust_cli.cli.check import check
 from lowthrust_cli.cli.guide import guide
 from lowthrust_cli.cli.missions import new, schema, validate
+from lowthrust_cli.cli.plot import plot
 from lowthrust_cli.cli.solve import solve
 from lowthrust_cli.cli.sweep import sweep
 from lowthrust_cli.cli.verify import verify
@@ -23,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Start with `lt new mars`, then `lt solve mars.yaml`. Exit status: 0 success, 1 no solution, 2 bad input.",
 )
-for command in (solve, new, validate, sweep, guide, check, verify, bodies, schema):
+for command in (solve, new, validate, sweep, guide, check, verify, plot, bodies, schema):
     # These two explain a stray argument themselves.
     app.command(context_settings={"allow_extra_args": command in (solve, guide)})(command)
 

@@ -13,16 +13,14 @@ if TYPE_CHECKING:
 
 
 def _show(summary: "Summary", folder: Path) -> None:
-    from lowthrust_cli.guidance.headline import case_figures, case_table, monte_carlo_figures, scan_figures
+    from lowthrust_cli.guidance.headline import case_table, headline_figures
     from lowthrust_cli.guidance.writing import REPORT
 
     typer.echo(f"{printable(summary['name'])}: guidance by {summary['method']}")
     if summary["cases"]:
         echo_table(case_table(summary), {"converged": "green", "failed": "red"})
         typer.echo()
-    lines = case_figures(summary)
-    lines += monte_carlo_figures(summary) if summary["monte_carlo"] else []
-    lines += scan_figures(summary) if summary["outage_scan"] else []
+    lines = headline_figures(summary)
     echo_pairs([*lines, ("Report", str(folder / REPORT)) if REPORT in summary["files"] else ("Result", str(folder))])
 
 

@@ -12,17 +12,31 @@ from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.shell import command_line
 
 
-def new(name: Annotated[str, typer.Argument(help="The mission's name; the file is NAME.yaml.")]) -> None:
+TEMPLATES = {
+    "transfer": "one leg between two planets",
+    "flyby": "a gravity assist",
+    "spiral": "many revolutions about the Earth",
+    "cislunar": "between periodic orbits of the Earth and the Moon",
+}
+_CHOICES = ", ".join(f"{name} ({meaning})" for name, meaning in TEMPLATES.items())
+
+
+def new(
+    name: Annotated[str, typer.Argument(help="The mission's name; the file is NAME.yaml.")],
+    template: Annotated[str, typer.Option(metavar="KIND", help=f"One of {_CHOICES}.")] = "transfer",
+) -> None:
     """Write a commented mission to start from."""
     from lowthrust_cli.mission.starter import starter_mission
     from lowthrust_cli.support.files import write_atomic
 
+    if template.lower() not in TEMPLATES:
+        raise InputError(f"--template: {template[:40]!r} is not known. Give one of {_CHOICES}.")
     if not name.isprintable() or os.path.basename(name).strip(" .") in ("", "-"):
         raise InputError(f"{name!r} cannot name a file. Try `lt new earth-mars`.")
     path = Path(name if name.lower().endswith((".yaml", ".yml")) else f"{name}.yaml")
     if os.path.lexists(path):
         raise InputError(f"{path}: this file exists already, and was left alone. Choose another name.")
-    write_atomic(path, starter_mission(path.stem))
+    write_atomic(path, starter_mission(path.stem, template.lower()))
     typer.echo(f"Wrote {path}. Solve it with: {command_line(['lt', 'solve', str(path)])}")
 
 

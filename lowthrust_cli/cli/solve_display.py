@@ -20,7 +20,7 @@ from lowthrust_cli.output.itinerary import (
 )
 from lowthrust_cli.output.reading import LAST_SOLVED
 from lowthrust_cli.output.summary import Summary
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 
 # With the longest title before it, this fits in 80 columns.
 _TIMELINE_WIDTH = 54

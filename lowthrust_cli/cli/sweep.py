@@ -43,9 +43,9 @@ def sweep(
     refuse_stray([word for word in further or [] if "=" not in word], options)
     with live_progress("Reading the mission") as progress:
         from lowthrust_cli.output import default_folder
-        from lowthrust_cli.sweep.plan import plan_sweep
-        from lowthrust_cli.sweep.report import best_figures, best_notes
-        from lowthrust_cli.sweep.run import REPORT_NAME, TABLE_NAME, Options, run_sweep
+        from lowthrust_cli.sweeps.plan import plan_sweep
+        from lowthrust_cli.sweeps.report import best_figures, best_notes
+        from lowthrust_cli.sweeps.run import REPORT_NAME, TABLE_NAME, Options, run_sweep
 
         plan = plan_sweep(mission_file, varied, with_method(overrides, method))
         folder = output or Path(f"{default_folder(plan.mission.name)}-sweep")

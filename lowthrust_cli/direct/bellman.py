@@ -39,7 +39,8 @@ from lowthrust_cli.numerics.collocation.transcription import Transcription
 from lowthrust_cli.numerics.interpolation import local_fit
 from lowthrust_cli.problem import Problem, Settings
 from lowthrust_cli.problem.method import Job, Result
-from lowthrust_cli.problem.solution import Candidate, Trajectory
+from lowthrust_cli.problem.solution import Candidate
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import OutOfTimeError, keep_time
 
 PATH = "Bellman chain"

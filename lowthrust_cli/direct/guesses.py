@@ -19,7 +19,7 @@ from lowthrust_cli.numerics.collocation.path import Guess, PathPoints, interpola
 from lowthrust_cli.numerics.collocation.steps import SHORTEST_STEP, StepFunction
 from lowthrust_cli.problem import Bounds, Problem
 from lowthrust_cli.problem.sampling import scaled_states
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 
 # Longitudes, and a row of (p, f, g, h, k, t, m) at each.
 StateTable = tuple[Array, Array]

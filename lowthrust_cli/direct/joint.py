@@ -37,7 +37,8 @@ from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem import itinerary as columns
 from lowthrust_cli.problem.itinerary import Itinerary, LegMesh
 from lowthrust_cli.problem.method import Job
-from lowthrust_cli.problem.solution import Candidate, Trajectory
+from lowthrust_cli.problem.solution import Candidate
+from lowthrust_cli.problem.trajectory import Trajectory
 
 PATH = "collocation"
 

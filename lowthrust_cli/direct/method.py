@@ -28,7 +28,8 @@ from lowthrust_cli.model.dynamics import Equinoctial
 from lowthrust_cli.model.estimates import Spiral, burn_time, rating, steady_spiral
 from lowthrust_cli.problem import Bounds
 from lowthrust_cli.problem.method import Case, Estimate, Job, Method, Result
-from lowthrust_cli.problem.solution import BEATEN, LOST, NOT_FLOWN, SOLVED, STRIKES, WEAK, Candidate, Trajectory
+from lowthrust_cli.problem.solution import BEATEN, LOST, NOT_FLOWN, SOLVED, STRIKES, WEAK, Candidate
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import OutOfTimeError
 
 PATH = "collocation"

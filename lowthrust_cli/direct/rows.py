@@ -12,7 +12,7 @@ from lowthrust_cli.numerics.collocation.path import PathPoints, PolynomialPath
 from lowthrust_cli.numerics.collocation.steps import SHORTEST_STEP, probes
 from lowthrust_cli.numerics.interpolation import local_fit
 from lowthrust_cli.problem.sampling import Samples, to_trajectory
-from lowthrust_cli.problem.solution import CAUSES, Trajectory
+from lowthrust_cli.problem.trajectory import CAUSES, Trajectory
 
 
 def _unit(vectors: Array, fallback: Array) -> Array:

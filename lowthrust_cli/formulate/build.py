@@ -104,8 +104,8 @@ def _template_leg(environment: Environment, engine: Engine, flight_s: float, dat
     )
 
 
-def build_problem(mission: Mission) -> Problem:
-    """Raises InputError for a mission that cannot be posed."""
+def build_problem(mission: Mission, late_s: float = 0.0) -> Problem:
+    """Raises InputError for a mission that cannot be posed. The arrival may be `late_s` later than the mission says."""
     if mission.central_body.is_system:
         from lowthrust_cli.formulate.three_body import build_three_body
 
@@ -114,7 +114,7 @@ def build_problem(mission: Mission) -> Problem:
     mission, centre = ephemeris.mission, ephemeris.centre
     ephemeris.open_files()
     launch = resolve_launch(mission)
-    dates = within_coverage(ephemeris, resolve_dates(mission), notes)
+    dates = within_coverage(ephemeris, resolve_dates(mission), notes).arriving_later(late_s)
     sites, choices = _locate_ends(ephemeris, dates, launch), locate_assists(ephemeris, dates.epoch_tdb_s)
     axes = choose_axes(mission, sites, centre.mu_km3_s2, launch.mass.high, dates.epoch_tdb_s)
     scale = axes.scale

@@ -105,6 +105,12 @@ class Dates:
     def flight(self) -> Bounds:
         return self.between(_DEPARTURE, _ARRIVAL)
 
+    def arriving_later(self, most_s: float) -> "Dates":
+        """With every limit on how late the arrival may be put off by this much."""
+        longest = self.longest.copy()
+        longest[:_ARRIVAL, _ARRIVAL] += most_s
+        return replace(self, longest=longest)
+
     def present_within(self, end: int, first: float, last: float) -> "Dates":
         """With an end reached no earlier than `first` and left no later than `last`."""
         later = self.limited(_REFERENCE, _reaching(end), Bounds(first + self._earliest, math.inf))

@@ -16,7 +16,8 @@ from lowthrust_cli.guidance.splice import cut, join, remainder
 from lowthrust_cli.problem import Problem, Settings, TargetOrbit
 from lowthrust_cli.problem.events import UNBOUNDED
 from lowthrust_cli.problem.method import Listener
-from lowthrust_cli.problem.solution import Solution, Trajectory
+from lowthrust_cli.problem.solution import Solution
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import solve_problem
 from lowthrust_cli.verify import verify
 
@@ -43,6 +44,7 @@ class GuidedFlight:
     propellant_kg: float | None = None
     delta_v_km_s: float | None = None
     time_of_flight_s: float | None = None
+    method: str | None = None
 
     @property
     def converged(self) -> bool:
@@ -66,13 +68,15 @@ class Pilot:
     method: str
     settings: Settings
 
-    def fly(self, case: Contingency) -> GuidedFlight:
+    def fly(self, case: Contingency, on_time: FlightPlan | None = None) -> GuidedFlight:
+        """Until an outage, the case keeps to the limits of the plan that is `on_time`, if it can."""
         started = time.perf_counter()
         with np.errstate(all="ignore"):
-            recovery = self._replan(self.nominal, case.dispersion)
+            recovery = self._replan(on_time, case.dispersion) if on_time and case.outage else Recovery(None)
+            recovery = recovery if recovery.trajectory else self._replan(self.nominal, case.dispersion)
             if case.outage and recovery.trajectory:
                 recovery = self._after_outage(self.nominal.deviated(case.dispersion), recovery, case.outage)
-        outcome = GuidedFlight(recovery.reason, recovery.iterations, time.perf_counter() - started)
+        outcome = GuidedFlight(recovery.reason, recovery.iterations, time.perf_counter() - started, method=self.method)
         if recovery.trajectory is None:
             return outcome
         return _verified(replace(outcome, optimal=recovery.optimal), self.problem_of(case), recovery.trajectory)

@@ -33,6 +33,7 @@ def case_table(summary: Summary) -> list[list[str]]:
         (f"{cost.title} ({cost.unit})", cost.key, "#.6g"),
         (f"Optimal ({cost.unit})", f"optimal_{cost.key}", "#.6g"),
         ("Extra (%)", "fuel_increase_percent", "z.2f"),
+        *([("Late (d)", "late_d", ".2f")] if any(case.get("late_d") for case in summary["cases"]) else []),
         ("Miss (km)", "miss_position_km", ".1e"),
         ("Miss (km/s)", "miss_velocity_km_s", ".1e"),
         ("Iterations", "iterations", ""),
@@ -62,6 +63,8 @@ def monte_carlo_figures(summary: Summary) -> Pairs:
     if spread := draws[cost.key]:
         ranks = {"median": "p50", "95th percentile": "p95", "99th percentile": "p99", "most": "max"}
         figures += [(f"{cost.title}, {name}", f"{spread[key]:.6g} {cost.unit}") for name, key in ranks.items()]
+    if (late := draws.get("late_d")) and late["max"]:
+        figures.append(("Late, 99th percentile and most", f"{late['p99']:.4g} d and {late['max']:.4g} d"))
     return figures
 
 
@@ -72,13 +75,23 @@ def start_text(outage: Summary) -> str:
 
 
 def scan_figures(summary: Summary) -> Pairs:
+    """The outages with no recovery come first, since no margin covers them."""
     scan, cost = summary["outage_scan"], cost_of(summary)
-    rows = scan["outages"]
-    length = duration_text(rows[0]["outage"]["duration_d"] * DAY_S)
-    figures = [("Recoverable", f"{sum(row['recoverable'] for row in rows)} of {len(rows)} outages of {length}")]
-    if scan["worst"]:
-        figures.append((f"{cost.title} margin", f"{scan[cost.margin_key]:z.4g} {cost.unit}"))
-        figures.append(("Costliest start", start_text(scan["worst"])))
+    rows, lost = scan["outages"], sum(not row["recoverable"] for row in scan["outages"])
+    tried = f"of {len(rows)} outages of {duration_text(rows[0]['outage']['duration_d'] * DAY_S)}"
+    figures = [("Unrecoverable", f"{lost} {tried}")] * bool(lost) + [("Recoverable", f"{len(rows) - lost} {tried}")]
     for run in scan["unrecoverable"]:
         figures.append(("No recovery from", " to ".join(dict.fromkeys(map(start_text, run.values())))))
+    if scan["worst"]:
+        unflown = sum(row["margin_km_s"] is None for row in rows)
+        partly = f", without the {unflown} with no flight" * bool(unflown)
+        figures.append((f"{cost.title} margin", f"{scan[cost.margin_key]:z.4g} {cost.unit}{partly}"))
+        figures.append(("Costliest start", start_text(scan["worst"])))
+    if late := sum(bool(row.get("late_d")) for row in rows):
+        figures.append(("Late arrival", f"up to {scan['late_d']:.4g} d, after {late} of the outages"))
     return figures
+
+
+def headline_figures(summary: Summary) -> Pairs:
+    figures = case_figures(summary) + (monte_carlo_figures(summary) if summary["monte_carlo"] else [])
+    return figures + (scan_figures(summary) if summary["outage_scan"] else [])

@@ -10,7 +10,7 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Bounds, Event, FixedState, Instant, MovingBody, Place, Problem, Window
 from lowthrust_cli.problem.events import UNBOUNDED, ZERO
 from lowthrust_cli.problem.sampling import scaled_states
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.ends import meet
 
 

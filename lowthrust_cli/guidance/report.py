@@ -1,63 +1,73 @@
 """guidance.html: the cases, their thrust sequences, the random draws and the scan of outages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from lowthrust_cli.guidance.charts import cost_histogram, margin_curve, thrust_sequences
-from lowthrust_cli.guidance.headline import (
-    case_figures,
-    case_table,
-    cost_of,
-    monte_carlo_figures,
-    scan_figures,
-    start_text,
-)
-from lowthrust_cli.guidance.study import Study
-from lowthrust_cli.output.page import Html, badge, element, facts, page, section, table
+from lowthrust_cli.guidance.headline import case_table, cost_of, headline_figures, start_text
+from lowthrust_cli.guidance.summary import FORMAT
+from lowthrust_cli.output.csv_reading import read_sheet
+from lowthrust_cli.output.page import Section, badge, element, facts, page, section, table
+from lowthrust_cli.output.reading import read_json
 from lowthrust_cli.output.summary import Summary
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.support.errors import InputError
+
+SUMMARY, DRAWS = "guidance.json", "monte_carlo.csv"
 
 _MOST_SEQUENCES = 100
 _METHODS = {"mpsp": "model predictive static programming", "reoptimize": "solving each case afresh"}
 
 
-def report_html(study: Study, summary: Summary, nominal: Trajectory) -> str:
+def report_html(summary: Summary, costs: Sequence[float | None]) -> str:
+    """`costs` are those of the random draws."""
     notes = element("ul", *(element("li", note) for note in summary["nominal"]["notes"]))
-    sections = [section("Summary", facts(case_figures(summary)), notes)]
-    if study.named:
-        sections += _cases(study, summary, nominal)
-    if study.drawn:
-        sections.append(_monte_carlo(study, summary))
-    if study.scanned:
-        sections.append(_outage_scan(summary, nominal))
-    subtitle = f"Guidance by {_METHODS[summary['method']]}. The nominal trajectory is {study.nominal.status}."
-    return page(study.name, *sections, subtitle=subtitle)
+    lead = section("Summary", facts(headline_figures(summary)), notes)
+    subtitle = f"Guidance by {_METHODS[summary['method']]}. The nominal trajectory is {summary['nominal']['status']}."
+    return page(summary["name"], lead, *_sections(summary, costs), subtitle=subtitle)
 
 
-def _cases(study: Study, summary: Summary, nominal: Trajectory) -> Iterator[Html]:
-    names, shown = [case["name"] for case in summary["cases"]], slice(_MOST_SEQUENCES)
+def stored_sections(folder: Path) -> list[Section]:
+    """Those of the report, made again from the folder's other files."""
+    summary = read_json(folder / SUMMARY)
+    try:
+        if summary["format"] > FORMAT:
+            raise InputError(f"{folder / SUMMARY}: this was written by a newer release of lt. Upgrade lt.")
+        if summary["nominal"]["status"] not in ("optimal", "feasible"):
+            return []
+        costs = read_sheet(folder / DRAWS, "sample").numbers(cost_of(summary).key) if summary["monte_carlo"] else ()
+        return list(_sections(summary, list(costs)))
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        fault = f"a field is missing or malformed ({error})"
+        raise InputError(f"{folder / SUMMARY}: {fault}. Run `lt guide` again to restore it.") from None
+
+
+def _sections(summary: Summary, costs: Sequence[float | None]) -> Iterator[Section]:
+    if summary["cases"]:
+        yield from _cases(summary)
+    if summary["monte_carlo"]:
+        caption = f"Seed {summary['monte_carlo']['seed']}. Every draw is in {DRAWS}."
+        yield section("Monte Carlo", cost_histogram(summary, costs), caption=caption)
+    if summary["outage_scan"]:
+        yield _outage_scan(summary)
+
+
+def _cases(summary: Summary) -> Iterator[Section]:
+    cases = summary["cases"]
     caption = "Each lane is filled while the engine is on. The optimal one solves the case afresh."
-    if len(names) > _MOST_SEQUENCES:
-        caption += f" These are the first {_MOST_SEQUENCES} cases of {len(names)}."
-    yield section("Thrust sequences", thrust_sequences(nominal, names[shown], study.named[shown]), caption=caption)
+    if len(cases) > _MOST_SEQUENCES:
+        caption += f" These are the first {_MOST_SEQUENCES} cases of {len(cases)}."
+    if "nominal_thrust_arcs_d" in summary:  # An older guidance.json does not list the arcs.
+        yield section("Thrust sequences", thrust_sequences(summary, cases[:_MOST_SEQUENCES]), caption=caption)
 
     header, *rows = case_table(summary)
     marked = ([name, badge(status, status == "converged"), *figures] for name, status, *figures in rows)
-    reasons = (element("li", f"{case['name']}: {case['reason']}") for case in summary["cases"] if case["reason"])
+    reasons = (element("li", f"{case['name']}: {case['reason']}") for case in cases if case["reason"])
     caption = "The misses are those of a second flight of each case's controls, by separate Cartesian dynamics."
-    yield section("Cases", table(header, marked), element("ul", *reasons), caption=caption)
+    yield section("Cases", table(header, marked, unbroken=True), element("ul", *reasons), caption=caption)
 
 
-def _monte_carlo(study: Study, summary: Summary) -> Html:
-    cost = cost_of(summary)
-    histogram = cost_histogram(study.drawn, cost, summary["nominal"][cost.key])
-    caption = f"Seed {summary['monte_carlo']['seed']}. Every draw is in monte_carlo.csv."
-    return section("Monte Carlo", facts(monte_carlo_figures(summary)), histogram, caption=caption)
-
-
-def _outage_scan(summary: Summary, nominal: Trajectory) -> Html:
-    outages = summary["outage_scan"]["outages"]
-    parts = [facts(scan_figures(summary)), margin_curve(nominal, outages, cost_of(summary))]
-    if failed := [(start_text(row["outage"]), row["reason"]) for row in outages if row["reason"]]:
-        parts.append(table(["Start of a failed case", "Reason"], failed))
+def _outage_scan(summary: Summary) -> Section:
+    failed = [(start_text(row["outage"]), row["reason"]) for row in summary["outage_scan"]["outages"] if row["reason"]]
+    reasons = [table(["Start of a failed case", "Reason"], failed)] if failed else []
     caption = "The nominal plan is followed until the engine stops. The margin is that of the cheapest recovery found."
-    return section("Missed thrust", *parts, caption=caption)
+    return section("Missed thrust", margin_curve(summary), *reasons, caption=caption)

@@ -1,20 +1,18 @@
 """Cutting a plan at a time, posing what is left as a problem of its own, and joining the parts again."""
 
 import math
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lowthrust_cli.astro.track import Track
 from lowthrust_cli.guidance.plan import FlightPlan, recounted, with_one_duration
-from lowthrust_cli.numerics.interpolation import POINTS, local_fit
+from lowthrust_cli.numerics.interpolation import POINTS
 from lowthrust_cli.numerics.symbolic import with_each
 from lowthrust_cli.output.encounters import state_units
 from lowthrust_cli.problem import Bounds, Event, FixedState
 from lowthrust_cli.problem.events import ZERO
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 
 # A cut this near to a switch, as a share of the flight, is made at the switch.
 _SAME_TIME = 1e-10
@@ -25,16 +23,7 @@ def _resampled(piece: Trajectory, start_s: float, end_s: float) -> Trajectory:
     time, rows = piece.time_s, np.arange(len(piece.time_s))
     first, last = np.interp([start_s, end_s], time, rows)
     places = np.linspace(first, last, max(POINTS, math.ceil(last - first)) + 1)
-    intervals = np.minimum(places.astype(int), rows[-2])
-    powers, fit = (places - intervals)[:, None] ** np.arange(POINTS), local_fit(time)
-
-    def column(values: NDArray[Any]) -> NDArray[Any]:
-        coefficients = fit.coefficients(values.reshape(len(time), -1).astype(float))[intervals]
-        return np.einsum("np,npc->nc", powers, coefficients).reshape(-1, *values.shape[1:]).astype(values.dtype)
-
-    part = Trajectory(**{field.name: column(getattr(piece, field.name)) for field in fields(Trajectory)})
-    part.time_s[[0, -1]] = start_s, end_s
-    return part
+    return piece.at(np.concatenate([[start_s], np.interp(places[1:-1], rows, time), [end_s]]))
 
 
 def cut(trajectory: Trajectory, time_s: float) -> tuple[Trajectory, Trajectory]:

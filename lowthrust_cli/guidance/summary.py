@@ -8,8 +8,10 @@ import numpy as np
 from lowthrust_cli.astro.constants import DAY_S
 from lowthrust_cli.astro.timescales import format_tdb
 from lowthrust_cli.guidance.cases import Outage
+from lowthrust_cli.guidance.flying import GuidedFlight
 from lowthrust_cli.guidance.study import Study, Trial
 from lowthrust_cli.output.summary import Summary, summarise
+from lowthrust_cli.problem.trajectory import Trajectory
 
 FORMAT = 1
 PERCENTILES = (1, 5, 50, 95, 99)
@@ -23,10 +25,30 @@ def summarise_study(study: Study) -> Summary:
         "name": study.name,
         "method": study.guidance.method,
         "nominal": summarise(study.name, study.problem, study.nominal),
-        "cases": [{"name": name} | _record(study, trial) for name, trial in zip(names, study.named, strict=True)],
+        "late_arrival_d": study.guidance.late_arrival / DAY_S,
+        "nominal_thrust_arcs_d": _thrust_arcs_d(study.nominal.trajectory),
+        "cases": [_named(study, name, trial) for name, trial in zip(names, study.named, strict=True)],
         "monte_carlo": _monte_carlo(study),
         "outage_scan": _outage_scan(study),
     }
+
+
+def _thrust_arcs_d(trajectory: Trajectory | None) -> list[list[float]]:
+    arcs = trajectory.arcs() if trajectory else []
+    return [[arc.start_s / DAY_S, arc.end_s / DAY_S] for arc in arcs if arc.kind == "thrust"]
+
+
+def late_d(study: Study, flight: GuidedFlight | None) -> float | None:
+    """How long after the nominal it arrives."""
+    if flight is None or flight.time_of_flight_s is None or study.nominal.time_of_flight_s is None:
+        return None
+    return max(round((flight.time_of_flight_s - study.nominal.time_of_flight_s) / DAY_S, 6), 0.0)
+
+
+def _named(study: Study, name: str, trial: Trial) -> Summary:
+    arcs = {"thrust_arcs_d": _thrust_arcs_d(trial.guided.trajectory)}
+    arcs["optimal_thrust_arcs_d"] = _thrust_arcs_d(trial.reoptimized.trajectory if trial.reoptimized else None)
+    return {"name": name} | _record(study, trial) | arcs
 
 
 def _reason(trial: Trial) -> str | None:
@@ -66,6 +88,8 @@ def _record(study: Study, trial: Trial) -> Summary:
         "time_of_flight_d": guided.time_of_flight_s and guided.time_of_flight_s / DAY_S,
         "outage": trial.case.outage and _outage(study, trial.case.outage),
         "solve_time_s": guided.solve_time_s,
+        "method": guided.method,
+        "late_d": late_d(study, guided),
     }
 
 
@@ -90,6 +114,7 @@ def _monte_carlo(study: Study) -> Summary | None:
         "success_rate": converged / len(outcomes),
         "propellant_kg": _spread([outcome.propellant_kg for outcome in outcomes]),
         "delta_v_km_s": _spread([outcome.delta_v_km_s for outcome in outcomes]),
+        "late_d": _spread([late_d(study, outcome) for outcome in outcomes]),
     }
 
 
@@ -105,6 +130,7 @@ def _scanned(study: Study, trial: Trial) -> Summary:
         "recoverable": any(outcome.converged for outcome in flown),
         "margin_kg": beyond(best.propellant_kg if best else None, nominal.propellant_kg),
         "margin_km_s": beyond(best.delta_v_km_s if best else None, nominal.delta_v_km_s),
+        "late_d": late_d(study, best),
     }
 
 
@@ -118,6 +144,7 @@ def _outage_scan(study: Study) -> Summary | None:
     return {
         "margin_kg": worst.get("margin_kg"),
         "margin_km_s": worst.get("margin_km_s"),
+        "late_d": max((row["late_d"] for row in flown), default=None),
         "worst": worst.get("outage"),
         "unrecoverable": [{"first": run[0]["outage"], "last": run[-1]["outage"]} for run in runs],
         "outages": rows,

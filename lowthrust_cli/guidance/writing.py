@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lowthrust_cli.guidance.report import report_html
+from lowthrust_cli.guidance.report import DRAWS, SUMMARY, report_html
 from lowthrust_cli.guidance.study import Study
-from lowthrust_cli.guidance.summary import summarise_study
+from lowthrust_cli.guidance.summary import late_d, summarise_study
 from lowthrust_cli.mission.guidance import Guidance
 from lowthrust_cli.output.encounters import state_units
 from lowthrust_cli.output.folder import replace_files, require_writable, safe_name
@@ -19,7 +19,7 @@ from lowthrust_cli.output.summary import Summary, json_text
 from lowthrust_cli.output.tables import csv_text, trajectory_csv
 from lowthrust_cli.support.errors import InputError
 
-SUMMARY, REPORT, DRAWS, TRAJECTORY = "guidance.json", "guidance.html", "monte_carlo.csv", "trajectory.csv"
+REPORT, TRAJECTORY = "guidance.html", "trajectory.csv"
 
 # A case's folder must not stand where any command would write a file.
 _FILE_ENDINGS = (".json", ".html", ".csv", ".yaml", ".oem", ".bsp")
@@ -61,8 +61,8 @@ def write_study(folder: Path, study: Study, report: bool = True) -> Summary:
             contents[case["trajectory"]] = trajectory_csv(path, study.nominal.departure_epoch_tdb_s)
     if study.drawn:
         contents[DRAWS] = _draws_csv(study)
-    if report and study.nominal.solved and study.nominal.trajectory:
-        contents[REPORT] = report_html(study, summary, study.nominal.trajectory)
+    if report and study.nominal.solved:
+        contents[REPORT] = report_html(summary, [trial.guided.cost for trial in study.drawn])
     summary["files"] = [SUMMARY, *contents]
     replace_files(folder, contents | {SUMMARY: json_text(summary)}, lambda: _earlier_files(folder))
     return summary
@@ -75,10 +75,11 @@ def _draws_csv(study: Study) -> str:
             number,
             *np.append(trial.case.dispersion.departure * units, 100 * trial.case.dispersion.thrust).tolist(),
             *(getattr(trial.guided, column) for column in _OUTCOME_COLUMNS),
+            late_d(study, trial.guided),
         ]
         for number, trial in enumerate(study.drawn, 1)
     )
-    return csv_text([_DRAW_COLUMNS + _OUTCOME_COLUMNS, *rows])
+    return csv_text([(*_DRAW_COLUMNS, *_OUTCOME_COLUMNS, "late_d"), *rows])
 
 
 def _holds_a_solve(folder: Path) -> bool:

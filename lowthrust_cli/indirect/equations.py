@@ -10,7 +10,7 @@ from lowthrust_cli.model.pontryagin import Extremal, Homotopy, extremal
 from lowthrust_cli.model.switches import FLYABLE, Switches, ThrottleLaw
 from lowthrust_cli.numerics.native.library import Library, load_library
 from lowthrust_cli.numerics.symbolic import Expr, ca
-from lowthrust_cli.problem.solution import CAUSES
+from lowthrust_cli.problem.trajectory import CAUSES
 
 _SOURCES = (*SOURCES, "indirect/equations.py", "indirect/tuning.py", "problem/solution.py")
 

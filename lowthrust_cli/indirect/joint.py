@@ -14,7 +14,8 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Leg, Problem
 from lowthrust_cli.problem.itinerary import Itinerary
 from lowthrust_cli.problem.method import Job
-from lowthrust_cli.problem.solution import Candidate, Trajectory
+from lowthrust_cli.problem.solution import Candidate
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import keep_time
 
 PATH = "multiple shooting"

@@ -25,7 +25,7 @@ from lowthrust_cli.numerics.native.flow import Flow
 from lowthrust_cli.problem import Bounds, Problem
 from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, POINT, TIME, LegMesh
 from lowthrust_cli.problem.sampling import to_trajectory
-from lowthrust_cli.problem.solution import CAUSES, Trajectory
+from lowthrust_cli.problem.trajectory import CAUSES, Trajectory
 from lowthrust_cli.problem.transfer import origin_index
 
 _STEP, DATE_STEP = 1e-7, 2e-5

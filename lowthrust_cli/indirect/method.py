@@ -26,7 +26,8 @@ from lowthrust_cli.model.estimates import total_excess
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.method import Case, Estimate, Job, Method, Result
-from lowthrust_cli.problem.solution import LOST, SOLVED, Candidate, Trajectory, revolutions_text
+from lowthrust_cli.problem.solution import LOST, SOLVED, Candidate, revolutions_text
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import OutOfTimeError, keep_time
 
 # The second is for a flight so sensitive to its controls that they must be tabulated more densely.

@@ -40,7 +40,8 @@ from lowthrust_cli.indirect.variables import (
 from lowthrust_cli.model.switches import FLYABLE
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem.method import Job
-from lowthrust_cli.problem.solution import LOST, Candidate, Trajectory
+from lowthrust_cli.problem.solution import LOST, Candidate
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import keep_time
 
 PATH = "shooting from the averaged optimum"

@@ -11,7 +11,7 @@ from lowthrust_cli.indirect.shooting import Shot
 from lowthrust_cli.indirect.trajectories import row_places, trajectory_at, trajectory_of
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.interpolation import POINTS, blocks, local_fit
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 
 _ROWS_PER_STEP, _MOST_REFINEMENT = 1.2, 16.0
 # A bound on the error along the orbit, in radians.

@@ -28,7 +28,8 @@ from lowthrust_cli.model.dynamics import Dynamics
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.native.flow import Flow
 from lowthrust_cli.problem.sampling import Samples, in_units_of_time, scaled_states, to_trajectory
-from lowthrust_cli.problem.solution import LOST, Trajectory
+from lowthrust_cli.problem.solution import LOST
+from lowthrust_cli.problem.trajectory import Trajectory
 
 LEAST_INTERVALS = 8
 # Two switches that are closer than this many radians are one.

@@ -17,7 +17,7 @@ from lowthrust_cli.indirect.variables import COSTATES, FLIGHT_TIME, TIME_ROW
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Instant, Problem, Window
 from lowthrust_cli.problem.method import Job
-from lowthrust_cli.problem.solution import CAUSES, Trajectory
+from lowthrust_cli.problem.trajectory import CAUSES, Trajectory
 from lowthrust_cli.support.errors import keep_time
 
 # On a singular flight, the switching function stays this near to zero.

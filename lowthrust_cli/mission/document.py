@@ -34,7 +34,10 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 @dataclass(frozen=True)
 class Document:
-    """`places` gives, for each dotted key, its line in the file called `label` or the override that set it."""
+    """`places` gives, for each dotted key, its line in the file called `label` or the override that set it.
+
+    Keys that came from no file have the line 0.
+    """
 
     data: Any
     label: str
@@ -46,7 +49,9 @@ class Document:
         while known and known not in self.places:
             known = known.rpartition(".")[0]
         place = self.places.get(known, 1)
-        where = f"{self.label}:{place}" if isinstance(place, int) else f"{self.label} (with {shown(place)})"
+        where = (
+            f"{self.label} (with {shown(place)})" if isinstance(place, str) else self.label + f":{place}" * (place > 0)
+        )
         key = key if key.isprintable() and len(key) < 200 else shown(key)
         return InputError(f"{where}: {key}: {text}" if key else f"{where}: {text}")
 

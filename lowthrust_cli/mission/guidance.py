@@ -79,6 +79,9 @@ class Guidance(Block):
     cases: tuple[GuidanceCase, ...] = optional("Named departures from the nominal mission.", ())
     monte_carlo: MonteCarlo | None = optional("Random dispersions.")
     outage_scan: OutageScan | None = optional("Outages all along the flight.")
+    late_arrival: Annotated[float, quantity(units.TIME, "not negative")] = optional(
+        "How late a case may arrive if it cannot arrive on time, such as 60 d.", 0.0
+    )
 
     @model_validator(mode="after")
     def _check_cases(self) -> Self:

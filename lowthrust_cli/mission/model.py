@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import reduce
@@ -16,6 +16,7 @@ from lowthrust_cli.mission.faults import Fault, UnknownKey, is_short_and_plain, 
 from lowthrust_cli.mission.overrides import apply_override, with_value
 from lowthrust_cli.mission.places import CentralBody
 from lowthrust_cli.mission.propulsion import TableEngine
+from lowthrust_cli.mission.python_values import document_of, value_text
 from lowthrust_cli.mission.schema import HOMES, MissionKeys
 from lowthrust_cli.mission.units import in_system
 from lowthrust_cli.support.errors import InputError
@@ -29,6 +30,12 @@ class Mission(MissionKeys):
 
     _document: Document = PrivateAttr()
     _folder: Path = PrivateAttr()
+
+    def __repr__(self) -> str:
+        ends = (end.body or key for key, end in self.ends.items())
+        return f"<Mission {shown(self.name)}: {' to '.join(ends)}, objective {self.objective}>"
+
+    __str__ = __repr__
 
     def error(self, key: str, text: str) -> InputError:
         """An error about a dotted key, with its file and line."""
@@ -146,7 +153,10 @@ def _validate(document: Document, folder: Path) -> Mission:
 
 def parse_mission(text: str, path: Path | None = None, overrides: Sequence[str] = ()) -> Mission:
     """A mission from its text. `path` gives it its default name, the base of its paths and its label in messages."""
-    document = read_document(text, "standard input" if path is None else str(path))
+    return _mission_of(read_document(text, "standard input" if path is None else str(path)), path, overrides)
+
+
+def _mission_of(document: Document, path: Path | None, overrides: Sequence[str]) -> Mission:
     if not document.data:
         raise document.error("", "the mission is empty. `lt new NAME` writes one to start from.")
     if not isinstance(document.data, dict):
@@ -169,6 +179,20 @@ def read_mission(path: str | Path) -> tuple[str, Path | None]:
     return decode(data, "standard input"), None
 
 
-def load_mission(path: str | Path, overrides: Sequence[str] = ()) -> Mission:
-    """Read and validate a mission file, or standard input for "-". Each override is `KEY=VALUE`."""
-    return parse_mission(*read_mission(path), overrides)
+def load_mission(
+    path: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] | Mapping[str, Any] = ()
+) -> Mission:
+    """Read and validate a mission: a file, standard input for "-", or a dict with the keys of a file.
+
+    The overrides are a dict of dotted keys and their values, or a list of `KEY=VALUE`.
+    """
+    if isinstance(overrides, Mapping):
+        overrides = [f"{key}={value_text(key, value)}" for key, value in overrides.items()]
+    overrides = [overrides] if isinstance(overrides, str) else list(overrides or ())
+    if not all(isinstance(override, str) for override in overrides):
+        raise InputError('load_mission: give the overrides as a dict, such as {"engine.thrust": "0.4 N"}.')
+    if isinstance(path, Mapping):
+        return _mission_of(document_of(path), None, overrides)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"load_mission: give the path of a mission file or a dict, not a {type(path).__name__}.")
+    return parse_mission(*read_mission(os.fspath(path)), overrides)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Instant, Leg
-from lowthrust_cli.problem.solution import CAUSES
+from lowthrust_cli.problem.trajectory import CAUSES
 
 NEVER = 1e30
 _SAME_TIME = 1e-12

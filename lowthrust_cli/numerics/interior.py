@@ -55,7 +55,8 @@ class InteriorPoint:
     """
 
     def __init__(self, program: Program, order: Array, barrier: float, push: float, sizes: Array | None = None) -> None:
-        self._shift_weights, self._settled_shift = (1.0, math.inf) if sizes is None else (sizes**-2, _SETTLED_SHIFT)
+        self._shift_weights: Array | float = 1.0 if sizes is None else sizes**-2
+        self._settled_shift = math.inf if sizes is None else _SETTLED_SHIFT
         self._width = width = len(program.guess)
         low, high = np.append(program.low, program.row_low), np.append(program.high, program.row_high)
         self._moves = high - low > FIXED_WIDTH

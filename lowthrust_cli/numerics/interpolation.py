@@ -23,7 +23,7 @@ class LocalFit:
     rows: NDArray[np.int64]
     weights: Array
 
-    def coefficients(self, values: Array, intervals: slice = slice(None)) -> Array:
+    def coefficients(self, values: Array, intervals: slice | NDArray[np.int64] = slice(None)) -> Array:
         """[interval, power, column], from values[row, column]."""
         # Fitting the change from the interval's first row keeps a constant exactly constant.
         first = values[:-1][intervals]
@@ -34,6 +34,13 @@ class LocalFit:
     def within(self, values: Array, fractions: Array, intervals: slice = slice(None)) -> Array:
         """[interval, fraction, column]: the values at the same fractions of each interval."""
         return (fractions[:, None] ** np.arange(POINTS)) @ self.coefficients(values, intervals)
+
+    def at(self, values: Array, times: Array) -> Array:
+        """The values at any times within the table's. At a time that two rows share, they are those of the second."""
+        intervals = np.clip(np.searchsorted(self.time, times, side="right") - 1, 0, len(self.time) - 2)
+        powers = ((times - self.time[intervals]) / np.diff(self.time)[intervals])[:, None] ** np.arange(POINTS)
+        coefficients = self.coefficients(values.reshape(len(values), -1), intervals)
+        return np.einsum("np,npc->nc", powers, coefficients).reshape(-1, *values.shape[1:])
 
     def integrals(self, values: Array) -> Array:
         """[interval, column]: the integral over time."""

@@ -14,12 +14,13 @@ from lowthrust_cli.mission import Mission, load_mission
 from lowthrust_cli.output.checksums import CHECKSUMS, alterations
 from lowthrust_cli.output.csv_reading import DamagedResult, read_sheet
 from lowthrust_cli.output.encounters import ENCOUNTER_KEYS
-from lowthrust_cli.output.reading import StoredResult, read_result
+from lowthrust_cli.output.reading import StoredResult, departure_epoch, read_result
 from lowthrust_cli.output.rotating import rotating_columns
 from lowthrust_cli.output.summary import Summary, problem_flown, summarise
 from lowthrust_cli.output.tables import arc_columns, cell, epoch_cells
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import Solution, Trajectory, Verification
+from lowthrust_cli.problem.solution import Solution, Verification
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify import MISS_LIMIT, verify
 
 _SAME_EPOCH_S = 1e-3
@@ -52,7 +53,7 @@ def audit_result(folder: Path) -> Audit:
     mission = with_stored_mu(load_mission(folder / "mission.yaml"), stored.summary.get("mu_km3_s2"))
     problem, status, trajectory = build_problem(mission), stored.summary["status"], stored.trajectory
     route = _route(folder, stored, problem)
-    flown = problem_flown(problem, _departure_epoch(folder, stored.summary), route)
+    flown = problem_flown(problem, departure_epoch(folder, stored.summary), route)
     verification = verify(flown, trajectory)
     faults = [
         f"{check.name}: the error is {check.value:.3g}, and the limit {check.limit:.3g}"
@@ -91,14 +92,6 @@ def _route(folder: Path, stored: StoredResult, problem: Problem) -> tuple[str, .
     if legs != len(route) + 1:
         raise DamagedResult(folder, f"the mission has {len(route) + 1} leg{'s' * bool(route)}, and the tables {legs}")
     return route
-
-
-def _departure_epoch(folder: Path, summary: Summary) -> float | None:
-    text = summary.get("departure_epoch_tdb")
-    try:
-        return None if text is None else parse_epoch(f"{text} TDB")
-    except ValueError as error:
-        raise DamagedResult(folder / "summary.json", f"departure_epoch_tdb: {error}") from None
 
 
 def _same(name: str, stated: Any, true: Any, tolerance: float = 1e-12) -> bool:

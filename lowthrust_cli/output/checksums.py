@@ -15,8 +15,7 @@ from lowthrust_cli.mission.document import read_document
 from lowthrust_cli.output.csv_reading import MAX_BYTES, DamagedResult
 from lowthrust_cli.output.reading import read_json
 from lowthrust_cli.output.summary import json_text
-from lowthrust_cli.output.tables import SWITCHING_FIELDS, TRAJECTORY_FIELDS, spread
-from lowthrust_cli.problem.solution import CAUSES, Trajectory
+from lowthrust_cli.problem.trajectory import CAUSES, SWITCHING_FIELDS, TRAJECTORY_FIELDS, Trajectory
 from lowthrust_cli.support.files import decode, read_bytes
 
 CHECKSUMS = "checksums.json"
@@ -68,8 +67,8 @@ def _digest(name: str, data: bytes) -> str:
 def _column_sums(trajectory: Trajectory) -> Iterator[tuple[str, float, float]]:
     """Each column's name, its sum with a different weight on every row, and how far rounding could move that sum."""
     tables = (
-        {"time_s": trajectory.time_s, **spread(trajectory, TRAJECTORY_FIELDS)},
-        spread(trajectory, SWITCHING_FIELDS),
+        {"time_s": trajectory.time_s, **trajectory.columns(TRAJECTORY_FIELDS)},
+        trajectory.columns(SWITCHING_FIELDS),
         {"cause": np.array([CAUSES.index(arc.cause) for arc in trajectory.arcs()])},
     )
     for table, columns in zip(TABLES, tables, strict=False):

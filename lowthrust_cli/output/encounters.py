@@ -10,7 +10,8 @@ from lowthrust_cli.astro.constants import DAY_S
 from lowthrust_cli.astro.timescales import format_tdb
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Event, Problem
-from lowthrust_cli.problem.solution import Alternative, Trajectory
+from lowthrust_cli.problem.solution import Alternative
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.encounters import encounter_geometry
 
 Record = dict[str, Any]

@@ -16,7 +16,7 @@ from lowthrust_cli.bodies.spice_paths import scratch_folder
 from lowthrust_cli.mission import Mission
 from lowthrust_cli.output.segments import HERMITE_DEGREE, ExportSegment, segments
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import InputError
 
 EXPORT_FILES = {"oem": "trajectory.oem", "spk": "trajectory.bsp"}

@@ -9,7 +9,8 @@ from lowthrust_cli.astro.constants import DAY_S
 from lowthrust_cli.astro.elements import to_cartesian
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import AveragedHistory, Solution, Trajectory
+from lowthrust_cli.problem.solution import AveragedHistory, Solution
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.forces import FlightPoints, sun_above_limb
 
 # Conventional altitudes. The true belts follow the magnetic field, and thin out away from its equator.

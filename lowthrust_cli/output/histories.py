@@ -10,13 +10,27 @@ from lowthrust_cli.astro.constants import G0_KM_S2
 from lowthrust_cli.astro.elements import to_classical, to_equinoctial
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.orbit_view import length_unit, thinned, thrusting_rows
-from lowthrust_cli.output.page import BLUE, GOLD, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, Html, label, section
+from lowthrust_cli.output.page import (
+    BLUE,
+    GOLD,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALETTE,
+    PURPLE,
+    RED,
+    Chart,
+    Section,
+    label,
+    section,
+)
 from lowthrust_cli.output.revolutions import RevolutionGrid, is_spiral
 from lowthrust_cli.output.rotating import altitudes_km, in_rotating_frame, rotating_states
 from lowthrust_cli.output.spiral_charts import spiral_sections
+from lowthrust_cli.output.sun_and_earth import angle_deg, lines_of_sight_km
 from lowthrust_cli.output.time_chart import Curve, Panel, series_chart, time_chart
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.forces import force_twins
 from lowthrust_cli.verify.propulsion import (
     EngineTwin,
@@ -33,8 +47,9 @@ _AVERAGED = "From here on, curves are means over a revolution, and faint ones ar
 # Less than this, in a mean eccentricity or in the sine of a mean inclination, is lost in the swing of a revolution.
 _LEAST_MEAN = 2e-4
 _MOST_UNWRAPPED_DEG = 720
+_AT_EARTH_KM = 6000.0
 
-Card = tuple[str, Html]
+Card = tuple[str, Chart]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +90,11 @@ class _Flight:
             for name, curve in {name: curve for own in found for name, curve in own.items()}.items()
         ]
 
-    def chart(self, *panels: Panel, height: int = 340, shaded: bool = False) -> Html:
+    def chart(self, *panels: Panel, height: int = 340, shaded: bool = False) -> Chart:
         if self.grid is None:
-            return time_chart(self.path, self.problem.route, panels, height, shaded)
+            return time_chart(self.path, self.problem, panels, height, shaded)
         averaged = [_by_revolution(self.grid, panel) for panel in panels]
-        return series_chart(self.grid.time_s, self.path.dates_s, self.problem.route, averaged, height)
+        return series_chart(self.grid.time_s, self.path.dates_s, self.problem, averaged, height)
 
 
 def _by_revolution(grid: RevolutionGrid, panel: Panel) -> Panel:
@@ -105,7 +120,7 @@ def _flight(problem: Problem, path: Trajectory, grid: RevolutionGrid | None) -> 
     return _Flight(problem, path, legs, grid)
 
 
-def history_sections(problem: Problem, trajectory: Trajectory) -> list[Html]:
+def history_sections(problem: Problem, trajectory: Trajectory) -> list[Section]:
     grid = RevolutionGrid(problem, trajectory) if is_spiral(trajectory) and not problem.primaries else None
     path = grid.path if grid else thinned(trajectory, _MOST_ROWS)
     with np.errstate(all="ignore"):
@@ -124,11 +139,31 @@ def history_sections(problem: Problem, trajectory: Trajectory) -> list[Html]:
             *(spiral_sections(grid) if grid else ()),
             section("Switching function and throttle", switching, caption=caption),
             *(section(*card, wide=card is small[-1] and len(small) % 2 == 1) for card in small),
+            *_sun_and_earth(flight),
             *(_about_two_bodies(flight) if problem.primaries else [section("Orbital elements", _elements(flight))]),
         ]
 
 
-def _about_two_bodies(flight: _Flight) -> Iterator[Html]:
+def _sun_and_earth(flight: _Flight) -> Iterator[Section]:
+    path, sights = flight.path, lines_of_sight_km(flight.problem, flight.path)
+    if "sun" not in sights:
+        return
+    panels = []
+    for (name, sight), colour in zip(sights.items(), (GOLD, BLUE), strict=False):
+        unit, length = length_unit(size(sight).max())
+        panels.append(Panel(f"{name.title()} ({unit})", [Curve(size(sight) / length, colour)], least_span=1e-4))
+    yield section(f"Distance from the {' and the '.join(map(str.title, sights))}", flight.chart(*panels), wide=False)
+    thrust = np.where(thrusting_rows(path), angle_deg(path.direction, sights["sun"]), np.nan)
+    curves, caption = [Curve(thrust, ORANGE, "Thrust to Sun")], "At 0 degrees the thrust points at the Sun."
+    if "earth" in sights:
+        # At the Earth itself, as at launch, its direction means nothing.
+        apart = np.where(size(sights["earth"]) > _AT_EARTH_KM, angle_deg(sights["sun"], sights["earth"]), np.nan)
+        curves.append(Curve(apart, BLUE, "Sun-spacecraft-Earth"))
+    chart = flight.chart(Panel("Angle (deg)", curves, least_span=1.0))
+    yield section("Sun angles", chart, caption=caption, wide=False)
+
+
+def _about_two_bodies(flight: _Flight) -> Iterator[Section]:
     problem, primaries = flight.problem, flight.problem.primaries
     assert primaries
     jacobi = primaries.jacobi_constant(rotating_states(problem, flight.path))
@@ -257,7 +292,7 @@ def _steering(flight: _Flight) -> Card:
     return "Steering angles", flight.chart(Panel("Angle (deg)", curves, least_span=1.0))
 
 
-def _elements(flight: _Flight) -> Html:
+def _elements(flight: _Flight) -> Chart:
     problem, grid, least = flight.problem, flight.grid, _LEAST_MEAN if flight.grid else 1e-7
     if grid:
         elements = np.pad(grid.mean_elements, ((0, 0), (0, 1)))
@@ -281,7 +316,7 @@ def _elements(flight: _Flight) -> Html:
         Panel("Angles (deg)", turning, least_span=1e-2),
     ]
     if grid:  # The inclination has a chart of its own.
-        return series_chart(grid.time_s, flight.path.dates_s, problem.route, [*panels[:2], panels[3]], 480)
+        return series_chart(grid.time_s, flight.path.dates_s, problem, [*panels[:2], panels[3]], 480)
     return flight.chart(*panels, height=600)
 
 

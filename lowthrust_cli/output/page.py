@@ -6,7 +6,9 @@ Every function here escapes the text that it is given, unless that text is alrea
 import base64
 import html
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from importlib import resources, util
 from pathlib import Path
 from typing import Any
@@ -21,14 +23,54 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GOLD, TEAL, GREY = PALETTE = (
     "#2b6cb0", "#dd6b20", "#2f855a", "#c53030", "#805ad5", "#b7791f", "#319795", "#718096",
 )  # fmt: skip
 
+_AXIS = {"gridcolor": "#edf2f7", "zerolinecolor": "#a0aec0", "linecolor": "#cbd5e0", "automargin": True}
+_AXIS |= {"exponentformat": "e", "minexponent": 5}
+# The template of every chart.
+STYLE = {
+    "layout": {
+        "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": "#2d3748"},
+        "colorway": PALETTE,
+        "margin": {"l": 64, "r": 36, "t": 30, "b": 44},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
+        "modebar": {"orientation": "v", "bgcolor": "rgba(0,0,0,0)", "color": "#cbd5e0", "activecolor": "#4a5568"},
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+}
+
 _FULL_PRECISION_POINTS = 500
+_LONGEST_KIND = 80
 
 
 class Html(str):
     """Markup, which is not escaped again."""
 
 
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """NumPy arrays may stand anywhere in the traces, and NaN in one leaves a gap. Axes take the page's style."""
+
+    traces: Sequence[Trace]
+    layout: Mapping[str, Any]
+    height: int = 320
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A card of the page. Two that are not `wide` sit side by side."""
+
+    heading: str
+    parts: Sequence[Html | Chart]
+    caption: str
+    wide: bool
+
+
 def escaped(content: object) -> Html:
+    if isinstance(content, Chart):
+        return _chart_html(content)
+    if isinstance(content, Section):
+        lead = [element("p", content.caption, kind="caption")] if content.caption else []
+        return element("section", element("h2", content.heading), *lead, *content.parts, kind="wide" * content.wide)
     return content if isinstance(content, Html) else Html(html.escape(str(content)))
 
 
@@ -48,10 +90,18 @@ def badge(text: str, good: bool | None) -> Html:
     return element("span", text, kind={True: "badge good", False: "badge bad", None: "badge fair"}[good])
 
 
-def section(heading: str, *parts: Html, caption: str = "", wide: bool = True) -> Html:
-    """A card. Two that are not `wide` sit side by side."""
-    lead = [element("p", caption, kind="caption")] if caption else []
-    return element("section", element("h2", heading), *lead, *parts, kind="wide" if wide else "")
+def section(heading: str, *parts: Html | Chart, caption: str = "", wide: bool = True) -> Section:
+    return Section(heading, parts, caption, wide)
+
+
+def charts_by_kind(sections: Iterable[Section]) -> dict[str, tuple[str, Chart]]:
+    """Each chart with its heading, under a name that is made from the heading and is safe for a file."""
+    found: dict[str, tuple[str, Chart]] = {}
+    for card in sections:
+        for chart in (part for part in card.parts if isinstance(part, Chart)):
+            kind = "-".join(re.findall("[a-z0-9]+", card.heading.lower()))[:_LONGEST_KIND]
+            found[f"{kind}-{len(found) + 1}" if kind in found else kind] = card.heading, chart
+    return found
 
 
 def facts(pairs: Iterable[tuple[str, object]]) -> Html:
@@ -66,14 +116,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], unbroken: boo
     return element("div", element("table", head, element("tbody", *lines), kind="unbroken" * unbroken), kind="scroll")
 
 
-def figure(traces: Sequence[Trace], layout: Mapping[str, Any], height: int = 320) -> Html:
-    """NumPy arrays may stand anywhere in the traces, and NaN in one leaves a gap. Axes take the page's style."""
-    content = json.dumps({"data": traces, "layout": layout}, default=_packed, separators=(",", ":"))
-    data = content.replace("<", "\\u003c")
-    return Html(f'<div class="figure" style="height:{height}px"><script type="application/json">{data}</script></div>')
+def _chart_html(chart: Chart) -> Html:
+    content = json.dumps({"data": chart.traces, "layout": chart.layout}, default=_packed, separators=(",", ":"))
+    script = '<script type="application/json">' + content.replace("<", "\\u003c") + "</script>"
+    return Html(f'<div class="figure" style="height:{chart.height}px">{script}</div>')
 
 
-def page(title: str, *sections: Html, subtitle: object = "") -> str:
+def page(title: str, *sections: Section, subtitle: object = "") -> str:
     assets = resources.files(__package__)
     style, script = ((assets / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
     header = element("header", element("h1", title), element("p", subtitle))
@@ -82,7 +131,7 @@ def page(title: str, *sections: Html, subtitle: object = "") -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f"{element('title', title)}<style>{style}</style></head>\n"
         f"<body>{header}{element('main', *sections)}{element('footer', f'lt {__version__}')}\n"
-        f"<script>{_plotly_js()}</script>\n<script>const PALETTE = {json.dumps(PALETTE)};\n{script}</script>"
+        f"<script>{_plotly_js()}</script>\n<script>const STYLE = {json.dumps(STYLE)};\n{script}</script>"
         "</body></html>\n"
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowthrust_cli.numerics import Array
-from lowthrust_cli.output.page import Html, Trace, figure
+from lowthrust_cli.output.page import Chart, Trace
 
 THRUST_ARROW_COLOUR = "#9c4221"
 _MARGIN = 0.09
@@ -55,9 +55,9 @@ class PlaneView:
     def arrows(self, bases: Array, shafts: Array) -> Trace:
         normal = np.array([float(axis not in self.axes) for axis in "xyz"])
         lines = arrow_lines(bases, shafts * (1 - normal), normal)
-        return self.line("Thrust direction", lines, THRUST_ARROW_COLOUR, 1.2) | {"hoverinfo": "skip"}
+        return self.line("Thrust direction", lines, THRUST_ARROW_COLOUR, 1.4) | {"hoverinfo": "skip"}
 
-    def figure(self, traces: Sequence[Trace], shown: Array, height: int, **layout: object) -> Html:
+    def figure(self, traces: Sequence[Trace], shown: Array, height: int, **layout: object) -> Chart:
         """It opens on the box round the points that must be `shown`."""
         low, high = np.nanmin(self.flat(shown), axis=0), np.nanmax(self.flat(shown), axis=0)
         longest = float(np.max(high - low)) or float(np.nanmax(np.ptp(shown, axis=0))) or 1.0
@@ -66,4 +66,4 @@ class PlaneView:
             {"title": {"text": f"{axis} ({self.unit})"}, "range": [middle - reach, middle + reach], "zeroline": False}
             for axis, middle, reach in zip(self.axes, (low + high) / 2, half, strict=True)
         )
-        return figure(traces, {"xaxis": across, "yaxis": up | {"scaleanchor": "x"}, **layout}, height)
+        return Chart(traces, {"xaxis": across, "yaxis": up | {"scaleanchor": "x"}, **layout}, height)

@@ -9,13 +9,20 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from lowthrust_cli.astro.timescales import parse_epoch
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.csv_reading import DamagedResult, Sheet, read_sheet
 from lowthrust_cli.output.folder import locked
 from lowthrust_cli.output.summary import FORMAT, Summary
-from lowthrust_cli.output.tables import SWITCHING_FIELDS, TRAJECTORY_FIELDS
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import CARTESIAN_COSTATE_NAMES, CAUSES, Status, Trajectory
+from lowthrust_cli.problem.solution import Status
+from lowthrust_cli.problem.trajectory import (
+    CARTESIAN_COSTATE_NAMES,
+    CAUSES,
+    SWITCHING_FIELDS,
+    TRAJECTORY_FIELDS,
+    Trajectory,
+)
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.files import read_text
 
@@ -88,6 +95,14 @@ def read_result(folder: Path) -> StoredResult:
         raise DamagedResult(folder, "trajectory.csv and switching.csv do not have the same legs")
     trajectory = Trajectory(time_s=time, cause=0 * legs, leg=legs, **fields)
     return StoredResult(summary, replace(trajectory, cause=_causes(trajectory, arcs)), states, arcs)
+
+
+def departure_epoch(folder: Path, summary: Summary) -> float | None:
+    text = summary.get("departure_epoch_tdb")
+    try:
+        return None if text is None else parse_epoch(f"{text} TDB")
+    except ValueError as error:
+        raise DamagedResult(folder / "summary.json", f"departure_epoch_tdb: {error}") from None
 
 
 def suits_as_guess(trajectory: Trajectory, problem: Problem) -> bool:

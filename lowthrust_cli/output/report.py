@@ -16,14 +16,14 @@ from lowthrust_cli.output.itinerary import (
     ranked_routes,
     route_table,
 )
-from lowthrust_cli.output.orbit_view import SHOWN_REVOLUTIONS, orbit_figure
-from lowthrust_cli.output.page import Html, badge, element, facts, page, section, table
-from lowthrust_cli.output.revolutions import is_spiral
+from lowthrust_cli.output.orbit_view import orbit_sections
+from lowthrust_cli.output.page import Section, badge, element, facts, page, section, table
 from lowthrust_cli.output.spiral_charts import estimate_sections
-from lowthrust_cli.output.summary import Summary
+from lowthrust_cli.output.summary import Summary, problem_flown
 from lowthrust_cli.output.tables import epoch_cells
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import AveragedHistory, Trajectory
+from lowthrust_cli.problem.solution import AveragedHistory, Solution
+from lowthrust_cli.problem.trajectory import Trajectory
 
 _MOST_ARCS = 400
 _MOST_ALTERNATIVES, _MOST_ROUTES = 20, 200
@@ -42,23 +42,28 @@ def report_html(summary: Summary, problem: Problem, trajectory: Trajectory) -> s
     )
 
 
-def _views(summary: Summary, problem: Problem, trajectory: Trajectory) -> Iterator[Html]:
-    if problem.primaries:
-        from lowthrust_cli.output.rotating_view import rotating_sections
+def _views(summary: Summary, problem: Problem, trajectory: Trajectory) -> Iterator[Section]:
+    if problem.primaries is None:
+        return orbit_sections(problem, trajectory, summary["encounters"])
+    from lowthrust_cli.output.rotating_view import rotating_sections
 
-        yield from rotating_sections(problem, trajectory)
-        return
-    centre = (summary["central_body"] or "central body").title()
-    shown = f" Of the revolutions, {SHOWN_REVOLUTIONS} are drawn, from the first to the last." * is_spiral(trajectory)
-    caption = f"Centre: {centre}. Frame: {summary['frame']}.{shown} Arrows show the thrust. Drag to turn the view."
-    yield section("Trajectory", orbit_figure(problem, trajectory, summary["encounters"]), caption=caption)
+    return rotating_sections(problem, trajectory)
 
 
 def estimate_html(summary: Summary, problem: Problem, history: AveragedHistory) -> str:
     return _page(summary, *estimate_sections(problem, history), _attempts(summary))
 
 
-def _page(summary: Summary, *sections: Html) -> str:
+def chart_sections(summary: Summary, problem: Problem, solution: Solution) -> list[Section]:
+    """Those of the report that hold a chart. `problem` is the mission's own."""
+    flown, trajectory = problem_flown(problem, solution.departure_epoch_tdb_s, solution.route), solution.trajectory
+    if trajectory is not None:
+        return [*_views(summary, flown, trajectory), *history_sections(flown, trajectory)]
+    history = solution.averaged.history if solution.status == "estimate" and solution.averaged else None
+    return list(estimate_sections(flown, history)) if history else []
+
+
+def _page(summary: Summary, *sections: Section) -> str:
     good = {"optimal": True, "feasible": None, "estimate": None}.get(summary["status"], False)
     notes = [f"Objective: {summary['objective']}. Method: {method_text(summary)}.", *summary["notes"]]
     return page(
@@ -69,8 +74,8 @@ def _page(summary: Summary, *sections: Html) -> str:
     )
 
 
-def _itinerary(summary: Summary) -> Iterator[Html]:
-    def card(heading: str, rows: Table, caption: str) -> Html:
+def _itinerary(summary: Summary) -> Iterator[Section]:
+    def card(heading: str, rows: Table, caption: str) -> Section:
         return section(heading, table(rows[0], rows[1:], unbroken=True), caption=caption)
 
     if len(summary["legs"]) > 1:
@@ -87,7 +92,7 @@ def _itinerary(summary: Summary) -> Iterator[Html]:
         yield card("Routes", route_table(summary, _MOST_ROUTES), caption)
 
 
-def _arcs(problem: Problem, trajectory: Trajectory) -> Html:
+def _arcs(problem: Problem, trajectory: Trajectory) -> Section:
     arcs, (unit, length) = trajectory.arcs(), time_unit(trajectory.time_s[-1])
     shown = arcs[:_MOST_ARCS]
     dates = epoch_cells(np.array([arc.start_s for arc in shown]), problem.epoch_tdb_s)
@@ -108,7 +113,7 @@ def _arcs(problem: Problem, trajectory: Trajectory) -> Html:
     return section("Arcs", table(list(filled), zip(*filled.values(), strict=True)), caption=caption)
 
 
-def _verification(summary: Summary) -> Html:
+def _verification(summary: Summary) -> Section:
     rows = [
         (
             check["name"],
@@ -125,7 +130,7 @@ def _verification(summary: Summary) -> Html:
     )
 
 
-def _attempts(summary: Summary) -> Html:
+def _attempts(summary: Summary) -> Section:
     rows = [
         (
             attempt["revolutions"],

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lowthrust_cli.astro.elements import to_equinoctial
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.table import size
 
 # From this many revolutions, a curve that swings once in each would fill its chart.

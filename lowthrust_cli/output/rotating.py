@@ -8,7 +8,7 @@ from lowthrust_cli.astro.elements import rtn_axes
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.sampling import scaled_cartesian
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 
 _ROTATING_COLUMNS = ("x_lu", "y_lu", "z_lu", "vx_lu_tu", "vy_lu_tu", "vz_lu_tu")
 

@@ -9,15 +9,15 @@ from lowthrust_cli.model.periodic_orbits import MIRROR, Coaster
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.itinerary import body_title
 from lowthrust_cli.output.orbit_view import MOST_POINTS, thinned, thrust_arrows, thrusting_rows
-from lowthrust_cli.output.page import BLUE, GREEN, GREY, ORANGE, PURPLE, Html, Trace, label, section
+from lowthrust_cli.output.page import BLUE, GREEN, GREY, ORANGE, PURPLE, Section, Trace, label, section
 from lowthrust_cli.output.plane_view import PlaneView
 from lowthrust_cli.output.rotating import in_rotating_frame
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.primaries import OrbitAbout, PeriodicOrbit, lagrange_points
 from lowthrust_cli.problem.sampling import scaled_cartesian
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 
-_VIEWS = {"xy": "From above", "xz": "From the side", "yz": "Along the line of the bodies"}
+_VIEWS = {"xy": "Trajectory", "xz": "From the side", "yz": "Along the line of the bodies"}
 _ORBIT_POINTS, _HEIGHT = 400, 440
 _BODY_COLOURS = ("#4a5568", "#a0aec0")
 # A state is followed for this length of the Sundman variable, which is a little over one turn of most orbits.
@@ -59,7 +59,7 @@ def _landmarks(problem: Problem, view: PlaneView, shown: Array, whole: bool) -> 
         yield view.mark(names[n], places[n], colour, symbol, "bottom center" if n < 2 else "top center")
 
 
-def rotating_sections(problem: Problem, trajectory: Trajectory) -> Iterator[Html]:
+def rotating_sections(problem: Problem, trajectory: Trajectory) -> Iterator[Section]:
     assert problem.primaries
     primaries, length = problem.primaries, problem.scale.length_km
     path = in_rotating_frame(problem, thinned(trajectory, MOST_POINTS // 4))
@@ -68,7 +68,7 @@ def rotating_sections(problem: Problem, trajectory: Trajectory) -> Iterator[Html
     # The views open on the flight, with any true orbit at its ends, and with the body that it comes nearest to.
     nearest = primaries.centres[primaries.distances(points).min(axis=0).argmin()]
     shown = np.vstack([points, nearest, *(own for title, own in orbits if title.endswith("orbit"))])
-    bases, shafts = thrust_arrows(path, 0.08 * length * float(np.ptp(shown, axis=0).max()))
+    bases, shafts = thrust_arrows(path, 0.1 * length * float(np.ptp(shown, axis=0).max()))
 
     def drawn(view: PlaneView, whole: bool) -> list[Trace]:
         ends = zip(orbits, (GREEN, PURPLE), strict=True)
@@ -76,7 +76,7 @@ def rotating_sections(problem: Problem, trajectory: Trajectory) -> Iterator[Html
         traces += [view.line("Coast", np.where(on, np.nan, points), BLUE, 1.5)]
         traces += [view.line("Thrust", np.where(on, points, np.nan), ORANGE, 3)]
         if not whole:
-            traces += [view.arrows(bases[:, :3] / length, shafts / length)]
+            traces += [view.arrows(bases / length, shafts / length)]
             traces += [
                 view.mark("Departure", points[0], GREEN, side=""),
                 view.mark("Arrival", points[-1], PURPLE, side=""),
@@ -87,6 +87,7 @@ def rotating_sections(problem: Problem, trajectory: Trajectory) -> Iterator[Html
     caption = f"The rotating frame. One LU is {unit}."
     for axes, title in _VIEWS.items():
         view = PlaneView(axes, "LU")
-        yield section(title, view.figure(drawn(view, False), shown, _HEIGHT), caption=caption, wide=False)
+        chart = view.figure(drawn(view, False), shown, _HEIGHT)
+        yield section(title, chart, caption="From above. " * (axes == "xy") + caption, wide=False)
     view, everything = PlaneView("xy", "LU"), np.vstack([shown, lagrange_points(primaries.mass_ratio)])
     yield section("The whole system", view.figure(drawn(view, True), everything, _HEIGHT), caption=caption, wide=False)

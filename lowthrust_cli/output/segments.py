@@ -12,7 +12,7 @@ from lowthrust_cli.numerics.interpolation import POINTS, local_fit
 from lowthrust_cli.output.stays import stay_after
 from lowthrust_cli.problem import Problem, Scale
 from lowthrust_cli.problem.sampling import scaled_cartesian
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 
 HERMITE_DEGREE = 7
 

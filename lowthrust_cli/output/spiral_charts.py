@@ -8,11 +8,12 @@ from lowthrust_cli.astro.elements import rtn_axes
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.exposure import flown_intervals, orbit_intervals
 from lowthrust_cli.output.orbit_view import length_unit, thrusting_rows
-from lowthrust_cli.output.page import BLUE, GREEN, ORANGE, PURPLE, RED, Html, Trace, figure, section
+from lowthrust_cli.output.page import BLUE, GREEN, ORANGE, PURPLE, RED, Chart, Section, Trace, section
 from lowthrust_cli.output.revolutions import ANGLES_DEG, RevolutionGrid, distance_ranges_km, revolution_starts_s
 from lowthrust_cli.output.time_chart import Curve, Panel, series_chart
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import CAUSES, AveragedHistory
+from lowthrust_cli.problem.solution import AveragedHistory
+from lowthrust_cli.problem.trajectory import CAUSES
 
 _THRUST, _COAST, _ECLIPSE, _FORCED = "#f6ad55", "#ebf4ff", "#2a4365", "#a0aec0"
 # Both ends are one colour, since an angle in the plane goes all the way round.
@@ -22,7 +23,7 @@ _LEAST_STEERING_DEG = 0.01
 _WIDE = 30
 
 
-def _apsides_card(problem: Problem, time_s: Array, dates_s: Array, ranges_km: Sequence[Array], caption: str) -> Html:
+def _apsides_card(problem: Problem, time_s: Array, dates_s: Array, ranges_km: Sequence[Array], caption: str) -> Section:
     surface_km = 0.0 if problem.central_body == "sun" else problem.body_radius * problem.scale.length_km
     (unit, length), name = length_unit(ranges_km[1].max()), "altitude" if surface_km else "distance"
     low, high = ((values - surface_km) / length for values in ranges_km)
@@ -30,25 +31,25 @@ def _apsides_card(problem: Problem, time_s: Array, dates_s: Array, ranges_km: Se
     panel = Panel(
         f"{name.capitalize()} ({unit})", curves, logarithmic=bool(low.min() > 0 and high.max() > _WIDE * high.min())
     )
-    chart = series_chart(time_s, dates_s, problem.route, [panel])
+    chart = series_chart(time_s, dates_s, problem, [panel])
     return section(f"Periapsis and apoapsis {name}", chart, caption=caption)
 
 
 def _inclination_and_eclipse_cards(
     problem: Problem, dates_s: Array, tilts: tuple[Array, Array], eclipses_s: tuple[Array, Array] | None
-) -> Iterator[Html]:
+) -> Iterator[Section]:
     """Each pair is of times and values. Those of the `tilts` are rows of (p, f, g, h, k)."""
     degrees = np.degrees(2 * np.arctan(np.hypot(*tilts[1].T[3:5])))
     panel = Panel("i (deg)", [Curve(180 - degrees if problem.flipped else degrees, RED)], least_span=0.01)
-    chart, caption = series_chart(tilts[0], dates_s, problem.route, [panel]), "The mean over a revolution."
+    chart, caption = series_chart(tilts[0], dates_s, problem, [panel]), "The mean over a revolution."
     yield section("Inclination", chart, caption=caption, wide=eclipses_s is None)
     if eclipses_s:
         panel = Panel("Eclipse (min)", [Curve(eclipses_s[1] / 60, PURPLE)], least_span=0.1)
-        chart = series_chart(eclipses_s[0], dates_s, problem.route, [panel])
+        chart = series_chart(eclipses_s[0], dates_s, problem, [panel])
         yield section("Eclipses", chart, caption="The time in shadow in each revolution.", wide=False)
 
 
-def spiral_sections(grid: RevolutionGrid) -> Iterator[Html]:
+def spiral_sections(grid: RevolutionGrid) -> Iterator[Section]:
     problem, path, starts_s = grid.problem, grid.whole, revolution_starts_s(grid.whole)
     middles_s, eclipses_s = (starts_s[1:] + starts_s[:-1]) / 2, None
     caption = "The lowest and the highest point of each whole revolution."
@@ -60,7 +61,7 @@ def spiral_sections(grid: RevolutionGrid) -> Iterator[Html]:
     yield from _steering_maps(grid)
 
 
-def estimate_sections(problem: Problem, history: AveragedHistory) -> Iterator[Html]:
+def estimate_sections(problem: Problem, history: AveragedHistory) -> Iterator[Section]:
     """Of the orbit-averaged optimum, which has no trajectory."""
     time_s, dates_s = history.time_s, history.time_s[None, [0, -1]]
     p_km, e = history.elements[:, 0] * problem.scale.length_km, np.hypot(*history.elements.T[1:3])
@@ -81,10 +82,10 @@ def estimate_sections(problem: Problem, history: AveragedHistory) -> Iterator[Ht
         "Eccentricity": [Panel("e", [Curve(e, GREEN)], least_span=1e-4)],
     }
     for heading, panels in cards.items():
-        yield section(heading, series_chart(time_s, dates_s, (), panels), wide=False)
+        yield section(heading, series_chart(time_s, dates_s, problem, panels), wide=False)
 
 
-def _map(grid: RevolutionGrid, values: Array, style: Trace, keys: Sequence[Trace] = ()) -> Html:
+def _map(grid: RevolutionGrid, values: Array, style: Trace, keys: Sequence[Trace] = ()) -> Chart:
     """`values` are by [revolution, angle]."""
     trace = {"type": "heatmap", "x": grid.numbers + 1, "y": ANGLES_DEG, "z": values.T, "hoverongaps": False} | style
     layout = {
@@ -93,14 +94,14 @@ def _map(grid: RevolutionGrid, values: Array, style: Trace, keys: Sequence[Trace
         "showlegend": True,
         "legend": {"itemclick": False, "itemdoubleclick": False},
     }
-    return figure([trace, *keys], layout, 360)
+    return Chart([trace, *keys], layout, 360)
 
 
 def _sampling_text(grid: RevolutionGrid) -> str:
     return f" One revolution in {grid.stride} is shown." * (grid.stride > 1)
 
 
-def _thrust_map(grid: RevolutionGrid) -> Html:
+def _thrust_map(grid: RevolutionGrid) -> Section:
     """The value is the throttle, or else -1 in eclipse and -2 on any other forced coast."""
     path = grid.path
     if grid.whole.throttle.min() > 0.999:
@@ -125,7 +126,7 @@ def _thrust_map(grid: RevolutionGrid) -> Html:
     return section("Thrust arcs", chart, caption=f"Where on each revolution the engine runs.{_sampling_text(grid)}")
 
 
-def _steering_maps(grid: RevolutionGrid) -> Iterator[Html]:
+def _steering_maps(grid: RevolutionGrid) -> Iterator[Section]:
     path = grid.path
     direction = np.einsum("nab,nb->an", rtn_axes(np.hstack([path.position_km, path.velocity_km_s])), path.direction)
     radial, transverse, normal = (grid.by_anomaly(np.where(thrusting_rows(path), part, np.nan)) for part in direction)

@@ -7,7 +7,7 @@ import numpy as np
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.encounters import state_units
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 
 _ROWS_PER_RADIAN = 40
 _LEAST_ROWS, _MOST_ROWS = 10, 20_000

@@ -20,7 +20,8 @@ from lowthrust_cli.output.exposure import exposure
 from lowthrust_cli.output.overview import overview
 from lowthrust_cli.output.rotating import three_body_fields
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import AveragedOptimum, Solution, Trajectory, Verification
+from lowthrust_cli.problem.solution import AveragedOptimum, Solution, Verification
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.encounters import encounter_geometry
 
 FORMAT = 1

@@ -14,30 +14,15 @@ from pydantic_core import to_json
 from lowthrust_cli.astro.timescales import format_tdb_many
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.encounters import ENCOUNTER_KEYS, Record
-from lowthrust_cli.problem.solution import CARTESIAN_COSTATE_NAMES, COSTATE_NAMES, Trajectory
+from lowthrust_cli.problem.trajectory import (
+    CARTESIAN_COSTATE_NAMES,
+    COSTATE_NAMES,
+    SWITCHING_FIELDS,
+    TRAJECTORY_FIELDS,
+    Trajectory,
+)
 
 Columns = Mapping[str, NDArray[Any] | list[str]]
-
-# Each field of a Trajectory, with the columns that hold it. Its causes are those of arcs.csv.
-TRAJECTORY_FIELDS = {
-    "position_km": ("x_km", "y_km", "z_km"),
-    "velocity_km_s": ("vx_km_s", "vy_km_s", "vz_km_s"),
-    "mass_kg": ("mass_kg",),
-    "thrust_n": ("thrust_n",),
-    "accel_km_s2": ("accel_km_s2",),
-    "direction": ("ux", "uy", "uz"),
-    "isp_s": ("isp_s",),
-    "power_w": ("power_w",),
-    "engines": ("engines",),
-    "delta_v_km_s": ("delta_v_km_s",),
-    "true_longitude_rad": ("true_longitude_rad",),
-}
-SWITCHING_FIELDS = {
-    "switching_function": ("switching_function",),
-    "throttle": ("throttle",),
-    "hamiltonian": ("hamiltonian",),
-    "costates": COSTATE_NAMES,
-}
 
 _ROWS_AT_ONCE = 2000
 
@@ -62,7 +47,7 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 def trajectory_csv(trajectory: Trajectory, departure_epoch_tdb_s: float | None, further: Columns | None = None) -> str:
     epochs = epoch_cells(trajectory.time_s, departure_epoch_tdb_s)
-    columns = spread(trajectory, TRAJECTORY_FIELDS)
+    columns = trajectory.columns(TRAJECTORY_FIELDS)
     return _text(
         {"time_s": trajectory.time_s, "epoch_tdb": epochs, **columns, "leg": trajectory.leg, **(further or {})}
     )
@@ -70,7 +55,7 @@ def trajectory_csv(trajectory: Trajectory, departure_epoch_tdb_s: float | None, 
 
 def switching_csv(trajectory: Trajectory, cartesian: bool) -> str:
     """Costates that are `cartesian` have columns of their own, and leave those of the elements empty."""
-    columns = {"time_s": trajectory.time_s, **spread(trajectory, SWITCHING_FIELDS), "leg": trajectory.leg}
+    columns = {"time_s": trajectory.time_s, **trajectory.columns(SWITCHING_FIELDS), "leg": trajectory.leg}
     for name, of_element in zip(CARTESIAN_COSTATE_NAMES if cartesian else (), COSTATE_NAMES, strict=False):
         columns[name], columns[of_element] = columns[of_element], np.full(len(trajectory.time_s), np.nan)
     return _text(columns)
@@ -102,15 +87,6 @@ def arc_columns(trajectory: Trajectory, departure_epoch_tdb_s: float | None) -> 
 
 def epoch_cells(time_s: Array, departure_epoch_tdb_s: float | None) -> list[str]:
     return [""] * len(time_s) if departure_epoch_tdb_s is None else format_tdb_many(departure_epoch_tdb_s + time_s)
-
-
-def spread(trajectory: Trajectory, fields: Mapping[str, Sequence[str]]) -> dict[str, Array]:
-    """These fields of the trajectory, as columns by their names."""
-    columns: dict[str, Array] = {}
-    for field, names in fields.items():
-        values = np.asarray(getattr(trajectory, field), dtype=float).reshape(len(trajectory.time_s), -1)
-        columns.update(zip(names, values.T, strict=True))
-    return columns
 
 
 def _text(columns: Columns) -> str:

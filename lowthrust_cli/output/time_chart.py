@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowthrust_cli.numerics import Array
+from lowthrust_cli.output.calendar_axis import with_calendar
 from lowthrust_cli.output.headline import time_unit
 from lowthrust_cli.output.itinerary import body_title
-from lowthrust_cli.output.page import GREY, Html, Trace, figure, label
-from lowthrust_cli.problem.solution import CAUSES, Trajectory
+from lowthrust_cli.output.page import GREY, Chart, Trace, label
+from lowthrust_cli.problem import Problem
+from lowthrust_cli.problem.trajectory import CAUSES, Trajectory
 
 _SHADES = {
     "duty cycle": "rgba(113,128,150,0.22)",
@@ -54,23 +56,23 @@ class Panel:
 
 
 def time_chart(
-    path: Trajectory, route: Sequence[str], panels: Sequence[Panel], height: int = 340, shaded: bool = False
-) -> Html:
-    """`route` names the encounters between the legs."""
+    path: Trajectory, problem: Problem, panels: Sequence[Panel], height: int = 340, shaded: bool = False
+) -> Chart:
+    """`problem` is as it was flown."""
     shading = _shading(path.time_s / time_unit(path.time_s[-1])[1], path) if shaded else []
     stays = np.flatnonzero((np.diff(path.leg) > 0) & (np.diff(path.time_s) > 0))
-    return series_chart(path.time_s, path.dates_s, route, panels, height, shading, stays)
+    return series_chart(path.time_s, path.dates_s, problem, panels, height, shading, stays)
 
 
 def series_chart(
     time_s: Array,
     dates_s: Array,
-    route: Sequence[str],
+    problem: Problem,
     panels: Sequence[Panel],
     height: int = 340,
     shading: Sequence[Trace] = (),
     stays: NDArray[np.int64] = _NO_STAYS,
-) -> Html:
+) -> Chart:
     """Of curves with values at any times. `dates_s` has the start and the end of each leg."""
     unit, length = time_unit(dates_s[-1, 1])
     time, end, count = time_s / length, dates_s[-1, 1] / length, len(panels)
@@ -83,14 +85,21 @@ def series_chart(
         "hovermode": "x",
         "showlegend": True,
         "legend": {"traceorder": "normal"},
-        **_encounter_marks(dates_s / length, route),
+        **_encounter_marks(dates_s / length, problem.route),
     }
     for place, panel in enumerate(panels):
-        top, bottom = ((count - place - edge) * (1 + _PANEL_GAP) / count for edge in (0, 1))
-        layout[f"yaxis{place + 2}"] = _axis(panel) | {"domain": [bottom, min(top - _PANEL_GAP, 1.0)], "anchor": "x"}
+        layout[f"yaxis{place + 2}"] = _axis(panel) | {"domain": panel_domain(place, count), "anchor": "x"}
         traces += [_trace(time, stays, curve, panel) | {"yaxis": f"y{place + 2}"} for curve in panel.curves]
     layout["xaxis"]["anchor"] = "y" if shading else f"y{count + 1}"
-    return figure(traces, layout, height)
+    if problem.epoch_tdb_s is None:
+        return Chart(traces, layout, height)
+    return with_calendar(Chart(traces, layout, height), problem.epoch_tdb_s, length, "y2")
+
+
+def panel_domain(place: int, count: int) -> list[float]:
+    """The bottom and the top of one of `count` panels, which are counted from the top."""
+    top, bottom = ((count - place - edge) * (1 + _PANEL_GAP) / count for edge in (0, 1))
+    return [bottom, min(top - _PANEL_GAP, 1.0)]
 
 
 def _axis(panel: Panel) -> dict[str, Any]:

@@ -36,13 +36,14 @@ def write_result(
     solution: Solution,
     report: bool = True,
     exports: Collection[str] = (),
+    summary: Summary | None = None,
 ) -> Summary:
     """Replace any earlier result in the folder, and return the summary, whose `files` names what was written.
 
     summary.json always tells of this solve, so that no script takes an old answer for a new one. If this solve found
-    no solution, an earlier one is kept in a folder of its own.
+    no solution, an earlier one is kept in a folder of its own. A solution that was loaded brings its own `summary`.
     """
-    summary = summarise(mission.name, problem, solution)
+    summary = dict(summary or summarise(mission.name, problem, solution))
     trajectory, epoch = solution.trajectory, solution.departure_epoch_tdb_s
     contents: dict[str, str | bytes] = {}
     if trajectory is not None:

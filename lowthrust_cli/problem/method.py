@@ -14,10 +14,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lowthrust_cli.problem.events import Bounds
-from lowthrust_cli.problem.solution import Candidate, Trajectory, Verification
+from lowthrust_cli.problem.solution import Candidate, Verification
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.problem.transfer import Problem, Settings
 
-Listener = Callable[[str], None]
+Listener = Callable[[str], object]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from lowthrust_cli.astro.constants import G0_KM_S2
 from lowthrust_cli.astro.elements import rtn_axes, to_cartesian, to_equinoctial
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 
 
 @dataclass(frozen=True, eq=False)

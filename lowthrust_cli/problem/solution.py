@@ -1,153 +1,15 @@
 """The one result type, for every method. Everything here is in physical units, in the mission's frame."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lowthrust_cli.numerics import Array
+from lowthrust_cli.problem.trajectory import Trajectory
 
 Status = Literal["optimal", "feasible", "estimate", "infeasible", "failed"]
-
-CAUSES = ("optimal", "duty cycle", "coast window", "power", "eclipse")
-COSTATE_NAMES = ("lambda_p", "lambda_f", "lambda_g", "lambda_h", "lambda_k", "lambda_L", "lambda_m")
-CARTESIAN_COSTATE_NAMES = ("lambda_x", "lambda_y", "lambda_z", "lambda_vx", "lambda_vy", "lambda_vz")
-# A stay that is shorter than this share of the time since departure is only rounding.
-_NO_STAY = 1e-11
-
-
-@dataclass(frozen=True, eq=False)
-class Trajectory:
-    """Rows in order of time. Wherever a control jumps or has a corner, two rows share one time.
-
-    Between such pairs every column is smooth, and there are at least six rows, dense enough for a quintic spline.
-
-    `direction` is the inertial unit vector of thrust; on a coast it is where thrust would point. `throttle` is the
-    fraction used of what the `engines` that run could give at `isp_s`; for a box it is the largest component over
-    the limit. `power_w` is what the engines draw. A column that does not apply is NaN throughout. `cause` indexes
-    CAUSES. `true_longitude_rad` is not wrapped.
-
-    The last three columns are in the problem's scaled units and frame. With lambda the `costates`, the
-    `hamiltonian` is lambda . d(p, f, g, h, k, L, m)/dt plus the running cost, and the controls minimise it. The
-    running cost is given in docs/mathematics.md; lambda_m is zero at arrival, unless a limit on the final mass holds.
-    In a three-body mission the position and the velocity take the place of the elements.
-
-    `leg` counts from 0. A leg's last row is followed by the next leg's first, which is later if there is a stay. Time,
-    delta-v and longitude run on from the departure.
-    """
-
-    time_s: Array
-    position_km: Array
-    velocity_km_s: Array
-    true_longitude_rad: Array
-    mass_kg: Array
-    delta_v_km_s: Array
-    thrust_n: Array
-    accel_km_s2: Array
-    direction: Array
-    throttle: Array
-    engines: Array
-    isp_s: Array
-    power_w: Array
-    cause: NDArray[np.int64]
-    switching_function: Array
-    hamiltonian: Array
-    costates: Array
-    leg: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-
-    def __post_init__(self) -> None:
-        if not len(self.leg):
-            object.__setattr__(self, "leg", np.zeros(len(self.time_s), dtype=np.int64))
-
-    @classmethod
-    def joined(cls, parts: "Sequence[Trajectory]") -> "Trajectory":
-        """The rows of each part in turn, as they are."""
-        return cls(**{column.name: np.concatenate([getattr(p, column.name) for p in parts]) for column in fields(cls)})
-
-    @classmethod
-    def of_legs(cls, legs: "Sequence[Trajectory]", starts_s: Sequence[float]) -> "Trajectory":
-        """The whole flight, from legs that each count from their own start. It undoes `legs`."""
-        parts: list[Trajectory] = []
-        for n, (part, start_s) in enumerate(zip(legs, starts_s, strict=True)):
-            if parts:
-                last, longitude = parts[-1], part.true_longitude_rad
-                turns = round((last.true_longitude_rad[-1] - longitude[0]) / (2 * np.pi))
-                start_s = last.time_s[-1] if start_s - last.time_s[-1] < _NO_STAY * start_s else start_s
-                delta_v = part.delta_v_km_s + last.delta_v_km_s[-1]
-                part = replace(part, true_longitude_rad=longitude + 2 * np.pi * turns, delta_v_km_s=delta_v)
-            parts.append(replace(part, time_s=part.time_s + start_s, leg=np.full(len(part.time_s), n)))
-        return cls.joined(parts)
-
-    def leg_rows(self) -> list[slice]:
-        edges = [0, *(np.flatnonzero(np.diff(self.leg)) + 1).tolist(), len(self.leg)]
-        return [slice(edges[n], edges[n + 1]) for n in range(len(edges) - 1)]
-
-    def legs(self) -> "list[Trajectory]":
-        """Each leg as a trajectory of its own, whose time and delta-v start at zero."""
-        return [
-            replace(p, time_s=p.time_s - p.time_s[0], delta_v_km_s=p.delta_v_km_s - p.delta_v_km_s[0], leg=0 * p.leg)
-            for p in map(self.rows, self.leg_rows())
-        ]
-
-    @property
-    def dates_s(self) -> Array:
-        """A row for each leg, with the times of its start and its end."""
-        return np.array([self.time_s[rows][[0, -1]] for rows in self.leg_rows()])
-
-    @property
-    def propellant_kg(self) -> float:
-        """What the engine burns, which leaves out any mass that is left or collected at an encounter."""
-        return float(sum(abs(self.mass_kg[rows.start] - self.mass_kg[rows.stop - 1]) for rows in self.leg_rows()))
-
-    def rows(self, selection: Any) -> "Trajectory":
-        """The rows that a NumPy index selects."""
-        return Trajectory(**{column.name: getattr(self, column.name)[selection] for column in fields(self)})
-
-    def pieces(self) -> list[slice]:
-        """The smooth runs of rows."""
-        breaks = (np.diff(self.time_s) == 0) | (np.diff(self.leg) != 0)
-        edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(self.time_s)]
-        return [slice(edges[n], edges[n + 1]) for n in range(len(edges) - 1)]
-
-    def arcs(self) -> list["Arc"]:
-        """Thrust and coast arcs: neighbouring pieces of one leg, kind and cause are one arc."""
-        groups: list[tuple[bool, int, int, int]] = []
-        for piece in self.pieces():
-            thrusting, cause = bool(self.throttle[piece].max() > 0), int(self.cause[piece.start])
-            same_leg = groups and self.leg[piece.start - 1] == self.leg[piece.start]
-            first = groups.pop()[2] if same_leg and groups[-1][:2] == (thrusting, cause) else piece.start
-            groups.append((thrusting, cause, first, piece.stop - 1))
-        return [
-            Arc(
-                start_s=float(self.time_s[first]),
-                end_s=float(self.time_s[last]),
-                kind="thrust" if thrusting else "coast",
-                cause=CAUSES[cause],
-                propellant_kg=float(self.mass_kg[first] - self.mass_kg[last]),
-                delta_v_km_s=float(self.delta_v_km_s[last] - self.delta_v_km_s[first]),
-                leg=int(self.leg[first]),
-            )
-            for thrusting, cause, first, last in groups
-        ]
-
-    @property
-    def revolutions(self) -> int:
-        """Those that are flown on the legs together. Stays do not count."""
-        swept = sum(np.diff(self.true_longitude_rad[rows][[0, -1]])[0] for rows in self.leg_rows())
-        return int(abs(swept) / (2 * np.pi) + 1e-12)
-
-
-@dataclass(frozen=True)
-class Arc:
-    start_s: float
-    end_s: float
-    kind: Literal["thrust", "coast"]
-    cause: str
-    propellant_kg: float
-    delta_v_km_s: float
-    leg: int = 0
 
 
 def revolutions_text(count: int) -> str:

@@ -13,7 +13,8 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Bounds
 from lowthrust_cli.problem.method import Case, Estimate, Job, Method, Result
 from lowthrust_cli.problem.sampling import likely_delay
-from lowthrust_cli.problem.solution import LOST, NEARLY, SOLVED, Trajectory
+from lowthrust_cli.problem.solution import LOST, NEARLY, SOLVED
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.record import Answer, Record, conclude
 from lowthrust_cli.search.revolutions import search_revolutions, survey_revolutions

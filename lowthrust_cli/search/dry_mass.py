@@ -12,7 +12,7 @@ import numpy as np
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.sampling import in_units_of_time
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search.methods import Solver
 from lowthrust_cli.search.record import Answer
 from lowthrust_cli.search.tuning import LONGER_ANGLE, LONGER_FLIGHT

@@ -10,7 +10,8 @@ from lowthrust_cli.indirect.spirals import HELD_UP
 from lowthrust_cli.model.estimates import burn_time, spiral_time, steady_spiral, total_excess
 from lowthrust_cli.problem import Bounds, Problem
 from lowthrust_cli.problem.method import Case, Estimate, Job, Method, Result
-from lowthrust_cli.problem.solution import LOST, NEARLY, Candidate, Trajectory
+from lowthrust_cli.problem.solution import LOST, NEARLY, Candidate
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.dates import search_dates
 from lowthrust_cli.search.drag import cannot_climb

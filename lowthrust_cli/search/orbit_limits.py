@@ -23,7 +23,8 @@ from lowthrust_cli.problem.orbit_limits import (
     nearest_elements,
     nearest_limits,
 )
-from lowthrust_cli.problem.solution import Solution, Trajectory
+from lowthrust_cli.problem.solution import Solution
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search.diagnosis import failed_checks
 from lowthrust_cli.search.tuning import SAME_COST
 from lowthrust_cli.support.errors import OutOfTimeError

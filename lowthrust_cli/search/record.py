@@ -19,10 +19,10 @@ from lowthrust_cli.problem.solution import (
     Attempt,
     AveragedOptimum,
     Candidate,
-    Trajectory,
     Verification,
     revolutions_text,
 )
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search.tuning import MOST_CANDIDATES, SAME_COST, UNFLOWN_COST
 from lowthrust_cli.support.errors import OutOfTimeError
 

@@ -19,7 +19,7 @@ from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.itinerary import POINT, TIME, Itinerary, LegMesh
 from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.primaries import PeriodicOrbit
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.descents import Descender, Descent, Route, flies
 from lowthrust_cli.search.routes import Exploration, RouteSearch

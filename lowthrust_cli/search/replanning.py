@@ -18,7 +18,8 @@ from lowthrust_cli.problem import Bounds, Event, FixedState, Problem
 from lowthrust_cli.problem.events import ZERO
 from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.sampling import scaled_states
-from lowthrust_cli.problem.solution import Candidate, Trajectory
+from lowthrust_cli.problem.solution import Candidate
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 
 REPLANNED = "it was planned afresh on the way, since no extremal was found for the whole flight"

@@ -12,7 +12,8 @@ from lowthrust_cli.averaged.drag import drag_of
 from lowthrust_cli.model.estimates import Spiral, burn_time, full_delta_v, least_cost, steady_spiral, total_excess
 from lowthrust_cli.problem import Bounds, Problem
 from lowthrust_cli.problem.method import Case, Estimate, Method, Result
-from lowthrust_cli.problem.solution import BEATEN, LOST, SOLVED, UNFINISHED, WEAK, Trajectory, revolutions_text
+from lowthrust_cli.problem.solution import BEATEN, LOST, SOLVED, UNFINISHED, WEAK, revolutions_text
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.record import OPEN, Record, describe
 

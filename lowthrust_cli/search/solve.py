@@ -11,7 +11,8 @@ from lowthrust_cli.numerics.native.flow import load_integrator
 from lowthrust_cli.problem import Problem, Settings
 from lowthrust_cli.problem.events import UNBOUNDED
 from lowthrust_cli.problem.method import Job, Listener, Trace
-from lowthrust_cli.problem.solution import NEARLY, NOT_FLOWN, Solution, Trajectory
+from lowthrust_cli.problem.solution import NEARLY, NOT_FLOWN, Solution
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search.close_passes import near_bodies, without
 from lowthrust_cli.search.diagnosis import counts_text, failed_checks, failure, too_little_propellant
 from lowthrust_cli.search.dry_mass import fits, least_fuel, within_dry_mass

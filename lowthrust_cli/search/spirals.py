@@ -14,7 +14,8 @@ from lowthrust_cli.indirect.method import Shooting
 from lowthrust_cli.indirect.spirals import candidate_near
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.method import Job
-from lowthrust_cli.problem.solution import SOLVED, WEAK, Attempt, AveragedHistory, AveragedOptimum, Solution, Trajectory
+from lowthrust_cli.problem.solution import SOLVED, WEAK, Attempt, AveragedHistory, AveragedOptimum, Solution
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.drag import cannot_climb, for_objective, too_much_drag
 from lowthrust_cli.search.record import Answer

@@ -20,7 +20,7 @@ from lowthrust_cli.numerics.collocation.path import interpolate
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.itinerary import MASS, POINT, TIME, LegMesh
 from lowthrust_cli.problem.sampling import scaled_cartesian
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.pools import POINT_TIME, Flights, fly_pool
 

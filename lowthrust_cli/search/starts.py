@@ -16,7 +16,7 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Bounds, Event, Problem
 from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, TIME, Itinerary, LegMesh
 from lowthrust_cli.problem.sampling import scaled_states
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search.conics import Chain
 
 _POINTS_PER_RADIAN, _LEAST_POINTS = 4, 24

@@ -15,7 +15,7 @@ from lowthrust_cli.numerics.collocation.path import interpolate
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.itinerary import POINT, LegMesh
 from lowthrust_cli.problem.sampling import scaled_states
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.pools import POINT_TIME, fly_pool
 from lowthrust_cli.search.stacking import Cuts, Stacker, mesh_of

@@ -17,7 +17,8 @@ from lowthrust_cli.problem.itinerary import TIME, Itinerary, LegMesh
 from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.primaries import Primaries
 from lowthrust_cli.problem.sampling import scaled_cartesian
-from lowthrust_cli.problem.solution import Solution, Trajectory, Verification
+from lowthrust_cli.problem.solution import Solution, Verification
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.close_passes import without
 from lowthrust_cli.search.descents import Descent, flies

@@ -9,7 +9,8 @@ from lowthrust_cli.model.envelope import envelope_of
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.itinerary import MASS, Itinerary
 from lowthrust_cli.problem.method import Job
-from lowthrust_cli.problem.solution import LOST, SOLVED, Alternative, Solution, Trajectory
+from lowthrust_cli.problem.solution import LOST, SOLVED, Alternative, Solution
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.descents import Descender, describe, margin
 from lowthrust_cli.search.diagnosis import failed_checks

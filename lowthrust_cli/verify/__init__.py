@@ -3,7 +3,8 @@
 import numpy as np
 
 from lowthrust_cli.problem import Problem, TerminalCost
-from lowthrust_cli.problem.solution import Check, Trajectory, Verification
+from lowthrust_cli.problem.solution import Check, Verification
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import keep_time
 from lowthrust_cli.verify.adjoint import adjoint_checks
 from lowthrust_cli.verify.ends import meet

@@ -5,7 +5,8 @@ import numpy as np
 from lowthrust_cli.astro.elements import to_equinoctial
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import Check, Trajectory
+from lowthrust_cli.problem.solution import Check
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.propulsion import full_throttle, spare_power
 from lowthrust_cli.verify.table import ScaledRows, size, worst
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Gravity, Problem
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.ends import Meeting, meet, meet_after_stay
 from lowthrust_cli.verify.table import size
 

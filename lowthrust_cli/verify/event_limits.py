@@ -8,7 +8,8 @@ from numpy.polynomial.polynomial import polyval
 
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Bounds, Event, Problem
-from lowthrust_cli.problem.solution import Check, Trajectory
+from lowthrust_cli.problem.solution import Check
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.agreement import MASS_LIMIT, STATE_LIMIT
 from lowthrust_cli.verify.encounters import declination, event_label, turn_angle, turn_at
 from lowthrust_cli.verify.ends import Meeting

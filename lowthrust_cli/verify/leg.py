@@ -7,7 +7,8 @@ import numpy as np
 
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Event, Problem
-from lowthrust_cli.problem.solution import Check, Trajectory, Verification
+from lowthrust_cli.problem.solution import Check, Verification
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.agreement import STATE_LIMIT, agreement_checks
 from lowthrust_cli.verify.ends import Meeting, meet
 from lowthrust_cli.verify.flight import fly, fly_in_pieces

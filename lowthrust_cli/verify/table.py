@@ -11,7 +11,7 @@ from lowthrust_cli.astro.elements import rtn_axes
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.interpolation import LocalFit, local_fit, piece_bounds
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.forces import FlightPoints
 from lowthrust_cli.verify.propulsion import EngineTwin, engine_twin
 

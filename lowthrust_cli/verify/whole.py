@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cli.problem import Problem
-from lowthrust_cli.problem.solution import Check, Trajectory, Verification
+from lowthrust_cli.problem.solution import Check, Verification
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import keep_time
 from lowthrust_cli.verify.adjoint import adjoint_checks
 from lowthrust_cli.verify.encounters import passages

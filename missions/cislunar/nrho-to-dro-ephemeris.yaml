@@ -11,3 +11,5 @@ arrival:
 time_of_flight: {max: 30 d}
 constraints:
   altitude: {min: 200 km}
+expect:
+  propellant: {max: 15.5 kg}

@@ -9,3 +9,5 @@ arrival:
 time_of_flight: {max: 30 d}
 constraints:
   altitude: {min: 200 km}
+expect:
+  propellant: {max: 14.4 kg}

@@ -6,7 +6,7 @@ from lowthrust_cli.model.dynamics import Equinoctial
 from lowthrust_cli.model.engines import ConstantIsp
 from lowthrust_cli.model.schedule import build_schedule
 from lowthrust_cli.problem import Bounds, DutyCycle, Instant, Leg, Window
-from lowthrust_cli.problem.solution import CAUSES
+from lowthrust_cli.problem.trajectory import CAUSES
 
 SHARES = st.floats(0.05, 0.95)
 

@@ -7,7 +7,8 @@ from lowthrust_cli.astro.elements import to_cartesian
 from lowthrust_cli.formulate import build_problem
 from lowthrust_cli.mission import parse_mission
 from lowthrust_cli.problem.sampling import Samples, to_trajectory
-from lowthrust_cli.problem.solution import CAUSES, Solution
+from lowthrust_cli.problem.solution import Solution
+from lowthrust_cli.problem.trajectory import CAUSES
 from lowthrust_cli.verify.forces import FlightPoints, sun_above_limb
 
 MISSION = """

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from lowthrust_cli.output.audit import audit_result
-from lowthrust_cli.output.tables import SWITCHING_FIELDS, TRAJECTORY_FIELDS
+from lowthrust_cli.problem.trajectory import SWITCHING_FIELDS, TRAJECTORY_FIELDS
 from lowthrust_cli.support.errors import InputError
 from tests.solved_missions import solved
 

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from scipy.interpolate import make_interp_spline
 
 from lowthrust_cli.output import csv_text, read_result, safe_name, summarise
-from lowthrust_cli.problem.solution import Attempt, Solution, Trajectory
+from lowthrust_cli.problem.solution import Attempt, Solution
+from lowthrust_cli.problem.trajectory import Trajectory
 from tests.solved_missions import solved
 
 SUMMARY_KEYS = """format name status message method final_mass_kg propellant_kg delta_v_km_s time_of_flight_d

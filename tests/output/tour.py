@@ -12,7 +12,8 @@ import spiceypy
 from lowthrust_cli.astro.elements import to_equinoctial
 from lowthrust_cli.astro.timescales import format_tdb
 from lowthrust_cli.formulate import build_problem
-from lowthrust_cli.problem.solution import Alternative, Trajectory
+from lowthrust_cli.problem.solution import Alternative
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify import verify
 from tests.solved_missions import Solved, mission_of, solved
 

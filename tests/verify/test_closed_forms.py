@@ -9,7 +9,7 @@ from lowthrust_cli.model.engines import ConstantIsp
 from lowthrust_cli.model.forces import Oblateness, Sun, ThirdBody
 from lowthrust_cli.model.power import Shadow
 from lowthrust_cli.problem import Bounds
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.flight import fly
 from lowthrust_cli.verify.forces import FlightPoints, ThirdBodyTwin, sun_above_limb
 from lowthrust_cli.verify.table import table_of

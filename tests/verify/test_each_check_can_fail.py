@@ -9,7 +9,7 @@ from lowthrust_cli.formulate import build_problem
 from lowthrust_cli.model.forces import ThirdBody
 from lowthrust_cli.numerics.symbolic import with_each
 from lowthrust_cli.problem import Bounds, FixedState
-from lowthrust_cli.problem.solution import CAUSES
+from lowthrust_cli.problem.trajectory import CAUSES
 from lowthrust_cli.verify import verify
 from lowthrust_cli.verify.table import error_scale, table_of
 from tests.solved_missions import MISSIONS, mission_of, solved

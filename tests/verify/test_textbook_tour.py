@@ -15,7 +15,7 @@ from lowthrust_cli.astro.elements import to_classical, to_equinoctial
 from lowthrust_cli.astro.track import DEGREE, Track
 from lowthrust_cli.problem import Bounds, Declination, DutyCycle, Event, FixedState, Gravity, MovingBody, TargetOrbit
 from lowthrust_cli.problem.events import UNBOUNDED
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify import verify
 from lowthrust_cli.verify.encounters import encounter_geometry, hyperbola
 from tests.verify.textbook import SCALE, SPEED, START, THRUST, bang_bang_rows, failures, rates, switching, transfer_of

@@ -11,7 +11,7 @@ from lowthrust_cli.model.pontryagin import Extremal, Homotopy, extremal
 from lowthrust_cli.model.switches import Switches
 from lowthrust_cli.numerics.native.system import SwitchedSystem
 from lowthrust_cli.numerics.symbolic import Expr, ca
-from lowthrust_cli.problem.solution import CAUSES
+from lowthrust_cli.problem.trajectory import CAUSES
 
 
 def _harmonics(angle: Expr, order: int) -> Expr:

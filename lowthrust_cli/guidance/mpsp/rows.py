@@ -8,7 +8,7 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.interpolation import POINTS
 from lowthrust_cli.numerics.native.flow import Flow
 from lowthrust_cli.problem.sampling import Samples, to_trajectory
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 
 ROWS_PER_STEP = 5
 # A piece that is shorter than this, in radians of longitude, has no effect and is left out.

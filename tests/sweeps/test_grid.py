@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lowthrust_cli.support.errors import InputError
-from lowthrust_cli.sweep.axis import parse_axis
-from lowthrust_cli.sweep.grid import parse_grid
+from lowthrust_cli.sweeps.axis import parse_axis
+from lowthrust_cli.sweeps.grid import parse_grid
 
 
 def values_of(text):

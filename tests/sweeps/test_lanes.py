@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lowthrust_cli.sweep.grid import parse_grid
-from lowthrust_cli.sweep.lanes import Lanes
+from lowthrust_cli.sweeps.grid import parse_grid
+from lowthrust_cli.sweeps.lanes import Lanes
 
 
 def simulate(grid, done, jobs, random):

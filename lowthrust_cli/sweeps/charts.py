@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from lowthrust_cli.astro.timescales import format_tdb_many
 from lowthrust_cli.numerics import Array
-from lowthrust_cli.output.page import BLUE, GREY, ORANGE, PALETTE, RED, Html, Trace, figure, label, section
-from lowthrust_cli.sweep.axis import Axis
-from lowthrust_cli.sweep.cell import NOT_SOLVED, OUT_OF_REACH
-from lowthrust_cli.sweep.results import Results
+from lowthrust_cli.output.page import BLUE, GREY, ORANGE, PALETTE, RED, Chart, Section, Trace, label, section
+from lowthrust_cli.sweeps.axis import Axis
+from lowthrust_cli.sweeps.cell import NOT_SOLVED, OUT_OF_REACH
+from lowthrust_cli.sweeps.results import Results
 
 _MOST_NAMES = 60
 _MOST_ON_A_CURVE = 2000
@@ -21,6 +21,8 @@ _MOST_ON_A_MAP = 300
 _MOST_MARKERS = 200
 # Light enough throughout for the labels of contours to be read.
 _COST_COLOURS = [[0, "#fffbd1"], [0.12, "#d6ed9b"], [0.35, "#74c9a8"], [0.65, "#5b9bd5"], [1, "#9b74c7"]]
+# None is near the grey or the orange of a cell with no solution.
+_COUNT_COLOURS = ("#f7f4b0", "#c2e699", "#78c679", "#31a3a0", "#6baed6", "#2b6cb0", "#805ad5", "#44337a")
 _GAP_MARKERS = {OUT_OF_REACH: {"symbol": "x", "color": GREY}, NOT_SOLVED: {"symbol": "circle-open", "color": ORANGE}}
 _GAP_COLOURS = {OUT_OF_REACH: "#a0aec0", NOT_SOLVED: ORANGE}
 # A second y axis, on which points with no solution are marked near the bottom.
@@ -39,7 +41,7 @@ class _Side:
     numeric: bool
 
 
-def chart_sections(results: Results) -> list[Html]:
+def chart_sections(results: Results) -> list[Section]:
     """Nothing is drawn for a key with one value. There must be a solved cell."""
     axes = results.grid.axes
     varied = [n for n, axis in enumerate(axes) if axis.count > 1]
@@ -134,24 +136,24 @@ def _gap_marks(results: Results, n: int, side: _Side, named: tuple[int, _Side] |
     return traces
 
 
-def _curve(results: Results, n: int, wide: bool = True) -> Html:
+def _curve(results: Results, n: int, wide: bool = True) -> Section:
     side = _side(results, n, _MOST_ON_A_CURVE)
     costs, revolutions = (values[side.indices] for values in _best(results, [n]))
     traces = [_line(side, costs, revolutions, results.measure.name.lower(), BLUE)]
     traces += [*_gap_marks(results, n, side), _star(side.best, results.best_cost)]
     layout = {"xaxis": side.layout, "yaxis": {"title": _title(results)}, "yaxis2": _FLOOR}
-    chart = figure(traces, layout | {"modebar": {"orientation": "v"}}, 400)
+    chart = Chart(traces, layout | {"modebar": {"orientation": "v"}}, 400)
     heading = f"{results.measure.name} by {results.grid.keys[n]}"
     return section(heading, chart, caption=_caption(results, {n: side}), wide=wide)
 
 
-def _curves_by_name(results: Results, across: int, names: int) -> Html:
+def _curves_by_name(results: Results, across: int, names: int) -> Section:
     side, named = _side(results, across, _MOST_ON_A_CURVE), _side(results, names, _MOST_NAMES)
     costs, revolutions = (values[:, side.indices] for values in _best(results, [names, across]))
     traces = [_line(side, costs[n], revolutions[n], named.places[n], PALETTE[n]) for n in named.indices]
     marks = _gap_marks(results, across, side, (names, named))
     traces += [*marks, _star(side.best, results.best_cost)]
-    chart = figure(traces, {"xaxis": side.layout, "yaxis": {"title": _title(results)}, "yaxis2": _FLOOR}, 480)
+    chart = Chart(traces, {"xaxis": side.layout, "yaxis": {"title": _title(results)}, "yaxis2": _FLOOR}, 480)
     gaps = "The gaps of each curve are marked in a row along the bottom." if marks else ""
     caption = _caption(results, {across: side, names: named}, gaps)
     return section(f"{results.measure.name} for each {results.grid.keys[names]}", chart, caption=caption)
@@ -170,7 +172,7 @@ def _shade(x: _Side, y: _Side, cells: NDArray[np.bool_], outcome: str) -> Trace:
     return trace | {"hoverongaps": False, "hoverinfo": "x+y+name"}
 
 
-def _maps(results: Results, across: int, up: int) -> list[Html]:
+def _maps(results: Results, across: int, up: int) -> list[Section]:
     """The cost, and the count of revolutions if that changes."""
     x, y = _side(results, across, _MOST_ON_A_MAP), _side(results, up, _MOST_ON_A_MAP)
     costs, revolutions = (values[np.ix_(y.indices, x.indices)] for values in _best(results, [up, across]))
@@ -180,11 +182,11 @@ def _maps(results: Results, across: int, up: int) -> list[Html]:
     caption = _caption(results, {across: x, up: y}, key)
     layout = {"xaxis": _map_axis(x), "yaxis": _map_axis(y), "plot_bgcolor": "white", "showlegend": True}
 
-    def chart(values: Array, title: dict[str, str], style: Trace, **colour_bar: Any) -> Html:
+    def chart(values: Array, title: dict[str, str], style: Trace, **colour_bar: Any) -> Chart:
         trace = {"x": x.places, "y": y.places, "z": values, "hoverongaps": False, "connectgaps": False, **style}
         trace["colorbar"] = {"title": title | {"side": "right"}, **colour_bar}
         trace["hovertemplate"] = "%{x}<br>%{y}<br>%{z:.6~g}<extra></extra>"
-        return figure([trace, *shades, _star(x.best, y.best)], layout, 560)
+        return Chart([trace, *shades, _star(x.best, y.best)], layout, 560)
 
     style: Trace = {"type": "heatmap", "colorscale": _COST_COLOURS, "reversescale": results.measure.maximised}
     if x.numeric and y.numeric:
@@ -192,7 +194,18 @@ def _maps(results: Results, across: int, up: int) -> list[Html]:
         style |= {"type": "contour", "ncontours": 30, "contours": lines, "line": {"width": 0.5, "smoothing": 0}}
     sections = [section(results.measure.name, chart(costs, _title(results), style), caption=caption)]
     if (spread := np.nanmax(revolutions) - np.nanmin(revolutions)) > 0:
-        style = {"type": "heatmap", "colorscale": [[0, "#bee3f8"], [1, BLUE]]}
-        counts = chart(revolutions, {"text": "Revolutions"}, style, dtick=math.ceil(spread / 10))
+        style, ticks = _count_bands(int(np.nanmin(revolutions)), int(spread) + 1)
+        counts = chart(revolutions, {"text": "Revolutions"}, style, **ticks)
         sections.append(section("Revolutions", counts, caption=caption))
     return sections
+
+
+def _count_bands(least: int, counts: int) -> tuple[Trace, dict[str, Any]]:
+    """A heatmap's style and its colour bar's ticks: one colour to each count, or to each run if the counts are many."""
+    width = math.ceil(counts / len(_COUNT_COLOURS))
+    starts = range(least, least + counts, width)
+    colours = np.array(_COUNT_COLOURS)[np.linspace(0, len(_COUNT_COLOURS) - 1, len(starts)).round().astype(int)]
+    scale = [[(n + edge) / len(starts), str(colour)] for n, colour in enumerate(colours) for edge in (0, 1)]
+    style = {"type": "heatmap", "colorscale": scale, "zmin": least - 0.5, "zmax": starts[-1] + width - 0.5}
+    texts = [f"{start} to {start + width - 1}" if width > 1 else str(start) for start in starts]
+    return style, {"tickvals": [start + (width - 1) / 2 for start in starts], "ticktext": texts}

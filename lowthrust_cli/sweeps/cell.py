@@ -9,7 +9,7 @@ from lowthrust_cli.formulate import build_problem, build_settings
 from lowthrust_cli.mission import Mission, parse_mission
 from lowthrust_cli.output.reading import suits_as_guess
 from lowthrust_cli.output.summary import Summary, summarise
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import InputError
 
 Row = dict[str, Any]
@@ -18,7 +18,7 @@ OUT_OF_REACH, NOT_SOLVED = "out of reach", "not solved"
 
 
 class MissionSource(Protocol):
-    def mission(self, overrides: Sequence[str]) -> Mission: ...
+    def with_overrides(self, overrides: Sequence[str]) -> Mission: ...
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Template:
     path: Path | None
     overrides: tuple[str, ...]
 
-    def mission(self, overrides: Sequence[str]) -> Mission:
+    def with_overrides(self, overrides: Sequence[str]) -> Mission:
         return parse_mission(self.text, self.path, [*self.overrides, *overrides])
 
 
@@ -73,7 +73,7 @@ def solve_cell(source: MissionSource, task: Task) -> CellAnswer:
     from lowthrust_cli.search import solve_problem
 
     try:
-        mission = source.mission(task.overrides)
+        mission = source.with_overrides(task.overrides)
         # The cores are shared out among the cells.
         problem, settings = build_problem(mission), replace(build_settings(mission), advise=False, jobs=1)
         guess = task.guess if task.guess and suits_as_guess(task.guess, problem) else None

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from lowthrust_cli.formulate import build_problem
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.workers import Failure
-from lowthrust_cli.sweep import shipping
-from lowthrust_cli.sweep.cell import Task, solve_cell
-from lowthrust_cli.sweep.plan import plan_sweep
+from lowthrust_cli.sweeps import shipping
+from lowthrust_cli.sweeps.cell import Task, solve_cell
+from lowthrust_cli.sweeps.plan import plan_sweep
 
 
 class PlainReader(pickle.Unpickler):
@@ -29,7 +29,7 @@ def test_a_windows_client_sends_and_receives_only_plain_data(user, tmp_path):
     plan = plan_sweep("mars.yaml", ["time_of_flight=400 d"], ["bodies.Apophis.file=asteroids.csv"])
     plan = replace(plan, template=replace(plan.template, path=PureWindowsPath(r"C:\missions\mars.yaml")))
     source = shipping.unpack_plan(sent(shipping.pack_plan(plan)), tmp_path / "worker")
-    assert source.mission([]).bodies["Apophis"].file.startswith(str(tmp_path / "worker"))
+    assert source.with_overrides([]).bodies["Apophis"].file.startswith(str(tmp_path / "worker"))
 
     answer = solve_cell(source, shipping.unpack_task(sent(shipping.pack_task(Task(0, [], None)))))
     received = shipping.unpack_answer(sent(shipping.pack_answer(answer)))
@@ -51,10 +51,10 @@ def test_a_launcher_library_and_each_throttle_table_reach_a_worker_with_no_disk_
     keys = ["spacecraft=null", "departure.launcher={file: rockets.txt, name: Small}", "engine={type: table}"]
     keys += ["power={source: constant, nominal: 5 kW}"]
     plan = plan_sweep("mars.yaml", ["engine.file=weak.csv,strong.csv"], keys)
-    parcel, here = sent(shipping.pack_plan(plan)), build_problem(plan.template.mission(plan.grid.overrides(1)))
+    parcel, here = sent(shipping.pack_plan(plan)), build_problem(plan.template.with_overrides(plan.grid.overrides(1)))
     assert set(plan.identity()["files"]) == set(inputs)
     for name in inputs:
         (tmp_path / name).unlink()
-    there = build_problem(shipping.unpack_plan(parcel, tmp_path / "worker").mission(plan.grid.overrides(1)))
+    there = build_problem(shipping.unpack_plan(parcel, tmp_path / "worker").with_overrides(plan.grid.overrides(1)))
     assert (there.legs[0].engine, there.departure.launcher) == (here.legs[0].engine, here.departure.launcher)
     assert there.legs[0].engine != plan.problem.legs[0].engine

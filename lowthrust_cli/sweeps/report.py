@@ -2,11 +2,11 @@
 
 from lowthrust_cli.output.headline import headline_figures
 from lowthrust_cli.output.itinerary import route_text
-from lowthrust_cli.output.page import Html, element, facts, page, section, table
-from lowthrust_cli.sweep.cell import NOT_SOLVED, NOTE_SEPARATOR, OUT_OF_REACH, Row
-from lowthrust_cli.sweep.charts import chart_sections
-from lowthrust_cli.sweep.plan import SweepPlan
-from lowthrust_cli.sweep.results import Results
+from lowthrust_cli.output.page import Section, element, facts, page, section, table
+from lowthrust_cli.sweeps.cell import NOT_SOLVED, NOTE_SEPARATOR, OUT_OF_REACH, Row
+from lowthrust_cli.sweeps.charts import chart_sections
+from lowthrust_cli.sweeps.plan import SweepPlan
+from lowthrust_cli.sweeps.results import Results
 
 _COLUMNS = {
     "final_mass_kg": "Final mass (kg)",
@@ -55,7 +55,7 @@ def report_html(plan: SweepPlan, results: Results, command: str | None) -> str:
     return page(plan.mission.name, *sections, subtitle=f"A sweep of {results.tally}.")
 
 
-def _ranking(results: Results) -> Html:
+def _ranking(results: Results) -> Section:
     fields = [field for field in _COLUMNS if any(row.get(field) is not None for row in results.best.values())]
     header = [*results.grid.keys, "Status", *(_COLUMNS[field] for field in fields)]
     rows = [
@@ -68,7 +68,7 @@ def _ranking(results: Results) -> Html:
     return section("Ranking", table(header, rows), caption=f"The best {len(results.best)}. sweep.csv has every cell.")
 
 
-def _unsolved(results: Results, outcome: str) -> Html:
+def _unsolved(results: Results, outcome: str) -> Section:
     listed, total = results.unsolved[outcome], results.outcomes[outcome]
     rows = ([*results.grid.values(cell), row["status"], row["message"]] for cell, row in listed.items())
     caption = _MEANINGS[outcome] + (f" These are the first {len(listed)} of {total:,}." if total > len(listed) else "")

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from lowthrust_cli.support.errors import InputError
-from lowthrust_cli.sweep.journal import JOURNAL_NAME, open_journal
-from lowthrust_cli.sweep.plan import plan_sweep
+from lowthrust_cli.sweeps.journal import JOURNAL_NAME, open_journal
+from lowthrust_cli.sweeps.plan import plan_sweep
 
 IDENTITY = {"grid": ["a=1,2,3"], "mission": {}, "files": {}}
 VARIED = ["time_of_flight=400 d,500 d"]

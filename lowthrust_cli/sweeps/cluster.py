@@ -22,9 +22,9 @@ from lowthrust_cli.mission.faults import shown
 from lowthrust_cli.problem.method import Listener
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.workers import Failure
-from lowthrust_cli.sweep import shipping
-from lowthrust_cli.sweep.cell import CellAnswer, Task, solve_cell
-from lowthrust_cli.sweep.plan import SweepPlan
+from lowthrust_cli.sweeps import shipping
+from lowthrust_cli.sweeps.cell import CellAnswer, Task, solve_cell
+from lowthrust_cli.sweeps.plan import SweepPlan
 
 _TIMEOUT_S = 5
 _CENSUS_INTERVAL_S = 1.0

@@ -1,25 +1,26 @@
 """What a finished sweep comes to: its table, its best cells, and the command that solves the best in full."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lowthrust_cli.model.engines import Engine
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.exposure import EXPOSURE_KEYS
 from lowthrust_cli.output.summary import summarise
 from lowthrust_cli.output.tables import csv_text
+from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.solution import Solution
 from lowthrust_cli.support.files import write_atomic
 from lowthrust_cli.support.shell import command_line
-from lowthrust_cli.sweep.cell import NOT_SOLVED, OUT_OF_REACH, Row, outcome_of, row_of
-from lowthrust_cli.sweep.grid import Grid
-from lowthrust_cli.sweep.journal import Journal
-from lowthrust_cli.sweep.plan import SweepPlan
+from lowthrust_cli.sweeps.cell import NOT_SOLVED, OUT_OF_REACH, Row, outcome_of, row_of
+from lowthrust_cli.sweeps.grid import Grid
+from lowthrust_cli.sweeps.journal import Journal
+from lowthrust_cli.sweeps.plan import SweepPlan
 
 BEST_MISSION_NAME = "sweep-best.yaml"
 _MOST_CELLS_LISTED = 20
@@ -39,6 +40,12 @@ class Measure:
     def penalties(self, values: Array) -> Array:
         """Numbers of which the least is the best, and infinity where there is no value."""
         return np.nan_to_num(-values if self.maximised else values, nan=np.inf)
+
+
+_TIME = Measure("time_of_flight_d", "Flight time", "d")
+_DELTA_V = Measure("delta_v_km_s", "Delta-v", "km/s")
+_FINAL_MASS = Measure("final_mass_kg", "Final mass", "kg", maximised=True)
+_PROPELLANT = Measure("propellant_kg", "Propellant", "kg")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,52 +79,53 @@ class Results:
         return f"{self.grid.size:,} cell{'s' * (self.grid.size > 1)}: {counts}"
 
 
-def choose_measure(plan: SweepPlan) -> Measure:
+def choose_measure(objectives: Collection[str], all_have_mass: bool) -> Measure:
     """One that every solved cell has, even where the objective or the kind of engine is varied."""
-    varied = set(plan.grid.keys)
-    if plan.problem.objective == "time" and "objective" not in varied:
-        return Measure("time_of_flight_d", "Flight time", "d")
-    if plan.problem.objective == "mass" and not varied & {"objective", "engine"}:
-        return Measure("final_mass_kg", "Final mass", "kg", maximised=True)
-    massless = [kind.key for kind in Engine.__subclasses__() if not kind.has_mass]
-    if not plan.problem.legs[0].engine.has_mass or any(
-        key in str(axis).lower() for key in massless for axis in plan.grid.axes
-    ):
-        return Measure("delta_v_km_s", "Delta-v", "km/s")
-    return Measure("propellant_kg", "Propellant", "kg")
+    if set(objectives) == {"time"}:
+        return _TIME
+    if not all_have_mass:
+        return _DELTA_V
+    return _FINAL_MASS if set(objectives) == {"mass"} else _PROPELLANT
 
 
-def gather(plan: SweepPlan, journal: Journal) -> Results:
-    grid, measure = plan.grid, choose_measure(plan)
-    costs, revolutions = np.full((2, grid.size), np.nan)
-    not_solved = np.zeros(grid.size, dtype=bool)
+def gather(grid: Grid, journal: Journal) -> Results:
+    fields = (*(measure.field for measure in (_TIME, _DELTA_V, _FINAL_MASS, _PROPELLANT)), "revolutions")
+    figures, not_solved = np.full((grid.size, len(fields)), np.nan), np.zeros(grid.size, dtype=bool)
     outcomes: Counter[str] = Counter()
     unsolved: dict[str, dict[int, Row]] = {}
+    objectives, all_have_mass = set(), True
     for cell in range(grid.size):
         row = journal.row(cell)
         outcome = outcome_of(row)
         outcomes[outcome] += 1
         not_solved[cell] = outcome == NOT_SOLVED
         if outcome not in (NOT_SOLVED, OUT_OF_REACH):
-            costs[cell], revolutions[cell] = row[measure.field], row["revolutions"]
+            figures[cell] = [row[field] for field in fields]
+            objectives.add(row["objective"])
+            all_have_mass &= row["propellant_kg"] is not None
         elif outcomes[outcome] <= _MOST_CELLS_LISTED:
             unsolved.setdefault(outcome, {})[cell] = row
+    measure = choose_measure(objectives, all_have_mass)
+    costs, revolutions = figures[:, fields.index(measure.field)], figures[:, -1]
     ranked = np.argsort(measure.penalties(costs), kind="stable")[:_MOST_CELLS_LISTED].tolist()
     best = {cell: journal.row(cell) for cell in ranked if np.isfinite(costs[cell])}
     maps = costs.reshape(grid.shape), revolutions.reshape(grid.shape), not_solved.reshape(grid.shape)
     return Results(grid, measure, *maps, outcomes, best, unsolved)
 
 
+def table_rows(grid: Grid, problem: Problem, rows: Iterable[Row], fields: Iterable[str]) -> Iterator[list[Any]]:
+    """The header, and then the values of each cell. `fields` are all that occur in the `rows`."""
+    known = row_of(summarise("", problem, Solution("failed", "", ""))) | dict.fromkeys(fields)
+    columns = [*(field for field in known if field not in _LAST_COLUMNS), *_LAST_COLUMNS]
+    yield [*grid.keys, *(f"{field}_result" if field in grid.keys else field for field in columns)]
+    for cell, row in enumerate(rows):
+        yield [*grid.values(cell), *map((row | {"out_of_reach": outcome_of(row) == OUT_OF_REACH}).get, columns)]
+
+
 def csv_lines(plan: SweepPlan, journal: Journal) -> Iterator[str]:
     """sweep.csv, a line at a time."""
-    grid = plan.grid
-    known = row_of(summarise(plan.mission.name, plan.problem, Solution("failed", "", ""))) | journal.fields
-    fields = [*(field for field in known if field not in _LAST_COLUMNS), *_LAST_COLUMNS]
-    yield csv_text([[*grid.keys, *(f"{field}_result" if field in grid.keys else field for field in fields)]])
-    for cell in range(grid.size):
-        row = journal.row(cell)
-        row["out_of_reach"] = outcome_of(row) == OUT_OF_REACH
-        yield csv_text([[*grid.values(cell), *map(row.get, fields)]])
+    rows = map(journal.row, range(plan.grid.size))
+    return (csv_text([row]) for row in table_rows(plan.grid, plan.problem, rows, journal.fields))
 
 
 def solve_command(plan: SweepPlan, cell: int, folder: Path) -> str:
@@ -125,6 +133,6 @@ def solve_command(plan: SweepPlan, cell: int, folder: Path) -> str:
     path, overrides = plan.template.path, [*plan.template.overrides, *plan.grid.overrides(cell)]
     if path is None or not path.is_file():
         path, overrides = folder / BEST_MISSION_NAME, []
-        write_atomic(path, plan.template.mission(plan.grid.overrides(cell)).to_yaml(folder))
+        write_atomic(path, plan.template.with_overrides(plan.grid.overrides(cell)).to_yaml(folder))
     typed = f"./{path}" if str(path).startswith("-") else str(path)
     return command_line(["lt", "solve", typed, *(word for override in overrides for word in ("--set", override))])

@@ -1,14 +1,17 @@
 """Every combination of the varied values. Cells are numbered in grid order, in which the last key changes fastest."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from lowthrust_cli.mission.faults import shown
+from lowthrust_cli.mission.python_values import value_text
 from lowthrust_cli.support.errors import InputError
-from lowthrust_cli.sweep.axis import MAX_CELLS, Axis, dotted_key, parse_axis
+from lowthrust_cli.sweeps.axis import MAX_CELLS, Axis, dotted_key, parse_axis
 
 MAX_KEYS = 20
 
@@ -45,7 +48,29 @@ def parse_grid(varied: Sequence[str], overrides: Sequence[str] = ()) -> Grid:
     """From each `KEY=VALUES`. The `overrides` apply before these, and so must not be undone by them."""
     if not 0 < len(varied) <= MAX_KEYS:
         raise InputError(f'a sweep needs from 1 to {MAX_KEYS} keys, as in --vary "time_of_flight=300 d..500 d:21".')
-    grid = Grid(tuple(map(parse_axis, varied)))
+    return _checked(Grid(tuple(map(parse_axis, varied))), varied, overrides)
+
+
+def grid_of(values: Mapping[str, Iterable[Any] | str]) -> tuple[Grid, list[list[Any]]]:
+    """From Python's values for each key, which are also returned as lists. Text is read as the VALUES of `--vary`."""
+    if not (isinstance(values, Mapping) and 0 < len(values) <= MAX_KEYS):
+        raise InputError(f'sweep: give a dict of 1 to {MAX_KEYS} keys, as in {{"time_of_flight": ["300 d", "400 d"]}}.')
+    axes, given = list[Axis](), list[list[Any]]()
+    for key, own in values.items():
+        if isinstance(own, str):
+            axes.append(parse_axis(f"{key}={own}"))
+            given.append([])
+            continue
+        listed = list(islice(own, MAX_CELLS + 1)) if isinstance(own, Iterable) and not isinstance(own, Mapping) else []
+        if not listed:
+            raise InputError(f"sweep: {shown(key)} needs a list of values.")
+        texts = tuple(value_text(key, value) for value in listed)
+        axes.append(Axis(dotted_key(str(key)), len(texts), texts.__getitem__, texts))
+        given.append(listed)
+    return _checked(Grid(tuple(axes)), [axis.key for axis in axes], ()), given
+
+
+def _checked(grid: Grid, varied: Sequence[str], overrides: Sequence[str]) -> Grid:
     earlier = list(overrides)
     for text, key in zip(varied, grid.keys, strict=True):
         for other in earlier:

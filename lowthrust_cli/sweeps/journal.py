@@ -16,12 +16,14 @@ import numpy as np
 from lowthrust_cli.mission.faults import listed, shown
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.files import write_error
-from lowthrust_cli.sweep.cell import Row
+from lowthrust_cli.sweeps.cell import Row
+from lowthrust_cli.sweeps.grid import Grid, parse_grid
 
 FORMAT = 1
 JOURNAL_NAME = "sweep.journal"
 START_AFRESH = "Give another folder to -o, or add --restart to discard it."
 
+_DAMAGED = "this is not the journal of a sweep, or it is damaged."
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError)
 
 
@@ -38,6 +40,11 @@ class Journal:
         """A row that is not `final` stands for now, but the next run solves its cell again."""
         self._note(self._append({"cell": cell, "final": final, "row": row}), cell, row, final)
 
+    @property
+    def missing(self) -> int:
+        """How many cells have no row at all."""
+        return int(np.count_nonzero(self._offsets == 0))
+
     def row(self, cell: int) -> Row:
         self._reader.seek(self._offsets[cell])
         return dict(json.loads(self._reader.readline())["row"])
@@ -52,14 +59,18 @@ class Journal:
             self.begin(identity)
             return
         _check_header(self._path, line, identity)
-        offset = len(line)
+        self._writer.truncate(self.read_cells())
+
+    def read_cells(self) -> int:
+        """Note each line after the header, and return the place where the last whole one ends."""
+        offset = self._reader.tell()
         while (line := self._reader.readline()).endswith(b"\n"):
             with suppress(*_MALFORMED):
                 entry = json.loads(line)
                 if entry["cell"] in range(len(self.done)) and entry["row"].keys() >= {"status", "message"}:
                     self._note(offset, entry["cell"], entry["row"], entry["final"])
             offset += len(line)
-        self._writer.truncate(offset)
+        return offset
 
     def _note(self, offset: int, cell: int, row: Row, final: bool) -> None:
         self._offsets[cell], self.done[cell] = offset, final
@@ -92,6 +103,23 @@ def open_journal(folder: Path, identity: dict[str, Any], size: int, restart: boo
         yield journal
 
 
+@contextmanager
+def finished_sweep(folder: Path) -> Iterator[tuple[Grid, Journal]]:
+    """The grid and the journal of a sweep that has a row for every cell. Nothing is written."""
+    path = folder / JOURNAL_NAME
+    with open(path, "rb") as reader:
+        try:
+            grid = parse_grid(_header(path, reader.readline())["grid"])
+            journal = Journal(path, reader, reader, grid.size)
+            journal.read_cells()
+            if missing := journal.missing:
+                text = f"{missing:,} of the sweep's {grid.size:,} cells are not solved yet"
+                raise InputError(f"{folder}: {text}. Run its `lt sweep` command again to finish it.")
+            yield grid, journal
+        except _MALFORMED:
+            raise InputError(f"{path}: {_DAMAGED} Run the sweep again with --restart.") from None
+
+
 def _lock(file: BinaryIO, folder: Path) -> None:
     """The system lifts the lock when this process ends, however it ends."""
     if sys.platform == "win32":
@@ -105,14 +133,18 @@ def _lock(file: BinaryIO, folder: Path) -> None:
             raise InputError(f"{folder}: another sweep is running here. Wait, or give another folder to -o.") from None
 
 
+def _header(path: Path, line: bytes) -> dict[str, Any]:
+    header = dict(json.loads(line))
+    if header["format"] > FORMAT:
+        raise InputError(f"{path}: this sweep was made by a newer release of lt. Upgrade lt to carry on with it.")
+    return header
+
+
 def _check_header(path: Path, line: bytes, identity: dict[str, Any]) -> None:
     try:
-        header = json.loads(line)
-        if header["format"] > FORMAT:
-            raise InputError(f"{path}: this sweep was made by a newer release of lt. Upgrade lt to carry on with it.")
-        change = _change(header, identity)
+        change = _change(_header(path, line), identity)
     except _MALFORMED:
-        raise InputError(f"{path}:1: this is not the journal of a sweep, or it is damaged. {START_AFRESH}") from None
+        raise InputError(f"{path}:1: {_DAMAGED} {START_AFRESH}") from None
     if change:
         raise InputError(f"{path.parent}: this folder holds a different sweep: {change}. {START_AFRESH}")
 

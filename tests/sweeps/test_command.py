@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 from lowthrust_cli import load_mission, solve
 from lowthrust_cli.cli.app import app
 from lowthrust_cli.support.errors import InputError
-from lowthrust_cli.sweep.plan import plan_sweep
-from lowthrust_cli.sweep.run import Countdown, Options, run_sweep
+from lowthrust_cli.sweeps.plan import plan_sweep
+from lowthrust_cli.sweeps.run import Countdown, Options, run_sweep
 
 LONG = ("--vary", "time_of_flight=400..413 d:40", "--jobs", "1", "--no-report")
 

@@ -15,8 +15,8 @@ from lowthrust_cli.mission.document import read_document
 from lowthrust_cli.mission.model import read_mission
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.support.errors import InputError
-from lowthrust_cli.sweep.cell import Template
-from lowthrust_cli.sweep.grid import Grid, parse_grid
+from lowthrust_cli.sweeps.cell import MissionSource, Template
+from lowthrust_cli.sweeps.grid import Grid, parse_grid
 
 _MOST_CELLS_TRIED = 500
 _KEYS_WITH_NO_EFFECT = ("expect", "guidance")
@@ -59,7 +59,7 @@ def plan_sweep(mission_file: str | Path, varied: Sequence[str], overrides: Seque
     """Raises InputError if the grid cannot be read, or if no cell of it is a valid mission."""
     grid = parse_grid(varied, overrides)
     template = Template(*read_mission(mission_file), tuple(overrides))
-    cell, mission, problem = _valid_cell(template, grid)
+    cell, mission, problem = valid_cell(template, grid)
     files: dict[str, list[Path]] = {}
     for variant in (mission, *_missions_with_other_files(template, grid, cell)):
         for key, typed in variant.typed_paths():
@@ -70,13 +70,13 @@ def plan_sweep(mission_file: str | Path, varied: Sequence[str], overrides: Seque
     return SweepPlan(template, grid, mission, problem, files)
 
 
-def _valid_cell(template: Template, grid: Grid) -> tuple[int, Mission, Problem]:
+def valid_cell(template: MissionSource, grid: Grid) -> tuple[int, Mission, Problem]:
     """The first cell is tried first, and its fault is the one reported."""
     others = random.Random(0).sample(range(1, grid.size), min(grid.size - 1, _MOST_CELLS_TRIED))
     faults = []
     for cell in (0, *others):
         try:
-            mission = template.mission(grid.overrides(cell))
+            mission = template.with_overrides(grid.overrides(cell))
             return cell, mission, build_problem(mission)
         except InputError as error:
             faults.append(str(error))
@@ -88,7 +88,7 @@ def _missions_with_other_files(template: Template, grid: Grid, cell: int) -> Ite
     for place, axis in enumerate(grid.axes):
         for value in axis.listed if axis.key.startswith(_KEYS_WITH_FILES) and not axis.numeric else ():
             with suppress(InputError):
-                yield template.mission([*overrides[:place], f"{axis.key}={value}", *overrides[place + 1 :]])
+                yield template.with_overrides([*overrides[:place], f"{axis.key}={value}", *overrides[place + 1 :]])
 
 
 def _digest(path: Path) -> str | None:

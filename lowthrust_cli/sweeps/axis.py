@@ -9,7 +9,7 @@ from lowthrust_cli.astro.timescales import split_scale
 from lowthrust_cli.mission.faults import Fault, shown
 from lowthrust_cli.mission.units import split_quantity
 from lowthrust_cli.support.errors import InputError
-from lowthrust_cli.sweep.ranges import Spacing, clock_reading, dimension_of, is_date, number_in, spacing
+from lowthrust_cli.sweeps.ranges import Spacing, clock_reading, dimension_of, is_date, number_in, spacing
 
 MAX_CELLS = 1_000_000
 

@@ -18,11 +18,11 @@ from lowthrust_cli.mission import Mission
 from lowthrust_cli.mission.document import read_document
 from lowthrust_cli.mission.overrides import with_value
 from lowthrust_cli.output.folder import safe_name
-from lowthrust_cli.problem.solution import Trajectory
+from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.files import read_bytes, write_atomic
 from lowthrust_cli.support.workers import Failure
-from lowthrust_cli.sweep.cell import CellAnswer, Row, Task, Template
-from lowthrust_cli.sweep.plan import SweepPlan
+from lowthrust_cli.sweeps.cell import CellAnswer, Row, Task, Template
+from lowthrust_cli.sweeps.plan import SweepPlan
 
 PackedTask = tuple[int, list[str], bytes | None]
 # A row with its trajectory, or the reason for a failure.
@@ -96,8 +96,8 @@ class Unpacked:
     template: Template
     paths: dict[str, list[str]]
 
-    def mission(self, overrides: Sequence[str]) -> Mission:
-        mission = self.template.mission(overrides)
+    def with_overrides(self, overrides: Sequence[str]) -> Mission:
+        mission = self.template.with_overrides(overrides)
         data, changed = read_document(mission.to_yaml(), "the mission").data, {}
         for key, typed in mission.typed_paths():
             # A block is set whole, since a dotted key cannot spell every body's name.

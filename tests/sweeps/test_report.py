@@ -10,11 +10,11 @@ import pytest
 
 from lowthrust_cli.output.summary import summarise
 from lowthrust_cli.problem.solution import Solution
-from lowthrust_cli.sweep.cell import failed_row, outcome_of, row_of
-from lowthrust_cli.sweep.journal import open_journal
-from lowthrust_cli.sweep.plan import plan_sweep
-from lowthrust_cli.sweep.report import report_html
-from lowthrust_cli.sweep.results import choose_measure, gather
+from lowthrust_cli.sweeps.cell import failed_row, outcome_of, row_of
+from lowthrust_cli.sweeps.journal import open_journal
+from lowthrust_cli.sweeps.plan import plan_sweep
+from lowthrust_cli.sweeps.report import report_html
+from lowthrust_cli.sweeps.results import choose_measure, gather
 from tests.browser import render
 
 DATES, TIMES = "departure.epoch=2028-10-01..2028-10-03:3", "time_of_flight=1.5 yr,400 d"
@@ -29,7 +29,7 @@ def report(varied, costs):
         for cell, cost in enumerate(np.ravel(costs).tolist()):
             row = solved | {"propellant_kg": cost, "revolutions": 1}
             journal.record(cell, row if np.isfinite(cost) else failed_row("<i>no</i>") | {"out_of_reach": cost == FAR})
-        return report_html(plan, gather(plan, journal), "lt solve")
+        return report_html(plan, gather(plan.grid, journal), "lt solve")
 
 
 def figures(html):
@@ -120,16 +120,16 @@ def test_the_page_draws_and_names_stay_text(user):
 
 
 @pytest.mark.parametrize(
-    ("varied", "overrides", "field"),
+    ("objectives", "all_have_mass", "field"),
     [
-        (DATES, ["objective=time", "time_of_flight=null"], "time_of_flight_d"),
-        (DATES, ["engine={type: acceleration, max: 0.3 mm/s^2}"], "delta_v_km_s"),
-        ("engine={type: csi, thrust: 1 N, isp: 900 s},{type: acceleration, max: 1 mm/s^2}", [], "delta_v_km_s"),
-        ("objective=time,fuel", ["time_of_flight={max: 500 d}"], "propellant_kg"),
+        ({"time"}, False, "time_of_flight_d"),
+        ({"fuel"}, False, "delta_v_km_s"),
+        ({"time", "fuel"}, True, "propellant_kg"),
+        ({"mass", "fuel"}, True, "propellant_kg"),
     ],
 )
-def test_cells_are_ranked_by_what_all_of_them_have(user, varied, overrides, field):
-    assert choose_measure(plan_sweep("mars.yaml", [varied], overrides)).field == field
+def test_cells_are_ranked_by_what_all_of_them_have(objectives, all_have_mass, field):
+    assert choose_measure(objectives, all_have_mass).field == field
 
 
 def test_with_a_launcher_the_best_cell_has_the_greatest_final_mass(user):
@@ -139,6 +139,6 @@ def test_with_a_launcher_the_best_cell_has_the_greatest_final_mass(user):
     with open_journal(Path("out"), plan.identity(), plan.grid.size) as journal:
         for cell, (mass, propellant) in enumerate([(2000, 100), (2500, 300), (2200, 200)]):
             journal.record(cell, solved | {"final_mass_kg": mass, "propellant_kg": propellant, "revolutions": 0})
-        results = gather(plan, journal)
+        results = gather(plan.grid, journal)
     ((_, best),) = figures(report_html(plan, results, "lt solve"))
     assert (list(results.best), best["x"], best["y"]) == ([1, 2, 0], [2], [2500])

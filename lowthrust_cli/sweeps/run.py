@@ -7,17 +7,21 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from lowthrust_cli.mission import Mission
 from lowthrust_cli.output.folder import require_writable
 from lowthrust_cli.problem.method import Listener
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.files import write_atomic
 from lowthrust_cli.support.workers import Failure, run_in_workers, usable_cpus
-from lowthrust_cli.sweep.cell import CellAnswer, Task, failed_row, solve_cell
-from lowthrust_cli.sweep.journal import JOURNAL_NAME, START_AFRESH, Journal, open_journal
-from lowthrust_cli.sweep.lanes import Lanes
-from lowthrust_cli.sweep.plan import SweepPlan
-from lowthrust_cli.sweep.report import report_html
-from lowthrust_cli.sweep.results import Results, csv_lines, gather, solve_command
+from lowthrust_cli.sweeps.cell import CellAnswer, Row, Task, failed_row, solve_cell
+from lowthrust_cli.sweeps.grid import Grid
+from lowthrust_cli.sweeps.journal import JOURNAL_NAME, START_AFRESH, Journal, open_journal
+from lowthrust_cli.sweeps.lanes import Lanes
+from lowthrust_cli.sweeps.plan import SweepPlan, valid_cell
+from lowthrust_cli.sweeps.report import report_html
+from lowthrust_cli.sweeps.results import Results, csv_lines, gather, solve_command, table_rows
 
 TABLE_NAME, REPORT_NAME = "sweep.csv", "report.html"
 
@@ -51,12 +55,27 @@ def run_sweep(plan: SweepPlan, folder: Path, options: Options) -> tuple[Results,
             path.unlink(missing_ok=True)
         _solve_remaining(plan, journal, pool, options)
         options.progress("Writing the results")
-        results = gather(plan, journal)
+        results = gather(plan.grid, journal)
         write_atomic(folder / TABLE_NAME, csv_lines(plan, journal))
         command = None if results.best_cell is None else solve_command(plan, results.best_cell, folder)
         if options.report:
             write_atomic(folder / REPORT_NAME, report_html(plan, results, command))
     return results, command
+
+
+def sweep_rows(mission: Mission, grid: Grid) -> list[Row]:
+    """The rows of sweep.csv, with no file written."""
+    problem, jobs = valid_cell(mission, grid)[2], min(usable_cpus(), grid.size)
+    lanes, work = Lanes(grid, np.zeros(grid.size, dtype=bool)), partial(solve_cell, mission)
+    found: dict[int, Row] = {}
+    with closing(run_in_workers(work, lanes, jobs) if jobs > 1 else ((task, work(task)) for task in lanes)) as answers:
+        for task, answer in answers:
+            answer = CellAnswer(failed_row(answer.reason)) if isinstance(answer, Failure) else answer
+            found[task.cell] = answer.row
+            lanes.finish(task.cell, answer.trajectory)
+    rows = [found[cell] for cell in range(grid.size)]
+    header, *cells = table_rows(grid, problem, rows, (field for row in rows for field in row))
+    return [dict(zip(header, values, strict=True)) for values in cells]
 
 
 @contextmanager
@@ -65,7 +84,7 @@ def _pool(plan: SweepPlan, folder: Path, options: Options) -> Iterator[Pool]:
         yield partial(run_in_workers, partial(solve_cell, plan.template), jobs=options.jobs or usable_cpus())
         return
     try:
-        from lowthrust_cli.sweep.cluster import connect, run_on_cluster
+        from lowthrust_cli.sweeps.cluster import connect, run_on_cluster
     except ImportError as error:
         fix = "Install lt with its `cluster` extra, or run: pip install dask distributed"
         raise InputError(f"--scheduler needs Dask ({error}). {fix}") from None

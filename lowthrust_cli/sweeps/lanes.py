@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lowthrust_cli.problem.solution import Trajectory
-from lowthrust_cli.sweep.cell import Task
-from lowthrust_cli.sweep.grid import Grid
+from lowthrust_cli.problem.trajectory import Trajectory
+from lowthrust_cli.sweeps.cell import Task
+from lowthrust_cli.sweeps.grid import Grid
 
 
 def snake(grid: Grid) -> NDArray[np.int32]:

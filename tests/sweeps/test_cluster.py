@@ -11,8 +11,8 @@ import pytest
 
 from lowthrust_cli import load_mission, solve
 from lowthrust_cli.support.errors import InputError
-from lowthrust_cli.sweep.plan import plan_sweep
-from lowthrust_cli.sweep.run import Options, run_sweep
+from lowthrust_cli.sweeps.plan import plan_sweep
+from lowthrust_cli.sweeps.run import Options, run_sweep
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 VARIED = ("--vary", "time_of_flight=800..814 d:8")
@@ -97,6 +97,6 @@ def test_an_unreachable_scheduler_is_named(user):
 
 def test_a_missing_extra_is_named(user, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "lowthrust_cli.sweep.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "lowthrust_cli.sweeps.cluster", raising=False)
     with pytest.raises(InputError, match="`cluster` extra"):
         run_sweep(plan_sweep("mars.yaml", [VARIED[1]]), Path("out"), Options(print, print, scheduler=""))

@@ -1,0 +1,159 @@
+"""A solution that knows its mission, so that it can be shown, plotted, saved and loaded again."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lowthrust_cli.astro.constants import DAY_S
+from lowthrust_cli.formulate import build_problem, with_stored_mu
+from lowthrust_cli.mission import Mission, load_mission
+from lowthrust_cli.mission.faults import shown
+from lowthrust_cli.output.checksums import CHECKSUMS, alterations
+from lowthrust_cli.output.csv_reading import DamagedResult
+from lowthrust_cli.output.headline import headline_figures
+from lowthrust_cli.output.itinerary import encounter_table
+from lowthrust_cli.output.page import Chart, charts_by_kind, element, table
+from lowthrust_cli.output.reading import NoTrajectory, departure_epoch, read_result, read_summary
+from lowthrust_cli.output.report import chart_sections
+from lowthrust_cli.output.summary import Summary, summarise
+from lowthrust_cli.output.writing import require_result_writable, write_result
+from lowthrust_cli.problem import Problem
+from lowthrust_cli.problem import solution as plain
+from lowthrust_cli.problem.trajectory import Trajectory
+from lowthrust_cli.support.errors import InputError
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Origin:
+    """The mission that a solution answers. One that was loaded also has its `stored` summary."""
+
+    def __init__(self, mission: Mission, problem: Problem | None = None, stored: Summary | None = None) -> None:
+        self.mission, self._problem, self.stored = mission, problem, stored or {}
+
+    @property
+    def problem(self) -> Problem:
+        """It is posed only when needed, so that a result opens even where its large kernels are not at hand."""
+        if self._problem is None:
+            self._problem = build_problem(with_stored_mu(self.mission, self.stored.get("mu_km3_s2")))
+        return self._problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(plain.Solution):
+    """The outcome of `solve` or `load_result`. Its figures are those of summary.json."""
+
+    origin: Origin = field(kw_only=True)
+
+    @classmethod
+    def of(cls, found: plain.Solution, origin: Origin) -> "Solution":
+        return cls(**{own.name: getattr(found, own.name) for own in fields(plain.Solution)}, origin=origin)
+
+    @cached_property
+    def _summary(self) -> Summary:
+        """An older result lacks some of today's fields, so they are worked out again."""
+        return summarise(self.origin.mission.name, self.origin.problem, self) | self.origin.stored
+
+    @property
+    def legs(self) -> list[dict[str, Any]]:
+        """The figures of each leg, as in summary.json."""
+        stored = self.origin.stored
+        return [dict(leg) for leg in (stored if "legs" in stored else self._summary)["legs"]]
+
+    def __repr__(self) -> str:
+        flight_d = self.time_of_flight_s and self.time_of_flight_s / DAY_S
+        figures = (("final mass", self.final_mass_kg, "kg"), ("delta-v", self.delta_v_km_s, "km/s"))
+        texts = [f"{name} {value:.7g} {unit}" for name, value, unit in (*figures, ("flight", flight_d, "d")) if value]
+        return f"<Solution of {shown(self.origin.mission.name)}: {', '.join([self.status, *texts])}>"
+
+    def _repr_html_(self) -> str:
+        """Jupyter shows this."""
+        summary = self._summary
+        parts = [table([summary["name"], self.status], headline_figures(summary))]
+        if len(summary["legs"]) > 1:
+            header, *rows = encounter_table(summary, brief=True)
+            parts.append(table(header, rows))
+        return str(element("div", *parts, *(element("p", text) for text in (self.message, *summary["notes"]))))
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write the result as `lt solve -o folder` does, in place of any earlier one, and return the folder."""
+        path, mission, problem = Path(folder), self.origin.mission, self.origin.problem
+        require_result_writable(path, mission, problem)
+        write_result(path, mission, problem, self, summary=self._summary)
+        return path
+
+    def plot(self, kind: str = "trajectory") -> "Figure":
+        """One of the report's charts, as a plotly figure. A `kind` that it lacks is refused with those that it has."""
+        from lowthrust_cli.output.notebook import plotly_figure
+
+        charts, wanted = charts_of(self), "-".join(str(kind).lower().replace("_", " ").split())
+        # The start of a name will do, as in "switching".
+        if names := [wanted] if wanted in charts else [name for name in charts if name.startswith(f"{wanted}-")]:
+            return plotly_figure(*charts[names[0]])
+        raise InputError(f"plot: this solution has no chart {shown(kind)}. Its kinds are {', '.join(charts)}.")
+
+
+def charts_of(solution: Solution) -> dict[str, tuple[str, Chart]]:
+    """The report's charts with their headings, by kind."""
+    found = solution
+    if solution.status == "estimate" and not (solution.averaged and solution.averaged.history):
+        from lowthrust_cli.api.solving import solve
+
+        found = solve(solution.origin.mission)  # No table holds the history of an estimate, but it is quick to find.
+    if charts := charts_by_kind(chart_sections(solution._summary, solution.origin.problem, found)):
+        return charts
+    raise NoTrajectory(f"there is nothing to plot, since the status is {solution.status}. {solution.message}")
+
+
+def load_result(folder: str | PathLike[str]) -> Solution:
+    """The solution in a result's folder. Its checksums are tested, but it is not flown again as by `lt verify`."""
+    path, trajectory = Path(folder), None
+    try:
+        stored = read_result(path)
+        summary, trajectory = stored.summary, stored.trajectory
+    except NoTrajectory:
+        summary = read_summary(path)
+    for fault in alterations(path, trajectory) if trajectory and (path / CHECKSUMS).exists() else ():
+        raise DamagedResult(path, fault)
+    origin = Origin(load_mission(path / "mission.yaml"), stored=summary)
+    try:
+        return Solution.of(_described(summary, trajectory, departure_epoch(path, summary)), origin)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise DamagedResult(path / "summary.json", f"a field is missing or malformed ({error})") from None
+
+
+def _described(summary: Summary, trajectory: Trajectory | None, epoch_tdb_s: float | None) -> plain.Solution:
+    def number(record: Summary, key: str, missing: str = "nan") -> float:
+        return float(missing if record[key] is None else record[key])
+
+    verification = averaged = None
+    if summary["checks"]:
+        checks = (
+            plain.Check(own["name"], own["kind"], number(own, "value", "inf"), number(own, "limit", "inf"))
+            for own in summary["checks"]
+        )
+        misses = number(summary, "miss_position_km", "inf"), number(summary, "miss_velocity_km_s", "inf")
+        verification = plain.Verification(*misses, tuple(checks))
+    if summary["status"] == "estimate":
+        first, last, delta_v = (number(summary, key) for key in ("initial_mass_kg", "final_mass_kg", "delta_v_km_s"))
+        flight_s = number(summary, "time_of_flight_d") * DAY_S
+        averaged = plain.AveragedOptimum(first, last, delta_v, flight_s, summary["revolutions"], cost=float("nan"))
+    return plain.Solution(
+        status=summary["status"],
+        message=summary["message"],
+        method=summary["method"],
+        path=summary["path"] or "",
+        trajectory=trajectory,
+        verification=verification,
+        departure_epoch_tdb_s=epoch_tdb_s,
+        attempts=tuple(plain.Attempt(**attempt) for attempt in summary["attempts"]),
+        smoothing=summary["smoothing"],
+        solve_time_s=summary["solve_time_s"],
+        notes=tuple(summary["notes"]),
+        out_of_reach=summary.get("out_of_reach", False),
+        route=tuple(summary.get("route", ())),
+        averaged=averaged,
+    )

@@ -1,0 +1,1 @@
+"""`lt plot`: the charts of a folder's reports, as image files."""
