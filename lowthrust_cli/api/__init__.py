@@ -1,1 +1,1 @@
-"""The Python API. `docs/python.md` describes it."""
+"""The Python API. `docs/commands.md` describes it."""

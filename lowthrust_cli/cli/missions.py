@@ -11,7 +11,6 @@ from lowthrust_cli.cli.terminal import printable
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.shell import command_line
 
-
 TEMPLATES = {
     "transfer": "one leg between two planets",
     "flyby": "a gravity assist",

@@ -35,7 +35,7 @@ from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.verify.encounters import passages
 
 MOST_POINTS = 30_000
-_ARROWS = 60
+_ARROWS = 45
 SHOWN_REVOLUTIONS = 10
 _HEIGHT = 560
 # As a share of the greatest distance from the centre.
@@ -179,12 +179,12 @@ def _places(
     side = "top center" * (isinstance(view, SpaceView) and not crowded)
     for number, (meeting, row) in enumerate(zip(meetings, rows, strict=True)):
         title, colour = label(titles[number]), colours[keys[number]]
-        if keys.index(keys[number]) == number:
+        if first_meeting := keys.index(keys[number]) == number:
             conic = _conic(meeting.target * state_units(problem), problem.scale.mu_km3_s2, 3 * reach_km)
             orbit = view.line(f"{title} orbit", conic / length, colour, 1.2) | {"opacity": 0.7}
             together = {"name": "Orbits", "legendgroup": "orbits", "showlegend": number == 0, "opacity": 0.25}
             yield orbit | together if crowded else orbit
-        yield view.mark(title, path.position_km[row] / length, colour, side=side)
+        yield view.mark(title, path.position_km[row] / length, colour, side=side * first_meeting)
 
 
 def _centre(view: View, name: str, radius: float, reach: float) -> Trace:

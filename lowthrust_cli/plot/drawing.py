@@ -71,7 +71,7 @@ def drawn(heading: str, chart: Chart) -> Figure:
         _finish_axis(axes, "y", layout[f"yaxis{name[1:]}"])
         axes.label_outer()
     _annotate(next(iter(panels.values())), layout)
-    if legend and len(chart.traces) > 1:
+    if legend and len(legend) + len(chart.traces) > 2:
         columns = min(len(legend), _MOST_LEGEND_COLUMNS)
         figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns, frameon=False)
     return figure

@@ -146,12 +146,12 @@ class Trajectory:
         times = self._within_flight(time_s)
         before = self.rows(np.searchsorted(self.time_s, times, side="right") - 1)
         columns = {name: np.array(values) for name, values in vars(before).items()}
-        staying = times > self.dates_s[before.leg, 1]
+        staying = times > self.dates_s[before.leg - self.leg[0], 1]
         for name, values in columns.items():
             if name not in _HELD_IN_A_STAY:
                 values[staying] = 0 * values[staying] if name in _ZERO_IN_A_STAY else np.nan
-        for number, rows in enumerate(self.leg_rows()):
-            leg, between = self.rows(rows), (before.leg == number) & (times > before.time_s) & ~staying
+        for rows in self.leg_rows():
+            leg, between = self.rows(rows), (before.leg == self.leg[rows.start]) & (times > before.time_s) & ~staying
             fit = local_fit(leg.time_s)
             for name in columns.keys() - {"cause", "leg"} if between.any() else ():
                 columns[name][between] = fit.at(getattr(leg, name), times[between])

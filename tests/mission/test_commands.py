@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from lowthrust_cli.cli.app import app
+from lowthrust_cli.cli.missions import TEMPLATES
 from lowthrust_cli.formulate import build_problem
 from lowthrust_cli.mission import load_mission, parse_mission
 from lowthrust_cli.mission.schema import json_schema
@@ -33,6 +34,13 @@ def test_new_never_overwrites(lt):
     Path("mine.yaml").write_text("mine")
     assert "exists already" in str(lt("new", "mine.yaml").exception)
     assert Path("mine.yaml").read_text() == "mine"
+
+
+@pytest.mark.parametrize("template", TEMPLATES)
+def test_each_template_is_valid_with_or_without_its_commented_keys(template):
+    text = starter_mission("m", template)
+    plain, fuller = (parse_mission(own) for own in (text, re.sub(r"(?m)^( *)# (?=\w+: )", r"\1", text)))
+    assert plain != fuller and all(build_problem(mission).legs for mission in (plain, fuller))
 
 
 def test_the_starters_commented_keys_work_as_they_stand():

@@ -7,14 +7,26 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from lowthrust_cli.astro.timescales import format_tdb
+from lowthrust_cli.bodies.spice import open_kernels
 from lowthrust_cli.output import summarise
+from lowthrust_cli.output.calendar_axis import calendar_ticks
 from lowthrust_cli.output.orbit_view import thinned
 from lowthrust_cli.output.report import report_html
 from tests.browser import render
 from tests.solved_missions import MISSIONS, solved
 
-ALWAYS = {"Trajectory", "Switching function and throttle", "Thrust", "Steering angles", "Orbital elements"}
+ALWAYS = {
+    "Trajectory",
+    "Trajectory in 3D",
+    "Switching function and throttle",
+    "Thrust",
+    "Steering angles",
+    "Orbital elements",
+}
 
 
 def report_of(name, title="x", **changes):
@@ -32,10 +44,12 @@ def charts_of(name):
 
 
 def charts_in(report):
-    """Each chart's traces, by its heading and their names."""
+    """Each chart's traces, by its heading and their names. The calendar's, which is empty, is left out."""
     found = re.findall(r'<h2>([^<]*)</h2>(?:<p[^<]*</p>)?<div class="figure"[^{]*(.*?)</script>', report)
     return {
-        heading: {trace["name"]: trace for trace in json.loads(text, object_hook=unpacked)["data"]}
+        heading: {
+            trace["name"]: trace for trace in json.loads(text, object_hook=unpacked)["data"] if "xaxis" not in trace
+        }
         for heading, text in found
     }
 
@@ -49,7 +63,34 @@ def test_every_model_has_the_main_charts_and_thrust_within_its_envelope(name):
 
 
 def test_a_plain_mission_has_no_chart_of_a_model_that_it_lacks():
-    assert set(charts_of("fuel")) == {*ALWAYS, "Mass"}
+    assert set(charts_of("fuel")) == {*ALWAYS, "Mass", "Distance from the Sun and the Earth", "Sun angles"}
+    assert set(charts_of("box")) == {*ALWAYS, "Delta-v"}
+
+
+@pytest.mark.parametrize(("name", "centre", "frame"), [("fuel", "SUN", "ECLIPJ2000"), ("eclipses", "EARTH", "J2000")])
+def test_the_distances_and_angles_are_those_that_spice_gives(name, centre, frame):
+    result = solved(name)
+    path, charts = result.trajectory, charts_of(name)
+    row = int(np.flatnonzero(path.throttle)[len(path.time_s) // 7])
+    with open_kernels().loaded() as spice:
+        date = result.solution.departure_epoch_tdb_s + path.time_s[row]
+        sun, earth = (
+            spice.spkpos(body, date, frame, "NONE", centre)[0] - path.position_km[row] for body in ("10", "399")
+        )
+        angles = np.degrees([spice.vsep(sun, earth), spice.vsep(sun, path.direction[row].copy())])
+    drawn = [charts["Sun angles"][title]["y"][row] for title in ("Sun-spacecraft-Earth", "Thrust to Sun")]
+    assert drawn == pytest.approx(angles, abs=1e-3)
+    distance = charts["Distance from the Sun and the Earth"]["Sun (au)"]["y"][row]
+    assert distance == pytest.approx(np.linalg.norm(sun) / 149597870.7, rel=1e-6)
+
+
+@given(st.floats(-3e9, 3e9), st.floats(1, 9.5))
+def test_calendar_ticks_are_few_and_stand_at_their_dates(first, digits):
+    ticks = calendar_ticks(first, first + 10**digits)
+    assert 1 <= len(ticks) <= 5
+    for text, time in ticks.items():
+        assert first <= time <= first + 10**digits
+        assert format_tdb(time).startswith(text.replace("<br>", "T")) and not format_tdb(time)[20:].strip("0")
 
 
 def test_the_array_follows_the_inverse_square_and_the_isp_has_its_modes():
@@ -93,7 +134,7 @@ def test_a_browser_draws_every_chart_offline_and_a_name_stays_text(tmp_path):
     text = report_of("cluster", name, smoothing=1e-5, path="by way of luck", details={"duty_cycle_cost_kg": 0.625})
     (tmp_path / "report.html").write_text(text, encoding="utf-8")
     shown = render(tmp_path / "report.html")
-    assert shown.count('class="figure js-plotly-plot"') == text.count('<div class="figure"') == 9
+    assert shown.count('class="figure js-plotly-plot"') == text.count('<div class="figure"') == 12
     assert "<h1>&lt;/title&gt;&lt;script&gt;throw 1&lt;/script&gt;</h1>" in shown
     for words in ("0.625 kg", "Smoothing left", "by way of luck", "coast window", "arrival position"):
         assert words in shown

@@ -124,12 +124,12 @@ def test_the_oem_has_a_segment_for_each_arc_and_the_stay(original):
 
 def test_the_report_names_each_encounter_and_draws_the_stay_along_the_orbit(summary):
     text = report_html(summary, tour().flown, tour().trajectory)
-    orbit, switching, *_ = (
+    orbit, _, switching, *_ = (
         json.loads(chart, object_hook=unpacked) for chart in re.findall(r'application/json">(.*?)</script>', text)
     )
     traces = {trace["name"]: trace for trace in orbit["data"]}
-    labels = [mark["text"] for mark in orbit["layout"]["scene"]["annotations"]]
-    assert labels[1:3] == ["Rendezvous Mars<br>2029-11-19", "Flyby =&lt;b&gt;rock<br>2030-05-18"]
+    labels = [mark["text"] for mark in orbit["layout"]["annotations"]]
+    assert labels[1:3] == ["Mars, 2029-11-19", "=&lt;b&gt;rock flyby, 2030-05-18"]
     assert {"Earth orbit", "Mars orbit", "Goal orbit"} <= set(traces)
     steps = {name: np.hypot(np.diff(traces[name]["x"]), np.diff(traces[name]["y"])) for name in ("Stay", "Coast")}
     assert np.nansum(steps["Stay"]) > 1 > 0.2 > max(map(np.nanmax, steps.values()))

@@ -21,13 +21,13 @@ DATES, TIMES = "departure.epoch=2028-10-01..2028-10-03:3", "time_of_flight=1.5 y
 NAN, FAR = np.nan, np.inf
 
 
-def report(varied, costs):
+def report(varied, costs, counts=lambda cell: 1):
     """NAN is a cell that was not solved, and FAR one that is out of reach."""
     plan = plan_sweep("mars.yaml", varied)
     solved = row_of(summarise("mars", plan.problem, Solution("optimal", "", "indirect")))
     with open_journal(Path("out"), plan.identity(), plan.grid.size) as journal:
         for cell, cost in enumerate(np.ravel(costs).tolist()):
-            row = solved | {"propellant_kg": cost, "revolutions": 1}
+            row = solved | {"propellant_kg": cost, "revolutions": counts(cell)}
             journal.record(cell, row if np.isfinite(cost) else failed_row("<i>no</i>") | {"out_of_reach": cost == FAR})
         return report_html(plan, gather(plan.grid, journal), "lt solve")
 
@@ -142,3 +142,13 @@ def test_with_a_launcher_the_best_cell_has_the_greatest_final_mass(user):
         results = gather(plan.grid, journal)
     ((_, best),) = figures(report_html(plan, results, "lt solve"))
     assert (list(results.best), best["x"], best["y"]) == ([1, 2, 0], [2], [2500])
+
+
+@pytest.mark.parametrize(("step", "texts"), [(1, ["0", "1", "2", "3", "4", "5"]), (20, ["0 to 12", "13 to 25"])])
+def test_counts_of_revolutions_have_bands_of_colour(user, step, texts):
+    counts = figures(report([DATES, TIMES], np.ones(6), lambda cell: step * cell))[1][0]
+    stops, ticks = counts["colorscale"], counts["colorbar"]
+    assert ticks["ticktext"][: len(texts)] == texts
+    assert [colour for _, colour in stops[::2]] == [colour for _, colour in stops[1::2]]
+    middles = np.reshape([at for at, _ in stops], (-1, 2)).mean(axis=1)
+    assert counts["zmin"] + middles * (counts["zmax"] - counts["zmin"]) == pytest.approx(ticks["tickvals"])

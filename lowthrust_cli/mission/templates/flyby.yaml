@@ -27,4 +27,4 @@ objective: fuel
 
 # Each of these works as it stands: remove the `#`.
 # duty_cycle: {period: 7 d, thrust: 6.5 d}
-# constraints: {distance: {min: 0.7 au}}
+# constraints: {sun_distance: {min: 0.7 au}}
