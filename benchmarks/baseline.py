@@ -43,14 +43,14 @@ def record(file, jobs):
     examples = sorted((ROOT / "missions").rglob("*.yaml"))
     entries = [{"name": path.relative_to(ROOT).as_posix(), "text": path.read_text("utf-8")} for path in examples]
     with open(file, "a", encoding="utf-8") as baseline:
-        for _, (_, entry) in run_in_workers(solve_again, entries, jobs):
+        for _, (_, entry) in run_in_workers(solve_again, entries, jobs, fork=True):
             baseline.write(json.dumps(entry) + "\n")
 
 
 def compare(file, jobs, every):
     entries = [json.loads(line) for line in Path(file).read_text("utf-8").splitlines()][::every]
     verdicts, times = Counter(), []
-    for old, result in run_in_workers(solve_again, entries, jobs):
+    for old, result in run_in_workers(solve_again, entries, jobs, fork=True):
         if isinstance(result, Failure):
             verdicts["worse"] += 1
             print(f"  {old['name']}: {result.reason}", flush=True)

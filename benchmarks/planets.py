@@ -54,7 +54,7 @@ def main():
     options = parser.parse_args()
     verdicts = Counter()
     seeds = range(options.first_seed, options.first_seed + options.count)
-    for seed, masses in run_in_workers(both_masses, seeds, options.jobs):
+    for seed, masses in run_in_workers(both_masses, seeds, options.jobs, fork=True):
         verdict = masses.reason if isinstance(masses, Failure) else compare(*masses)
         verdicts[verdict] += 1
         if verdict not in ("they agree", "neither solves it"):

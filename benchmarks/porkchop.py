@@ -50,7 +50,9 @@ def main():
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.grids)
     verdicts = Counter()
-    for text, verdict in run_in_workers(compare, (c for seed in seeds for c in grid(seed, options.size)), options.jobs):
+    for text, verdict in run_in_workers(
+        compare, (c for seed in seeds for c in grid(seed, options.size)), options.jobs, fork=True
+    ):
         verdict = verdict.reason if isinstance(verdict, Failure) else verdict
         verdicts[verdict] += 1
         if verdict not in EXPECTED:

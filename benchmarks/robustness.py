@@ -38,7 +38,7 @@ def trial(seed, family):
 
 def run_suite(name, seeds, jobs, baseline):
     results = []
-    for seed, result in run_in_workers(partial(trial, family=name), seeds, jobs):
+    for seed, result in run_in_workers(partial(trial, family=name), seeds, jobs, fork=True):
         if isinstance(result, Failure):
             print(f"  seed {seed}: {result.reason}", flush=True)
             continue

@@ -1,20 +1,26 @@
 """The `lt` command. Nothing heavy is imported until a command needs it."""
 
+import gc
 import os
 import sys
 
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.threads import limit_blas_threads
 
+# The imports make some hundred thousand objects, none of them garbage. By default Python searches them again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
 
 def main() -> None:
     limit_blas_threads()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         try:
             from lowthrust_cli.cli.app import run
 
             run()
         finally:
+            gc.freeze()  # Python would otherwise search every module for garbage as it exits.
             if sys.stdout:
                 sys.stdout.flush()
     except InputError as error:

@@ -1,4 +1,4 @@
-"""The flight itself: SciPy's DOP853 on Cartesian states, steered by the table's controls against time.
+"""The flight itself: Cartesian states, steered by the table's controls against time.
 
 Flying one interval between rows after another would take minutes for a long spiral. So a block of intervals is flown
 at once, each from a guessed start, and Newton's method moves the starts until each is the end of the interval before.
@@ -9,8 +9,7 @@ wrong place, and falls further behind. Such a flight is steered by the longitude
 then ends where the spacecraft draws level with the next row, and the time that it gains or loses is carried along.
 """
 
-from collections.abc import Callable
-from itertools import count, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,12 +18,13 @@ from lowthrust_cli.numerics.interpolation import POINTS, blocks
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.support.errors import keep_time
 from lowthrust_cli.verify.dynamics import dynamics_twin
+from lowthrust_cli.verify.extrapolation import Rates, changes_over_interval
 from lowthrust_cli.verify.forces import FlightPoints
 from lowthrust_cli.verify.propulsion import available_power, spare_power
 from lowthrust_cli.verify.table import ScaledRows, size
 
-_RELATIVE, _ABSOLUTE = 3e-14, 1e-14
-_MOST_EVALUATIONS = 1000
+# The flight needs the first tolerance. Its sensitivities, which only steer Newton's method, need the second.
+_TOLERANCE, _ROUGH = 1e-14, 1e-4
 _MOST_CORRECTIONS = 12
 # A correction this small leaves an error of about its square.
 _SETTLED = 1e-7
@@ -32,8 +32,6 @@ _DIFFERENCE_STEP = 1e-7
 _MASS, _DELTA_V = 6, 7
 # Each interval is flown as it is, and with each of (r, v, m) perturbed. The axes are variable, copy and interval.
 _PERTURBATIONS = _DIFFERENCE_STEP * np.eye(8, k=1)[..., None]
-
-Rates = Callable[[float, Array], Array]
 
 
 def fly(
@@ -137,8 +135,9 @@ def _join(rates: Rates, states: Array, velocities: Array, ahead: Array) -> Array
     np.divide(ahead, speeds[:, None], out=leads[:, :3], where=speeds[:, None] != 0)
     levelling = np.eye(8) - velocities[:, :, None] * leads[:, None]
     for _ in range(_MOST_CORRECTIONS):
-        changes = _changes(rates, states[:-1].T[:, None] + _PERTURBATIONS)
-        gaps = changes[:, 0].T - np.diff(states, axis=0)
+        starts = states[:-1].T[:, None]
+        gaps = changes_over_interval(rates, starts, _TOLERANCE)[:, 0].T - np.diff(states, axis=0)
+        changes = changes_over_interval(rates, starts + _PERTURBATIONS, _ROUGH)
         transitions = np.tile(np.eye(8), (len(gaps), 1, 1))
         transitions[..., :_DELTA_V] += (changes[:, 1:] - changes[:, :1]).transpose(2, 0, 1) / _DIFFERENCE_STEP
         corrections = [np.zeros(8)]
@@ -149,25 +148,3 @@ def _join(rates: Rates, states: Array, velocities: Array, ahead: Array) -> Array
         if np.abs(moves[:, :_DELTA_V]).max() < _SETTLED:
             return np.asarray(-np.einsum("na,na->n", leads, np.einsum("nab,nb->na", transitions, moves[:-1]) + gaps))
     raise FloatingPointError
-
-
-def _changes(rates: Rates, starts: Array) -> Array:
-    """How much each state changes over its interval. No step straddles a switch, since none passes a row."""
-    from scipy.integrate import DOP853
-
-    evaluations = count()
-
-    def flat_rates(u: float, change: Array) -> Array:
-        found = rates(u, starts + change.reshape(starts.shape)).ravel()
-        if next(evaluations) > _MOST_EVALUATIONS or not np.isfinite(found.sum()):
-            raise FloatingPointError
-        return found
-
-    solver = DOP853(flat_rates, 0.0, np.zeros(starts.size), 1.0, rtol=_RELATIVE, atol=_ABSOLUTE, first_step=1.0)
-    while solver.status == "running":
-        solver.step()
-    if solver.status == "failed":
-        raise FloatingPointError
-    changes = solver.y.reshape(starts.shape)
-    vars(solver).clear()  # It refers to itself, so its large arrays would wait for the garbage collector.
-    return changes
