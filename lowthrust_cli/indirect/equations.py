@@ -12,7 +12,7 @@ from lowthrust_cli.numerics.native.library import Library, load_library
 from lowthrust_cli.numerics.symbolic import Expr, ca
 from lowthrust_cli.problem.trajectory import CAUSES
 
-_SOURCES = (*SOURCES, "indirect/equations.py", "indirect/tuning.py", "problem/solution.py")
+_SOURCES = (*SOURCES, "indirect/equations.py", "indirect/tuning.py", "problem/trajectory.py")
 
 # The constants of the system are the values of these parameters, then their rates of change along a homotopy, then
 # the cost multiplier, any cost perturbation, and the model's numbers. DELAY shifts the times that follow the arrival.

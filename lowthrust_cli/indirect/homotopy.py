@@ -5,7 +5,7 @@ They bring in the mass flow, the perturbations and the true thrust, and last tak
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,6 @@ from lowthrust_cli.indirect.continuation import converge, path, persistent_path,
 from lowthrust_cli.indirect.minimum_energy import LowerBound, rescaled
 from lowthrust_cli.indirect.multiple import has_many_shadows, multiple_form, rejoin
 from lowthrust_cli.indirect.newton import BANG_BANG, POLISHING, TRACKING, Root, newton
-from lowthrust_cli.indirect.shooting import Variant
 from lowthrust_cli.indirect.variables import (
     FLIGHT_TIME,
     LOG_SMOOTHING,
@@ -157,13 +156,20 @@ def reduce_smoothing(root: Root, smoothing: float) -> Root:
     return rejoin(steps[-1]) if steps else root
 
 
-def remove_smoothing(context: Context, root: Root, beat: float = math.inf) -> Root:
-    """The bang-bang root, or else one whose throttle ramps. Raises GivenUp once the duality gap rules out `beat`."""
+def remove_smoothing(
+    context: Context, root: Root, beat: float = math.inf, foreseen: Callable[[Root], Root | None] | None = None
+) -> Root:
+    """The bang-bang root, or else one whose throttle ramps. Raises GivenUp once the duality gap rules out `beat`.
+
+    It ends early with any root that is `foreseen` from one on the way.
+    """
     multiplier, tried = root.shot.shooter.multiplier, math.inf
     for smooth in _less_smooth(root, tuning.LEAST_SMOOTHING):
         root, cost, gap, smoothing = smooth, smooth.shot.cost, smooth.shot.duality_gap, smoothing_of(smooth)
         if multiplier and cost - 1.5 * gap > beat * (1 + 0.05 * smoothing):
             raise GivenUp(BEATEN, f"its duality gap shows that at a smoothing of {smoothing:.2g}", cost - gap)
+        if foreseen and (known := foreseen(smooth)):
+            return known
         ready = gap < tuning.BANG_BANG_GAP * cost if multiplier else math.log(smoothing) < -2
         if ready and math.log(smoothing) < tried - 0.6:
             tried = math.log(smoothing)
@@ -230,45 +236,3 @@ def polish(root: Root, deadline: float | None = None) -> Root | None:
     # miss. The verifier decides whether that will do.
     roots = (newton(*start, replace(limits, miss=miss)) for miss in (limits.miss, 1e-9, 3e-7))
     return next(filter(None, roots), None)
-
-
-def may_have_other_optima(root: Root) -> bool:
-    bent = root.shot.delta_v > float(np.interp(root.shot.saturation, (0, 1), tuning.BENDING_DELTA_V))
-    return root.shot.revolutions > 0 and (bent or smoothing_of(root) < tuning.UNDECIDED_SMOOTHING)
-
-
-def other_optima(context: Context, bound: LowerBound, beat: float) -> Iterator[Root]:
-    """Roots of one count of revolutions that cost less than `beat`, each cheaper than the one before.
-
-    With time to spare, the same burns can be shared among the revolutions in several ways that cost nearly the same.
-    Small things decide which of them continuation finds, so a small wave in the cost multiplier finds others.
-    """
-    large = bound.delta_v > tuning.LARGE_DELTA_V
-    try:
-        root = true_problem(context, bound)
-    except GivenUp:
-        return
-    root = reduce_smoothing(root, tuning.WIDE_PERTURBED_SMOOTHING if large else tuning.PERTURBED_SMOOTHING)
-    random, last = np.random.default_rng(context.job.settings.seed), tuning.PERTURBATIONS
-    for trial in range(1, 1 + (0 if root.shot.nodes else tuning.MOST_PERTURBATIONS)):
-        frequency, phase, unmoved = random.uniform(0, tuning.TOP_FREQUENCY), random.uniform(0, math.tau), 0
-        for height in (1.0, -1.0):
-            perturbed = context.varied(Variant(cost_perturbation=(height, frequency, phase)))
-            try:
-                start = converge(perturbed.shooter(), root.variables, root.unknowns)
-                found = start and remove_smoothing(perturbed, start, beat)
-            except GivenUp:
-                continue
-            cost = found.shot.cost if found else math.inf
-            unmoved += math.isclose(cost, beat, rel_tol=1e-6)
-            if (
-                found
-                and cost < beat * (1 - 1e-7)
-                and found.shot.shooter.law in FLYABLE
-                and not found.shot.strikes_centre
-            ):
-                last = trial + tuning.PERTURBATIONS_AFTER_GAIN if cost < beat * (1 - 1e-5) else last
-                beat = cost
-                yield found
-        if (unmoved == 2) if root.shot.transfer_angle < tuning.SHORT_FLIGHT else (trial == last):
-            return

@@ -8,25 +8,24 @@ from lowthrust_cli.indirect import tuning
 from lowthrust_cli.indirect.context import Context, GivenUp
 from lowthrust_cli.indirect.continuation import path
 from lowthrust_cli.indirect.homotopy import (
-    may_have_other_optima,
-    other_optima,
     polish,
     remove_smoothing,
     result_of,
     smoothing_of,
     true_problem,
 )
-from lowthrust_cli.indirect.minimum_energy import lower_bound, minimum_energy
+from lowthrust_cli.indirect.minimum_energy import lower_bound, minimum_energy, minimum_energy_near
 from lowthrust_cli.indirect.minimum_time import scan_to_orbit, scan_to_point
 from lowthrust_cli.indirect.newton import Root
 from lowthrust_cli.indirect.orbits import minimum_energy_to_orbit, scan_fixed_time
+from lowthrust_cli.indirect.other_optima import may_have_other_optima, other_optima
 from lowthrust_cli.indirect.trajectories import root_near, root_near_variables, trajectory_of
 from lowthrust_cli.indirect.variables import FLIGHT_TIME, TURNS, with_values
 from lowthrust_cli.model.estimates import total_excess
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.method import Case, Estimate, Job, Method, Result
-from lowthrust_cli.problem.solution import LOST, SOLVED, Candidate, revolutions_text
+from lowthrust_cli.problem.solution import BEATEN, LOST, SOLVED, Candidate, revolutions_text
 from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import OutOfTimeError, keep_time
 
@@ -41,6 +40,7 @@ class Shooting(Method):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self.context, self._least_delta_v = Context(job), math.inf
+        self._smooth_roots: dict[Estimate, Root] = {}
 
     @classmethod
     def frees_flight_time(cls, problem: Problem) -> bool:
@@ -62,11 +62,10 @@ class Shooting(Method):
 
     def estimate(self, case: Case, most_delta_v: float = math.inf) -> Estimate | Result:
         if self.job.problem.objective == "time":  # Nothing quicker than a solve tells the least time.
-            best = min(
-                self.scan(case, math.inf), key=lambda r: r.cost if r.outcome == SOLVED else math.inf, default=None
-            )
-            if best is None or best.outcome != SOLVED:
-                return Result(0, LOST, "no flight of least time was found")
+            solved = (result for result in self.scan(case, case.duration.high) if result.outcome == SOLVED)
+            if (best := min(solved, key=lambda result: result.cost, default=None)) is None:
+                outcome = BEATEN if case.duration.high < self.job.problem.leg.duration.high else LOST
+                return Result(0, outcome, "no flight of least time was found")
             return Estimate(case, best.revolutions, best.cost, best.delta_v, 1.0, False, None)
         try:
             if case.transfer_angle is None:
@@ -74,7 +73,10 @@ class Shooting(Method):
             # An excess speed can be worth about twice as much of the engine's delta-v.
             useful = min(most_delta_v, tuning.DEAR * self._least_delta_v) + 2 * total_excess(self.job.problem)
             only_hope = self._least_delta_v == math.inf
-            root = minimum_energy(self.context, self._variables(case), useful, only_hope)
+            variables, angle = self._variables(case), case.transfer_angle.low
+            near = (own.start.root for own in self.nearby if abs(own.start.root.shot.transfer_angle - angle) < math.pi)
+            root = minimum_energy_near(self.context, variables, next(near, None))
+            root = root or minimum_energy(self.context, variables, useful, only_hope)
         except GivenUp as failure:
             return failure.result(case.revolutions)
         self._least_delta_v = min(self._least_delta_v, root.shot.delta_v)
@@ -86,9 +88,15 @@ class Shooting(Method):
         for root in path(neighbour.start.root, {TURNS: turns}, first_step=0.1, longest=0.3, shortest=0.02):
             yield self._estimate_of(case if root.variables[TURNS] == turns else neighbour.case, root)
 
+    def _smooth_root(self, estimate: Estimate) -> Root:
+        """That of the true problem, which the search for other optima needs again. Raises GivenUp."""
+        if estimate not in self._smooth_roots:
+            self._smooth_roots[estimate] = true_problem(self.context, estimate.start)
+        return self._smooth_roots[estimate]
+
     def solve(self, estimate: Estimate, beat: float) -> Result:
         try:
-            result = result_of(remove_smoothing(self.context, true_problem(self.context, estimate.start), beat))
+            result = result_of(remove_smoothing(self.context, self._smooth_root(estimate), beat))
         except GivenUp as failure:
             return failure.result(estimate.revolutions)
         return replace(result, revolutions=estimate.revolutions) if estimate.case.transfer_angle else result
@@ -107,9 +115,14 @@ class Shooting(Method):
             or (estimate.delta_v > tuning.LARGE_DELTA_V and estimate.cost < beat)
         ]
         if any(isinstance(result.optimum, Root) and may_have_other_optima(result.optimum) for _, result in hopeful):
-            for estimate, _ in hopeful[: tuning.MOST_PERTURBED_COUNTS]:
+            for estimate, result in hopeful[: tuning.MOST_PERTURBED_COUNTS]:
                 self.job.trace.stage(f"seeking other optima of {revolutions_text(estimate.revolutions)}")
-                for root in other_optima(self.context, estimate.start, beat):
+                try:
+                    smooth = self._smooth_root(estimate)
+                except GivenUp:
+                    continue
+                known = [result.optimum] if result.optimum and result.flyable else []
+                for root in other_optima(self.context, smooth, estimate.delta_v > tuning.LARGE_DELTA_V, known, beat):
                     beat = root.shot.cost
                     yield replace(result_of(root), revolutions=estimate.revolutions)
 

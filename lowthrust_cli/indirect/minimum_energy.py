@@ -5,7 +5,7 @@ problem is nearly linear, so Newton's method solves it from zero costates. docs/
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -25,6 +25,7 @@ from lowthrust_cli.indirect.variables import (
     MASS_COSTATE,
     MASS_FLOW,
     PERTURBATION,
+    TURNS,
     Unknowns,
     with_values,
 )
@@ -35,6 +36,7 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem.solution import LOST
 
 MAX_DESCENT_STEPS = 40
+_FROM_NEARBY = replace(FROM_AFAR, iterations=12, least_damping=0.05)
 # The bound's integrals are sums over these places in each step of the integrator.
 _PLACES = np.array([1 / 6, 1 / 2, 5 / 6])
 
@@ -70,6 +72,16 @@ def minimum_energy(context: Context, variables: Array, most_delta_v: float = mat
     if root is None:
         raise GivenUp(LOST, "the minimum-energy solution was lost as its tolerance or its excess velocity changed")
     return root
+
+
+def minimum_energy_near(context: Context, variables: Array, near: Root | None) -> Root | None:
+    """The root with the variables' flight time and turns, from that of nearby dates. None if it is not close."""
+    if near is None or near.shot.nodes:
+        return None
+    start = with_values(near.variables, {index: variables[index] for index in (FLIGHT_TIME, TURNS)})
+    shooter, excess = context.shooter(simplified=True), context.excess_coordinates
+    root = newton(shooter, start, context.unknowns.minus(*excess), _FROM_NEARBY)
+    return root and (_best_excess(root, excess) if excess else root)
 
 
 def steering_costates(elements: Array, random: np.random.Generator) -> Array:

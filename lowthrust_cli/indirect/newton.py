@@ -30,12 +30,13 @@ class NewtonLimits:
 
 @dataclass(frozen=True, eq=False)
 class Root:
-    """A converged shot. `tangent` is the change of the unknowns along the direction that Newton was given."""
+    """A converged shot. `tangent` is the change of the unknowns along the `direction` that Newton was given."""
 
     shot: Shot
     unknowns: Unknowns
     iterations: int
     inverse: Array
+    direction: Array | None = None
     tangent: Array | None = None
 
     @cached_property
@@ -141,9 +142,8 @@ def newton(
             if damping < limits.least_damping:
                 return None
         if converged:
-            return Root(
-                shot, unknowns, iteration, inverse, None if direction is None else -inverse @ jacobian[:, count]
-            )
+            tangent = None if direction is None else -inverse @ jacobian[:, count]
+            return Root(shot, unknowns, iteration, inverse, direction, tangent)
     return None
 
 

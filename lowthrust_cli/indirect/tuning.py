@@ -63,6 +63,9 @@ PERTURBED_SMOOTHING, WIDE_PERTURBED_SMOOTHING = 0.15, 0.6
 TOP_FREQUENCY = 1.5
 # How many perturbations are tried: at least, after each gain, and at most.
 PERTURBATIONS, PERTURBATIONS_AFTER_GAIN, MOST_PERTURBATIONS = 2, 3, 8
+# Continuation is taken to lead to a known optimum once its tangent misses that by less than this share of the way:
+# usually, and with a large delta-v. The tangent is trusted only below the smoothing that follows.
+AIM, CLOSE_AIM, LINEAR_SMOOTHING = 0.25, 0.1, 0.1
 # On a flight this short they are cheap, so they go on until one changes nothing either way.
 SHORT_FLIGHT = 2 * math.tau
 

@@ -7,7 +7,7 @@ The search makes the discrete choices: the dates, and the number of revolutions.
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -188,6 +188,8 @@ class Method(ABC):
 
     def __init__(self, job: Job) -> None:
         self.job = job
+        # Estimates at nearby dates, from which `estimate` may start.
+        self.nearby: Sequence[Estimate] = ()
 
     @classmethod
     def frees_flight_time(cls, problem: Problem) -> bool:

@@ -11,14 +11,15 @@ from lowthrust_cli.astro.constants import DAY_S
 from lowthrust_cli.model.estimates import mean_motion, steady_spiral
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Bounds
-from lowthrust_cli.problem.method import Case, Estimate, Job, Method, Result
+from lowthrust_cli.problem.method import Case, Job, Method, Result
 from lowthrust_cli.problem.sampling import likely_delay
 from lowthrust_cli.problem.solution import LOST, NEARLY, SOLVED
 from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.record import Answer, Record, conclude
 from lowthrust_cli.search.revolutions import search_revolutions, survey_revolutions
-from lowthrust_cli.support.errors import OutOfTimeError
+from lowthrust_cli.search.survey import survey
+from lowthrust_cli.support.errors import OutOfTimeError, keep_time
 
 MAX_STRIDES = 18
 # The steps of the compass search for the dates that need the least thrust, as shares of a step of the survey.
@@ -143,12 +144,13 @@ class DateSearch:
             place[1] = self.steps[1] * np.interp(guess.time_s[-1] / problem.scale.time_s, limits, (0, 1))
         return place
 
-    def _estimates(self, place: Array, most_delta_v: float = math.inf) -> tuple[list[Estimate], Record]:
+    def _for_estimates(self, place: Array) -> tuple[Method, Bounds]:
         method, _, duration = self.at(place, hurried=True)
-        return survey_revolutions(method, duration, most_delta_v)
+        return method, duration
 
     def _thrust_needed(self, place: Array) -> float:
-        return min((estimate.thrust_factor for estimate in self._estimates(place)[0]), default=math.inf)
+        estimates = survey_revolutions(*self._for_estimates(place))[0]
+        return min((estimate.thrust_factor for estimate in estimates), default=math.inf)
 
     def _solve(self, place: Array, near: Result | Trajectory | None = None, promising: bool = False) -> Dated | None:
         """From a result or a trajectory `near` the place, or else afresh."""
@@ -169,25 +171,15 @@ class DateSearch:
 
     def _survey(self) -> tuple[Array, Array]:
         """Each cell's merit, which is its cost with a penalty on a want of thrust, and the thrust that it needs."""
-        merits, factors, delta_vs = np.full((3, *self.steps.astype(int) + 1), np.inf)
-        lost: dict[tuple[int, ...], tuple[int, ...]] = {}
+        merits, factors = np.full((2, *self.steps.astype(int) + 1), np.inf)
         self.job.trace.stage(f"surveying the window in {merits.size} cells")
-        # Scattered cells soon meet a good one, which spares the effort on the bad.
-        for done, cell in enumerate(sorted(np.ndindex(merits.shape), key=lambda cell: (-math.gcd(*cell, 8), -cell[1]))):
-            if self.job.should_finish and merits.min() < math.inf:
-                self.failures.cut_short = True
-                break
-            if self.job.trace.progress:
-                self.job.trace.progress(f"surveying the window: {100 * done // merits.size} %")
-            estimates, record = self._estimates(np.array(cell, dtype=float), 2 * delta_vs.min())
-            for estimate in estimates:
-                strain = 1 + tuning.STRAIN_PENALTY * max(0.0, estimate.thrust_factor - tuning.EASY_THRUST)
-                merits[cell] = min(merits[cell], (estimate.cost + 1e-6) * strain)
-                delta_vs[cell] = min(delta_vs[cell], (estimate.delta_v + 1e-4) * strain)
-                factors[cell] = min(factors[cell], estimate.thrust_factor)
-            lost[cell] = record.open_counts
+        cells = survey(self.job, self._for_estimates, merits.shape)
+        self.failures.cut_short |= len(cells) < merits.size
+        keep_time(self.job.deadline)
+        for cell, surveyed in cells.items():
+            merits[cell], factors[cell] = surveyed.merit, surveyed.thrust_factor
         for cell in map(tuple, np.argwhere(_least_around(factors) < tuning.LOST_CELL_THRUST)):
-            for count in lost.get(cell, ()):
+            for count in cells[cell].lost if cell in cells else ():
                 self.failures.add(Result(count, LOST))
         return merits, factors
 

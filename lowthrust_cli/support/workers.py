@@ -22,6 +22,8 @@ from lowthrust_cli.support.threads import limit_blas_threads
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+CAN_FORK = sys.platform == "linux"
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -85,7 +87,7 @@ def run_in_workers(
             while len(busy) < jobs and (item := next(pending, end)) is not end:
                 if not idle:
                     try:
-                        workers.append(_Worker(function, fork and sys.platform == "linux"))
+                        workers.append(_Worker(function, fork and CAN_FORK))
                     except OSError as error:
                         yield item, Failure(f"no worker process could be started ({error.strerror})")
                         continue

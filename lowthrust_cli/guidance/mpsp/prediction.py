@@ -26,7 +26,7 @@ WEIGHTS, MASS_COSTATE, SHIFT = slice(0, -2), -2, -1
 # The states that must reach a given value.
 TARGETED = [0, 1, 2, 3, 4, ix.TIME, ix.MASS_COSTATE]
 
-_SOURCES = (*SOURCES, "guidance/mpsp/equations.py", "guidance/mpsp/indices.py", "problem/solution.py")
+_SOURCES = (*SOURCES, "guidance/mpsp/equations.py", "guidance/mpsp/indices.py", "problem/trajectory.py")
 
 
 @cache
