@@ -47,7 +47,16 @@ class Chain:
         return notes
 
     def _barycentric(self, times: Array) -> Array:
+        return _barycentric_at(self, float(times[0])) if len(times) == 1 else self._sum_of_links(times)
+
+    def _sum_of_links(self, times: Array) -> Array:
         return np.sum([motion.states(_covered(body, motion, times)) for body, motion in self.links], axis=0)
+
+
+@lru_cache(maxsize=256)
+def _barycentric_at(chain: Chain, time: float) -> Array:
+    """Kept, since a mission asks for each of its ends more than once, and the cells of a sweep share their dates."""
+    return chain._sum_of_links(np.array([time]))
 
 
 @lru_cache(maxsize=32)

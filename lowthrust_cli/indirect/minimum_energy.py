@@ -36,6 +36,7 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem.solution import LOST
 
 MAX_DESCENT_STEPS = 40
+_SHIFTS = np.append(0.0, np.geomspace(1e-2, 1e6, 40))
 _FROM_NEARBY = replace(FROM_AFAR, iterations=12, least_damping=0.05)
 # The bound's integrals are sums over these places in each step of the integrator.
 _PLACES = np.array([1 / 6, 1 / 2, 5 / 6])
@@ -123,11 +124,14 @@ def _best_excess(root: Root, coordinates: list[int]) -> Root | None:
             return None
         # Levenberg's shift makes the curvature positive, and grows until the step is inside the region.
         here, lowest = root.variables[coordinates], np.linalg.eigvals(curvature).real.min()
-        for shift in max(0.0, -1.1 * lowest) + np.append(0.0, np.geomspace(1e-2, 1e6, 40)):
-            step = -np.linalg.lstsq(curvature + shift * np.eye(len(slope)), slope)[0]
-            moved = within_bound(here + step, smoothing) - within_bound(here, smoothing)
-            if (length := float(np.linalg.norm(moved))) <= radius:
-                break
+        shifts = max(0.0, -1.1 * lowest) + _SHIFTS
+        # A trace of a shift keeps the step finite along a direction in which nothing changes, as out of the plane.
+        shifted = curvature + (shifts + 1e-12 * abs(curvature).max() + 1e-300)[:, None, None] * np.eye(len(slope))
+        steps = -np.linalg.solve(shifted, slope)
+        moves = within_bound(here + steps, smoothing).reshape(steps.shape) - within_bound(here, smoothing)
+        lengths = np.linalg.norm(moves, axis=1)
+        first = int(np.append(lengths[:-1] <= radius, True).argmax())
+        shift, step, moved, length = shifts[first], steps[first], moves[first], float(lengths[first])
         if shift == 0 and length < tuning.EXCESS_NEWTON_STEP:
             freed = with_unknowns(root, free=coordinates)
             if freed and freed.orientation * root.orientation > 0:

@@ -116,8 +116,8 @@ def newton(
         keep_time(deadline)
         jacobian = shooter.jacobian(shot, directions)[unknowns.rows]
         inverse = invert(jacobian[:, :count])
-        newton_matrix, residuals = -unknowns.directions @ inverse, shot.residuals[unknowns.rows]
-        step = newton_matrix @ residuals
+        residuals = shot.residuals[unknowns.rows]
+        step = unknowns.directions @ -(inverse @ residuals)
         weights = variable_weights(shot, step)
         size = math.hypot(*(step * weights).tolist())
         if not size < 1e100:
@@ -130,7 +130,7 @@ def newton(
             shrink = 0.3
             if trial is not None:
                 residuals = trial.residuals[unknowns.rows]
-                simplified = newton_matrix @ residuals
+                simplified = unknowns.directions @ -(inverse @ residuals)
                 left = math.hypot(*(simplified * weights).tolist())
                 converged = left < enough and abs(residuals).max() < miss
                 if converged or left < (1 - damping / 4) * size:

@@ -60,7 +60,7 @@ def other_optima(context: Context, smooth: Root, large: bool, known: Sequence[Ro
         for height in (1.0, -1.0):
             perturbed, optima.seen_at = context.varied(Variant(cost_perturbation=(height, frequency, phase))), 0.0
             try:
-                start = converge(perturbed.shooter(), root.variables, root.unknowns)
+                start = converge(perturbed.shooter(), root.variables, root.unknowns, hurried=True)
                 found = start and remove_smoothing(perturbed, start, beat, optima)
             except GivenUp:
                 continue

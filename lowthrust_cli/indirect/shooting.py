@@ -3,6 +3,7 @@
 import ctypes
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +51,8 @@ class Boundary:
         self._origin = max(place.track.start, 0.0) if place.moves else 0.0
         self._time, self._numbers = self._origin, place.numbers(self._origin)
         self._first, self._conditions = self._numbers, None
+        self._inputs, self._table = np.empty(self.size + len(self._numbers) + 10), np.empty((7 + self.size,) * 2)
+        self._addresses = self._inputs.ctypes.data, self._table.ctypes.data
         # Without free coordinates, a cost or a conversion, the matrix is only the place's elements.
         if self.size or event.cost != TerminalCost() or dynamics.integrated == 6:
             address = eq.event_library(structure_of_event(event, dynamics)).address("conditions")
@@ -69,12 +72,10 @@ class Boundary:
             table = np.zeros((7, 1))
             table[:6, 0] = self.numbers(time)
             return table
-        inputs = np.concatenate(
-            [coordinates, costates, self.numbers(time), (self.event.v_infinity, smoothing, *self._rates)]
-        )
-        table = np.empty((7 + self.size, 7 + self.size))
-        self._conditions(inputs.ctypes.data, table.ctypes.data)
-        return table.T
+        parts = coordinates, costates, self.numbers(time), (self.event.v_infinity, smoothing, *self._rates)
+        np.concatenate(parts, out=self._inputs)
+        self._conditions(*self._addresses)
+        return self._table.copy().T
 
     def rate(self, coordinates: Array, costates: Array, time: float, smoothing: float) -> Array:
         """How the first column changes with the time of the event."""
@@ -151,7 +152,7 @@ class Shot:
             final[ix.costates][ix.coordinates] @ miss + hamiltonian * (self.variables[FLIGHT_TIME] - final[ix.time])
         )
 
-    @property
+    @cached_property
     def cost(self) -> float:
         """The objective, corrected for the miss. With no cost multiplier, it is the flight time times the thrust."""
         shooter, variables, ix = self.shooter, self.variables, self.shooter.ix
@@ -166,6 +167,11 @@ class Shot:
         """The states, their rates and the outputs, at `offsets` of the independent variable from rows of the tape."""
         self.shooter.tune(self.variables)
         return self.shooter.flow.sample(self.tape, rows, offsets)
+
+    @cached_property
+    def end_rates(self) -> Array:
+        """Those of the varied states, at the first and the last row."""
+        return self.sample([0, len(self.tape) - 1])[1][:, : self.shooter.ix.varied]
 
     def equinoctial(self, states: Array) -> tuple[Array, Array]:
         return equinoctial_rows(self.shooter.problem.leg.dynamics, states)
@@ -238,6 +244,7 @@ class Shooter:
         self.first_miss = np.zeros(self._rows)
         self._state = problem.initial_mass * np.eye(ix.size)[ix.mass]
         self._scheduled_for, self._follows_arrival, self._phase_rows = math.nan, False, np.empty(0)
+        self._tuned_to: list[float] = []
 
     def alike(self, other: "Shooter") -> "Shooter":
         """Another shooter, made to take this one's variables."""
@@ -248,9 +255,9 @@ class Shooter:
 
     def tune(self, variables: Array) -> None:
         """Set the homotopy parameters and the schedule."""
-        log_smoothing, log_thrust, mass_flow, perturbation, duration = variables[
-            LOG_SMOOTHING : FLIGHT_TIME + 1
-        ].tolist()
+        if (values := variables[LOG_SMOOTHING : FLIGHT_TIME + 1].tolist()) == self._tuned_to:
+            return
+        log_smoothing, log_thrust, mass_flow, perturbation, duration = self._tuned_to = values
         smoothing, thrust = math.exp(min(log_smoothing, 50)), math.exp(min(log_thrust, 50))
         self.flow.constants[: eq.DELAY] = smoothing, thrust, mass_flow, perturbation
         if duration != self._scheduled_for:
@@ -275,8 +282,8 @@ class Shooter:
 
     def end_scales(self, variables: Array) -> tuple[float, float]:
         """The factor that brings the costates to order 1, and the smoothing of the bound on an excess speed."""
-        weight = self.costate_scale * (math.exp(min(variables[LOG_THRUST], 50)) if self.multiplier else 1.0)
-        return weight, 0.0 if self.law in FLYABLE else math.exp(min(variables[LOG_SMOOTHING], 0))
+        weight = self.costate_scale * (math.exp(min(variables.item(LOG_THRUST), 50.0)) if self.multiplier else 1.0)
+        return weight, 0.0 if self.law in FLYABLE else math.exp(min(variables.item(LOG_SMOOTHING), 0.0))
 
     def launch(self, variables: Array) -> tuple[Array, Array]:
         """The initial state, and the departure's matrix."""
@@ -288,8 +295,8 @@ class Shooter:
 
     def fly(self, variables: Array, state: Array, end: float, tolerance: float) -> Array | None:
         """The tape of a flight until the independent variable reaches `end`, or None if it breaks down."""
-        angle = end - state[self.ix.independent]
-        if not (0 < angle < 1e5 and 0 < variables[FLIGHT_TIME] < 1e9):
+        angle = end - state.item(self.ix.independent)
+        if not (0 < angle < 1e5 and 0 < variables.item(FLIGHT_TIME) < 1e9):
             return None
         self.tune(variables)
         self.flow.scales[self.ix.costates] = math.hypot(*variables[COSTATES].tolist()) + 1e-30
@@ -361,7 +368,7 @@ class Shooter:
         if self.departure.size:
             moved = shot.start[:6, 1 : 1 + self.departure.size] @ directions[self.first]
             seeds[ix.coordinates] = moved[ix.coordinates]
-            seeds -= np.outer(shot.sample([0])[1][0, : ix.varied], moved[5] * self.in_longitude)
+            seeds -= shot.end_rates[0, :, None] * (moved[5] * self.in_longitude)
         return seeds
 
     def carry(self, shot: Shot, directions: Array, seeds: Array, first: int = 0, last: int | None = None) -> Array:
@@ -369,7 +376,7 @@ class Shooter:
         self.tune(shot.variables)
         changes = directions[LOG_SMOOTHING : FLIGHT_TIME + self._follows_arrival]
         rates, carried = self.flow.constants[eq.PARAMETERS : 2 * eq.PARAMETERS], None
-        for column in np.flatnonzero(changes.any(axis=0)):
+        for column in changes.any(axis=0).nonzero()[0].tolist():
             rates[: len(changes)], seeds[self.ix.homotopy, column] = changes[:, column], 1.0
             if carried is None:
                 carried = self.flow.carry(shot.tape, seeds, first, last)
@@ -389,13 +396,13 @@ class Shooter:
                 rate = self.arrival.rate(variables[self.last], -weight * costates, variables[FLIGHT_TIME], smoothing)
                 moved += np.outer(rate[:-1], directions[FLIGHT_TIME])
             later = moved[5] * self.in_longitude + math.tau * directions[TURNS]
-            carried = carried + np.outer(shot.sample([len(shot.tape) - 1])[1][0, : ix.varied], later)
+            carried = carried + shot.end_rates[1, :, None] * later
             jacobian[rows], jacobian[TIME_ROW] = (
                 -moved[ix.coordinates],
                 -directions[FLIGHT_TIME] / variables[FLIGHT_TIME],
             )
             if size:
-                change = carried[ix.costates][:6] + self.multiplier * np.outer(costates, directions[LOG_THRUST])
+                change = carried[ix.costates][:6] + self.multiplier * costates[:, None] * directions[LOG_THRUST]
                 jacobian[-size:] = moved[6:] - weight * finish[6:-1, 1 + size :] @ change
         if self.in_longitude:
             jacobian[0] = jacobian[0] / finish[0, 0] + carried[0] / final[0]
@@ -407,8 +414,8 @@ class Shooter:
         if not self.multiplier:
             jacobian[NORM_ROW] = variables[:6] @ directions[:6] / (variables[:6] @ variables[:6])
         if size := self.departure.size:
-            change = weight * (directions[:6] + self.multiplier * np.outer(variables[:6], directions[LOG_THRUST]))
-            jacobian[EVENT_ROWS : EVENT_ROWS + size] = shot.start[6:-1, 1:] @ np.vstack(
+            change = weight * (directions[:6] + self.multiplier * variables[:6, None] * directions[LOG_THRUST])
+            jacobian[EVENT_ROWS : EVENT_ROWS + size] = shot.start[6:-1, 1:] @ np.concatenate(
                 [directions[self.first], change]
             )
         return jacobian

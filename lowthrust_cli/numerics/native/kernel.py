@@ -23,6 +23,8 @@ from lowthrust_cli.numerics.native.pointers import (
 from lowthrust_cli.numerics.native.stepping import STAGES, TABLEAU, advance, evaluate, padded_width, step_error
 
 SMALLEST_STEP = 1e-13
+# A flight that takes so many steps in a row, each shorter than this, is sliding along a switch and will not get on.
+CHATTER_STEP, MOST_CHATTER = 1e-10, 100
 
 
 @compiled
@@ -79,7 +81,7 @@ def fly(table: Pointer, capacity: int, end: float, tolerance: float, longest: fl
     copy(state, doubles(table[slot.TAPE]), size)
     for n in range(count):
         parameters[n] = 0.0
-    phase, taken, proposal, growth = 0, 0, longest / 2, 4.0
+    phase, taken, chatter, proposal, growth = 0, 0, 0, longest / 2, 4.0
     enter_phase(table, phase, state, before)
     evaluate(table, table[slot.RATES], state, state, stages, state)
 
@@ -91,7 +93,7 @@ def fly(table: Pointer, capacity: int, end: float, tolerance: float, longest: fl
         remaining = end - state[varied]  # The independent variable follows the varied states.
         if remaining < SMALLEST_STEP * (1 + abs(end)):
             return taken
-        if taken + 1 >= capacity or proposal < SMALLEST_STEP:
+        if taken + 1 >= capacity or proposal < SMALLEST_STEP or chatter > MOST_CHATTER:
             break
         step = min(proposal, remaining)
         advance(table, state, step, stages, out)
@@ -118,7 +120,7 @@ def fly(table: Pointer, capacity: int, end: float, tolerance: float, longest: fl
                 advance(table, state, step, stages, out)
                 evaluate(table, table[slot.EVENTS], out, out, after, out)
         record[size], record[size + 1] = step, switch
-        taken += 1
+        taken, chatter = taken + 1, chatter + 1 if step < CHATTER_STEP else 0
         copy(state, out, size)
         copy(before, after, 2 * count)
         for n in range(varied):
