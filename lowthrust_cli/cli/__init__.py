@@ -5,15 +5,12 @@ import os
 import sys
 
 from lowthrust_cli.support.errors import InputError
-from lowthrust_cli.support.threads import limit_blas_threads
-
-# The imports make some hundred thousand objects, none of them garbage. By default Python searches them again and again.
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+from lowthrust_cli.support.runtime import collect_garbage_seldom, limit_blas_threads
 
 
 def main() -> None:
     limit_blas_threads()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    collect_garbage_seldom()
     try:
         try:
             from lowthrust_cli.cli.app import run

@@ -376,7 +376,7 @@ class Shooter:
         self.tune(shot.variables)
         changes = directions[LOG_SMOOTHING : FLIGHT_TIME + self._follows_arrival]
         rates, carried = self.flow.constants[eq.PARAMETERS : 2 * eq.PARAMETERS], None
-        for column in changes.any(axis=0).nonzero()[0].tolist():
+        for column in np.nonzero(changes.any(axis=0))[0].tolist():
             rates[: len(changes)], seeds[self.ix.homotopy, column] = changes[:, column], 1.0
             if carried is None:
                 carried = self.flow.carry(shot.tape, seeds, first, last)

@@ -17,7 +17,7 @@ from multiprocessing import connection, resource_tracker
 from types import ModuleType
 from typing import Any, TypeVar
 
-from lowthrust_cli.support.threads import limit_blas_threads
+from lowthrust_cli.support.runtime import collect_garbage_seldom, limit_blas_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -162,6 +162,7 @@ def _interrupts_masked(fork: bool) -> Iterator[None]:
 
 def _serve(function: Callable[[Any], Any], pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_garbage_seldom()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
