@@ -1,31 +1,39 @@
-"""The README's picture, docs/earth-mars.png: two cards of a real report, as Chromium shows them."""
+"""The README's picture, docs/earth-mars-jupiter.png: two of the figures that `lt plot` writes, side by side."""
 
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.chromium import open_page
-from benchmarks.startup import MISSION
+from PIL import Image
 
-PICTURE = Path(__file__).parent.parent / "docs" / "earth-mars.png"
+ROOT = Path(__file__).parent.parent
+MISSION = ROOT / "missions" / "legs" / "earth-mars-jupiter.yaml"
+PICTURE = ROOT / "docs" / "earth-mars-jupiter.png"
+FIGURES = ("trajectory", "switching-function-and-throttle")
+HEIGHT_PX, GAP_PX = 700, 40
 MOST_BYTES = 150_000
 
-_TRAJECTORY_BESIDE_THROTTLE = """<style>
-header, footer, section, .caption, .modebar { display: none !important; }
-main { padding: 10px; gap: 10px; }
-section:nth-child(2), section:nth-child(3) { display: block !important; grid-column: auto !important; }
-.figure { height: 470px !important; }
-</style></head>"""
+
+def side_by_side(figures: list[Image.Image]) -> Image.Image:
+    widths = [round(figure.width * HEIGHT_PX / figure.height) for figure in figures]
+    picture = Image.new("RGB", (sum(widths) + GAP_PX * (len(figures) - 1), HEIGHT_PX), "white")
+    for n, figure in enumerate(figures):
+        picture.paste(
+            figure.resize((widths[n], HEIGHT_PX), Image.Resampling.LANCZOS), (sum(widths[:n]) + GAP_PX * n, 0)
+        )
+    return picture
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        subprocess.run([sys.executable, "-m", "lowthrust_cli", "solve", MISSION, "-o", scratch], check=True)
-        report = Path(scratch, "report.html")
-        text = report.read_text(encoding="utf-8")
-        report.write_text(text.replace("</head>", _TRAJECTORY_BESIDE_THROTTLE, 1), encoding="utf-8")
-        open_page(report, f"--screenshot={PICTURE}", "--window-size=1280,555")
+        for command in (["solve", str(MISSION), "--no-report", "-o", scratch], ["plot", scratch]):
+            subprocess.run([sys.executable, "-m", "lowthrust_cli", *command], check=True)
+        figures = [Image.open(Path(scratch, "figures", f"{name}.png")).convert("RGB") for name in FIGURES]
+    # A chart has few colours, so a palette makes the file much smaller at no visible cost.
+    side_by_side(figures).quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        PICTURE, optimize=True
+    )
     size = PICTURE.stat().st_size
     print(f"{PICTURE}: {size / 1000:.0f} kB")
     if size > MOST_BYTES:
