@@ -42,6 +42,15 @@ def test_examples_run(page, tmp_path):
             assert load_mission(path).name
 
 
+def test_python_tutorial_runs(tmp_path):
+    """Its blocks continue from one another, so they run as one script."""
+    blocks = FENCE.findall((ROOT / "docs" / "python.md").read_text(encoding="utf-8"))
+    script = tmp_path / "tutorial.py"
+    script.write_text("".join(text for kind, text in blocks if kind == "python"), encoding="utf-8")
+    ran = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert ran.returncode == 0, ran.stderr
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text(encoding="utf-8")), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
