@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, ClassVar, Self
@@ -12,6 +13,7 @@ from lowthrust_cli.mission import units
 from lowthrust_cli.mission.blocks import Block, optional, single_or
 from lowthrust_cli.mission.faults import Fault, listed, nearest, shown
 from lowthrust_cli.mission.fields import FilePath, Text, parse_text, parsed, polynomial, quantity, quantity_schema
+from lowthrust_cli.mission.spreadsheets import decimal_mark, is_number, split_cells, with_decimal_point
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.files import read_text
 
@@ -19,6 +21,8 @@ SOURCE = "the fit in NASA's EMTG to the figures of NASA's Launch Vehicle Perform
 
 _MOST_BYTES = 1_000_000
 _MOST_TERMS = 10
+# A line with fewer numbers than this is a title or a header, and not a launcher with columns missing.
+_FEWEST_NUMBERS = 4
 _COLUMNS = "name, model type, least and greatest declination, least and greatest C3, adapter mass, and coefficients"
 
 
@@ -76,12 +80,28 @@ def built_in(name: str) -> LaunchVehicle:
     raise Fault(f"{text} For another, give its `curve`, or the `file` of an EMTG library.", "name")
 
 
-def _parse_vehicle(name: str, cells: list[str]) -> LaunchVehicle:
+@dataclass(frozen=True)
+class _Row:
+    """One launcher's line of a library. `cells` are those that follow its name."""
+
+    line_number: int
+    name: str
+    cells: list[str]
+    delimiter: str
+
+
+def _parse_vehicle(row: _Row, mark: str | None) -> LaunchVehicle:
+    # Repeated delimiters may line up the first columns. An empty coefficient, though, would shift the later powers.
+    name, cells = row.name, [cell for cell in row.cells if cell]
     if not 7 <= len(cells) <= 6 + _MOST_TERMS:
         raise Fault(f"expected the {_COLUMNS} (1 to {_MOST_TERMS}), but there are {len(cells) + 1} columns.")
-    model, south, north, least_c3, most_c3, adapter, *curve = map(units.parse_number, cells)
+    if not all(row.cells[-len(cells[6:]) :]):
+        raise Fault("a coefficient is empty. Write 0 if that is meant.")
+    numbers = [units.parse_number(with_decimal_point(cell, mark)) for cell in cells]
+    model, south, north, least_c3, most_c3, adapter, *curve = numbers
     if model != 0:
-        raise Fault(f"the model type is {model:g}, but only 0, a polynomial in C3, can be read.")
+        text = f"the model type is {model:g}, but only 0, a polynomial in C3, can be read."
+        raise Fault(f"{text} Check that the name has no space in it, and that no column is missing.")
     if not -90 <= south <= north <= 90:
         raise Fault(f"the declinations {south:g} and {north:g} are not a range in degrees. The columns are {_COLUMNS}.")
     if not max(least_c3, 0.0) <= most_c3:
@@ -94,32 +114,48 @@ def _parse_vehicle(name: str, cells: list[str]) -> LaunchVehicle:
     return LaunchVehicle(name, tuple(curve), (max(least_c3, 0.0), most_c3), (south, north), adapter)
 
 
-def _cells(line: str) -> list[str]:
-    """EMTG splits on spaces or commas. A spreadsheet that splits on semicolons may write decimal commas."""
-    text = line.translate(units.DASHES).replace('"', " ").lstrip("\ufeff").partition("#")[0]
-    return re.findall(r"[^\s,;]+", text.replace(",", ".") if ";" in text else text)
+def _split(line: str) -> tuple[list[str], str]:
+    """The cells of a line and what separates them. EMTG takes spaces or commas; a spreadsheet may write semicolons."""
+    text = line.translate(units.DASHES).lstrip("\ufeff").partition("#")[0].rstrip(' \t,;"').strip()
+    # Tabs count as spaces, unless a space within a cell seems to separate thousands.
+    for delimiter in ";,\t" if re.search(r"\t-?[1-9]\d{0,2}[^\S\t]\d{3}\b", text) else ";,":
+        cells = split_cells(text, delimiter)
+        # If the second cell holds several numbers, then these commas are decimal marks.
+        if len(cells) > 2 and len(cells[1].split()) < 2:
+            return cells, delimiter
+    return [word.strip('",') for word in text.split()], " "
+
+
+def _rows(path: Path) -> Iterator[_Row]:
+    for number, line in enumerate(read_text(path, _MOST_BYTES).split("\n"), 1):
+        try:
+            cells, delimiter = _split(line)
+        except Fault as fault:
+            raise InputError(f"{path}:{number}: {fault}") from None
+        if sum(map(is_number, cells[1:])) >= _FEWEST_NUMBERS and cells[0]:
+            yield _Row(number, cells[0], cells[1:], delimiter)
 
 
 def read_library(path: Path, name: str | None) -> LaunchVehicle:
     """One launcher of an EMTG library. The name may be left out if there is only one."""
-    lines = enumerate(map(_cells, read_text(path, _MOST_BYTES).splitlines()), 1)
-    # A title, or a line of headings, has no model type.
-    rows = [(n, row[0], row[1:]) for n, row in lines if row[1:] and re.fullmatch(r"[0-9]+(\.0*)?", row[1])]
+    rows = list(_rows(path))
     if not rows:
         raise InputError(f"{path}: there is no launcher in this file. Each is a line of its {_COLUMNS}.")
-    names = [row[1] for row in rows]
+    names = [row.name for row in rows]
     if name is None and len(rows) > 1:
         raise InputError(f"{path.name} has {len(rows)} launchers. Choose one with `name`, such as {shown(names[-1])}.")
-    matches = [row for row in rows if name in (None, row[1])] or [r for r in rows if _key(r[1]) == _key(name or "")]
+    exact = [row for row in rows if name in (None, row.name)]
+    matches = exact or [row for row in rows if _key(row.name) == _key(name or "")]
     if not matches:
         raise InputError(_unknown(name or "", names, f"in {path.name}"))
-    number, found, cells = matches[0]
-    if other := next((row for row in matches if row[2] != cells), None):
-        raise InputError(f"{path}:{other[0]}: {shown(found)} is also on line {number}, with other figures. Keep one.")
+    found = matches[0]
+    if other := next((row for row in matches if row.cells != found.cells), None):
+        text = f"{shown(found.name)} is also on line {found.line_number}, with other figures. Keep one."
+        raise InputError(f"{path}:{other.line_number}: {text}")
     try:
-        return _parse_vehicle(found, cells)
+        return _parse_vehicle(found, decimal_mark((cell for row in rows for cell in row.cells), found.delimiter))
     except Fault as fault:
-        raise InputError(f"{path}:{number}: {fault}") from None
+        raise InputError(f"{path}:{found.line_number}: {fault}") from None
 
 
 def _parse_margin(value: object) -> float:

@@ -1,6 +1,5 @@
 """Throttle levels: the test of any one, and the reader of EMTG's .ThrottleTable files and of CSV files."""
 
-import csv
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -11,11 +10,13 @@ from pathlib import Path
 from lowthrust_cli.astro.constants import G0_KM_S2
 from lowthrust_cli.mission import units
 from lowthrust_cli.mission.faults import Fault, listed, shown
+from lowthrust_cli.mission.spreadsheets import decimal_mark, is_number, split_cells, with_decimal_point
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.files import read_text
 
 MAX_LEVELS = 200
 _MAX_BYTES = 1_000_000
+_LONGEST_HEADING = 100
 _G0_M_S2 = 1e3 * G0_KM_S2
 # Rounding in a printed table explains this much difference between its Isp and its thrust over flow.
 _ISP_ROUNDING = 0.005
@@ -71,6 +72,7 @@ _Line = tuple[int, str]
 
 # An EMTG level is: name, mass flow, beam current, beam voltage, thrust, Isp, efficiency and input power.
 _EMTG_COLUMNS: _Columns = {_FLOW: (1, "mg/s"), _THRUST: (4, "mN"), _ISP: (5, "s"), _POWER: (7, "kW")}
+_EMTG_WIDTH = 8
 # Its other lines give the power processor's limits, smoothing radii and polynomial fits.
 _EMTG_KEY = re.compile(r"ppu .*|.*smoothing.*|(high|low)_\w+|2dpolyrow\d", re.IGNORECASE)
 _TOTAL = re.compile(r"totals?|sum", re.IGNORECASE)
@@ -92,16 +94,13 @@ class _Layout:
 def _at_line(path: Path, number: int) -> Iterator[None]:
     try:
         yield
-    except (Fault, csv.Error) as fault:
+    except Fault as fault:
         raise InputError(f"{path}:{number}: {fault}") from None
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    """Without a comment, or the empty cells that a spreadsheet adds at the end."""
-    line = re.sub(r"(?<=[^\s,;])\s+#.*", "", line)
-    cells = [
-        cell.strip() for cell in next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
-    ]
+    """The cells of a line, without its comment or the empty cells that a spreadsheet adds at the end."""
+    cells = split_cells(re.sub(r"(?<=[^\s,;])\s+#.*", "", line), delimiter)
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -119,7 +118,7 @@ def _is_comment(line: str) -> bool:
 def _named_columns(headings: list[str]) -> Iterator[tuple[_Quantity, tuple[int, str]]]:
     for place, heading in enumerate(headings):
         readings = [(heading, "")]
-        if parts := _HEADING_UNIT.fullmatch(heading):
+        if len(heading) <= _LONGEST_HEADING and (parts := _HEADING_UNIT.fullmatch(heading)):
             readings.insert(0, (parts[1] or parts[3] or "", (parts[2] or parts[4] or "").replace("_", "/")))
         for words, unit in readings:
             letters = re.sub("[^a-z]", "", words.lower())
@@ -132,7 +131,8 @@ def _named_columns(headings: list[str]) -> Iterator[tuple[_Quantity, tuple[int, 
 def _header(number: int, line: str) -> _Layout | None:
     """The layout, if this line names the columns. A title or a comment may name some of them in passing."""
     delimiter = _delimiter(line)
-    headings = _cells(line.lstrip("# "), delimiter)
+    # Where spaces separate the columns, a unit in brackets still belongs to the heading before it.
+    headings = _cells(re.sub(r"(?<=\w) +(?=[(\[])", "", line.lstrip("# ")), delimiter)
     named = list(_named_columns(headings))
     columns = dict(named)
     complete = _POWER in columns and _THRUST in columns and len(columns) > 2
@@ -156,7 +156,19 @@ def _layout(path: Path, lines: list[_Line]) -> _Layout:
                 return layout
     if not is_emtg:
         raise InputError(f"{path}: no line names the columns. {_HEADER_FIX}")
-    return _Layout(_EMTG_COLUMNS, _delimiter("\n".join(line for _, line in lines if not _is_comment(line))), 8)
+    return _emtg_layout(path, [(number, line) for number, line in lines if not _is_comment(line)])
+
+
+def _emtg_layout(path: Path, lines: list[_Line]) -> _Layout:
+    """EMTG's fixed columns. Lines above the levels that hold no number, such as a title, count as the header."""
+    delimiter, header = _delimiter("\n".join(line for _, line in lines)), 0
+    for number, line in lines:
+        with _at_line(path, number):
+            cells = _cells(line, delimiter)
+        if any(map(is_number, cells)) and not _EMTG_KEY.fullmatch(cells[0]):
+            break
+        header = number
+    return _Layout(_EMTG_COLUMNS, delimiter, _EMTG_WIDTH, header)
 
 
 def _rows(path: Path, lines: list[_Line], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
@@ -168,7 +180,8 @@ def _rows(path: Path, lines: list[_Line], layout: _Layout) -> Iterator[tuple[int
             if _EMTG_KEY.fullmatch(cells[0]) or _TOTAL.fullmatch(cells[0]) or len(dict(_named_columns(cells))) > 2:
                 continue
             if len(cells) > layout.width:
-                raise Fault(f"there are {len(cells)} cells in {layout.width} columns. Use no commas within numbers.")
+                fix = "Remove any comma within a number, or name every column in a header that has no `#`."
+                raise Fault(f"there are {len(cells)} cells in {layout.width} columns. {fix}")
             yield number, cells + [""] * (layout.width - len(cells))
 
 
@@ -179,13 +192,11 @@ def _with_units_row(columns: _Columns, cells: list[str]) -> _Columns | None:
     return {quantity: (place, cells[place].strip("()[]-") or unit) for quantity, (place, unit) in columns.items()}
 
 
-def _value(text: str, quantity: _Quantity, unit: str, decimal_comma: bool) -> float:
+def _value(text: str, quantity: _Quantity, unit: str, mark: str | None) -> float:
     if not text:
         raise Fault(f"the {quantity.name} is missing. Give it, or remove the level.")
-    if decimal_comma and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}(,\d*)?", text):
-        raise Fault(f"the {quantity.name} {shown(text)} is ambiguous beside decimal commas. Use no separators.")
     try:
-        number, own_unit = units.split_quantity(text.replace(",", ".") if decimal_comma else text)
+        number, own_unit = units.split_quantity(with_decimal_point(text, mark))
         # No electric thruster gives meganewtons, so a heading in capitals means mN or mg/s.
         unit = re.sub("^M ?(?=N$|G/S$)", "m", own_unit or unit or quantity.unit, flags=re.IGNORECASE)
         value = units.parse_quantity(f"{number} {unit}", quantity.dimension)
@@ -196,9 +207,9 @@ def _value(text: str, quantity: _Quantity, unit: str, decimal_comma: bool) -> fl
     return value
 
 
-def _level(cells: list[str], columns: _Columns, decimal_comma: bool) -> tuple[Level, float]:
+def _level(cells: list[str], columns: _Columns, mark: str | None) -> tuple[Level, float]:
     """The level, and the Isp that the row states. Thrust over flow comes first, since those are what is measured."""
-    values = {own: _value(cells[place], own, unit, decimal_comma) for own, (place, unit) in columns.items()}
+    values = {own: _value(cells[place], own, unit, mark) for own, (place, unit) in columns.items()}
     isp = values[_THRUST] / (values[_FLOW] * _G0_M_S2) if _FLOW in values else values[_ISP]
     check_level(level := Level(values[_POWER], values[_THRUST], isp))
     return level, values.get(_ISP, isp)
@@ -215,12 +226,11 @@ def read_throttle_file(path: Path) -> ThrottleLevels:
         raise InputError(f"{path}: the table has no throttle levels. Give one on each line.")
     if len(rows) > MAX_LEVELS:
         raise InputError(f"{path}: there are {len(rows)} levels, but a table may have up to {MAX_LEVELS}. Remove some.")
-    numbers = [cells[place] for _, cells in rows for place, _ in columns.values()]
-    decimal_comma = layout.delimiter != "," and any("," in number for number in numbers)
+    mark = decimal_mark((cells[place] for _, cells in rows for place, _ in columns.values()), layout.delimiter)
     levels = {}
     for number, cells in rows:
         with _at_line(path, number):
-            levels[number] = _level(cells, columns, decimal_comma)
+            levels[number] = _level(cells, columns, mark)
     notes = (*_assumed_units(path, columns, rows[0][1]), *_disagreeing_isp(path, levels))
     return ThrottleLevels(tuple(level for level, _ in levels.values()), notes)
 

@@ -2,11 +2,13 @@
 
 import codecs
 import errno
+import json
 import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from lowthrust_cli.support.errors import InputError
 
@@ -24,6 +26,9 @@ _COMMENT = re.compile(r"(?:^|(?<=\s))#.*")
 _DECLARATION = re.compile(rb"""\s*(?:<\?xml[^>]*?encoding\s*=\s*["']|#[^\n]*?coding[:=] *)([-\w.]+)""")
 # Each byte that is not UTF-8, as Python escapes it, with its letter in Windows-1252. Five bytes have none.
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(0x80, 0x100)}
+# What may stand above pasted JSON: comment lines, or a Markdown fence.
+_ABOVE_JSON = re.compile(r"(?:\s*(?://|```).*\n)*\s*(?=[{\[])")
+_MOST_ABOVE_JSON = 100_000
 _DRIVE = re.compile(r"[A-Za-z]:")
 _WRITE_FIXES = {
     errno.ENOSPC: "the disk is full. Free some space, or write somewhere else",
@@ -128,6 +133,23 @@ def detect_encoding(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     return _ZERO_PATTERNS.get("".join("x" if byte else "0" for byte in data[:4]), "utf-8")
+
+
+def parse_json(text: str, label: str) -> Any:
+    """The JSON object or list in a text, or None if the text is of another kind.
+
+    Numbers stay as they are printed, since their digits tell how they were rounded.
+    """
+    if not (above := _ABOVE_JSON.match(text[:_MOST_ABOVE_JSON])):
+        return None
+    # Blank lines take the place of what is above, so that a message has the right line number.
+    text = "\n" * above[0].count("\n") + text[above.end() :].rstrip().removesuffix("```")
+    try:
+        return json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{label}:{error.lineno}: the JSON is damaged or cut off: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{label}: the JSON is nested too deeply") from None
 
 
 def write_error(path: Path, error: OSError) -> InputError:

@@ -127,6 +127,21 @@ def test_a_library_is_read_however_it_was_saved(posed, library, saved):
     assert lifted_kg(problem, 10) == pytest.approx(2000 - 500 + 25 - 50)
 
 
+@pytest.mark.parametrize(
+    "saved",
+    [
+        "Launchers 2024\nSmall reused,0,-20,30,1,16,50,2000,-50,0.25,,\n",
+        '"Small reused","0","-20","30","1","16","50","2000","-50","0.25","",""\n',
+        "Small_reused\t0\t-20,0\t30,0\t1\t16\t50\t2000,0\t-50\t0,25\n",
+        "Small_reused, 0, -20, 30, 1, 16, 50, 2000, -50, 0.25;\n",
+    ],
+)
+def test_the_only_launcher_of_a_spreadsheet_needs_no_name(posed, library, saved):
+    problem = posed(FREE, library(saved, name="null"))
+    assert (c3_range(problem), declinations(problem)) == ([1, 16], [-20, 30])
+    assert lifted_kg(problem, 10) == pytest.approx(2000 - 500 + 25 - 50)
+
+
 def test_a_result_carries_the_library(stated, library, tmp_path):
     assert list(stated(library(LIBRARY)).typed_paths()) == [
         (["departure", "launcher", "file"], str(tmp_path / "library"))
@@ -140,6 +155,12 @@ def test_a_result_carries_the_library(stated, library, tmp_path):
         ("-5.0e1", "-5.0x1", "library:3: '-5.0x1'"),
         ("50.0 ", "", "library:3: the adapter is 2000 kg"),
         ("50.0 2.0e3 -5.0e1 0.25", "", "library:3: expected the name"),
+        ("2.0e3", "2,000", "library:3: '2,000' is ambiguous"),
+        ("2.0e3", "2,000.5", "library:3: '2,000.5' is ambiguous"),
+        ("0 -20.0", "-20.0", "library:3: the model type is -20"),
+        (LIBRARY, "small-reused,0,-20,30,1,16,50,2000,,0.25", "library:1: a coefficient is empty"),
+        (LIBRARY, "small-reused;0;-20;30;1;16;50;2.000;-50;0,25", "library:1: '2.000' is ambiguous"),
+        (LIBRARY, "small-reused;0;-20;30;1;16;50;2 000;-50;0,25", "library:1: '2 000' is ambiguous"),
         ("1  16.0", "16 1", "library:3: the range of C3"),
         ("#End", "small_reused 0 0 0 0 9 0 100\n#", "library:4: 'Small_(Reused)' is also on line 3"),
         ("Reused", "Expended", "no launcher 'small-reused' in library"),

@@ -1,21 +1,19 @@
 """Readers of the text files that define bodies. The format is recognised by content, never by the file's name."""
 
-import json
 import re
 import unicodedata
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from lowthrust_cli.bodies.formats import horizons, mpc, mpc_json, oef, oem, sbdb
 from lowthrust_cli.bodies.formats.entry import Entries
 from lowthrust_cli.support.errors import InputError
-from lowthrust_cli.support.files import read_text
+from lowthrust_cli.support.files import parse_json, read_text
 
 MAX_BYTES = 1_000_000_000
 
 _HEAD_CHARACTERS = 100_000
-# What may surround pasted JSON: comment lines or a Markdown fence above it, and a fence below.
-_ABOVE_JSON = re.compile(r"(?:\s*(?://|```).*\n)*\s*(?=[{\[])")
 
 
 def read_entries(path: Path) -> Entries:
@@ -26,8 +24,8 @@ def read_entries(path: Path) -> Entries:
 def parse_entries(text: str, label: str) -> Entries:
     text = unicodedata.normalize("NFC", text)
     head = text[:_HEAD_CHARACTERS]
-    if above := _ABOVE_JSON.match(head):
-        return _json_entries("\n" * above[0].count("\n") + text[above.end() :].rstrip().removesuffix("```"), label)
+    if (document := parse_json(text, label)) is not None:
+        return _json_entries(document, label)
     if horizons.recognises(head):
         return lambda _hint: horizons.entries(text, label)
     if oem.recognises(head):
@@ -41,14 +39,7 @@ def parse_entries(text: str, label: str) -> Entries:
     raise InputError(f"{label}: {_why_not(head)}")
 
 
-def _json_entries(text: str, label: str) -> Entries:
-    try:
-        # Numbers stay as they are printed, since their digits tell how they were rounded.
-        document = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{label}:{error.lineno}: the JSON is damaged or cut off: {error.msg}") from None
-    except RecursionError:
-        raise InputError(f"{label}: the JSON is nested too deeply") from None
+def _json_entries(document: Any, label: str) -> Entries:
     if isinstance(document, dict) and isinstance(document.get("result"), str):
         if document.get("error") and "$$SOE" not in document["result"]:
             raise InputError(
