@@ -89,6 +89,9 @@ class Block(BaseModel):
             return f"is not a key here. {cls.hints[key]}"
         if ":" in key:
             return f"is not a key. Put a space after the colon: `{key.replace(':', ': ', 1)}`."
+        outer, _, inner = key.partition(".")
+        if inner and outer in cls.model_fields:
+            return f"is not a key: only an override has dots. Put `{inner}` in a block under `{outer}`."
         if value == "" and key[0].isdigit():
             fix = "Write numbers with a decimal point and no separators, and put quotes round other text with a comma."
             return f"is not a key, but what follows a comma. {fix}"

@@ -18,6 +18,7 @@ from lowthrust_cli.support.errors import InputError
 MAX_BYTES = 1_000_000
 MAX_VALUES = 200_000
 MAX_DEPTH = 20
+MAX_KEY_LENGTH = 200
 NULLS = ("null", "Null", "NULL", "~")
 
 # Text that is pasted from a web page or a PDF has these, and YAML does not take them for spaces.
@@ -125,7 +126,7 @@ class _Builder:
         last = ""
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             line = event.start_mark.line + 1
-            if not isinstance(event, yaml.ScalarEvent) or not 0 < len(event.value) <= 200:
+            if not isinstance(event, yaml.ScalarEvent) or not 0 < len(event.value) <= MAX_KEY_LENGTH:
                 raise self.error(event, key, "a key must be a short name. Check the braces and colons on this line.")
             inner = join_keys(key, event.value)
             if event.value in block:

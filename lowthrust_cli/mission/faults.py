@@ -69,6 +69,8 @@ def shown(value: object) -> str:
         return "a block of keys"
     if isinstance(value, list):
         return "a list"
+    if value is None:
+        return "null"
     text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import reduce
@@ -188,7 +188,8 @@ def load_mission(
     """
     if isinstance(overrides, Mapping):
         overrides = [f"{key}={value_text(key, value)}" for key, value in overrides.items()]
-    overrides = [overrides] if isinstance(overrides, str) else list(overrides or ())
+    overrides = () if overrides is None else overrides
+    overrides = [overrides] if isinstance(overrides, str) or not isinstance(overrides, Iterable) else list(overrides)
     if not all(isinstance(override, str) for override in overrides):
         raise InputError('load_mission: give the overrides as a dict, such as {"engine.thrust": "0.4 N"}.')
     if isinstance(path, Mapping):

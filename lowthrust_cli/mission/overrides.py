@@ -7,6 +7,9 @@ from lowthrust_cli.mission.document import MAX_DEPTH, NULLS, Document, join_keys
 from lowthrust_cli.mission.faults import Fault, shown
 from lowthrust_cli.support.errors import InputError
 
+# A VALUE that opens with one of these is YAML. Any other is plain text.
+YAML_OPENINGS = ("[", "{", "'", '"')
+
 
 def with_value(data: Any, path: list[str], value: Any) -> Any:
     """A copy of `data` with `value` at `path`; None removes what is there. Blocks off the path are shared."""
@@ -48,7 +51,7 @@ def apply_override(document: Document, override: str) -> Document:
         text.encode()
     except UnicodeEncodeError:
         raise InputError(f"{label}: the value is not valid text. Check the terminal's encoding.") from None
-    value = read_document(text, label).data if text[0] in "[{'\"" else None if text in NULLS else text
+    value = read_document(text, label).data if text.startswith(YAML_OPENINGS) else None if text in NULLS else text
 
     key = join_keys(*path)
     places = {known: place for known, place in document.places.items() if not known.startswith(key + ".")}
