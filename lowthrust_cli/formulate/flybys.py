@@ -25,8 +25,12 @@ def with_planet_constants(ephemeris: MissionEphemeris, body: Body) -> Body:
     return ephemeris.constants(str(100 * body.naif_id + 99)) or body
 
 
+def _is_planet(body: Body) -> bool:
+    return any(body.naif_id == planet.naif_id for planet in PLANETS if planet.name != "moon")
+
+
 def _default_altitude_km(body: Body) -> float:
-    if any(body.naif_id == planet.naif_id for planet in PLANETS if planet.name != "moon"):
+    if _is_planet(body):
         return _LEAST_ALTITUDE_KM
     return min(_LEAST_ALTITUDE_KM, _LEAST_ALTITUDE_RADII * (body.radius_km or 0.0))
 
@@ -47,7 +51,9 @@ def flyby_gravity(
     low, high = altitude.limits() if altitude else (-math.inf, math.inf)
     if math.isinf(low):
         low = min(_default_altitude_km(body), high)
-        notes.append(f"A flyby of {site.name} with no `altitude.min` stays at least {low:.4g} km above it.")
+        # The planets share one default, and so one note.
+        which = "a planet" if _is_planet(body) and low == _LEAST_ALTITUDE_KM else site.name
+        notes.append(f"A flyby of {which} with no `altitude.min` stays at least {low:.4g} km above it.")
     periapsis = Bounds((body.radius_km + low) / scale.length_km, (body.radius_km + high) / scale.length_km)
     return Gravity(body.mu_km3_s2 / scale.mu_km3_s2, body.radius_km / scale.length_km, periapsis)
 

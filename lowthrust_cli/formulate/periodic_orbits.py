@@ -6,8 +6,9 @@ import numpy as np
 
 from lowthrust_cli.astro.constants import DAY_S
 from lowthrust_cli.mission import Mission
+from lowthrust_cli.mission.faults import listed
 from lowthrust_cli.mission.orbit_catalogue import read_catalogue_orbit
-from lowthrust_cli.mission.three_body import PeriodicOrbitBlock
+from lowthrust_cli.mission.three_body import SELECTORS, PeriodicOrbitBlock
 from lowthrust_cli.model.families import Member, family
 from lowthrust_cli.model.periodic_orbits import Coaster, closed, tabulated
 from lowthrust_cli.numerics import Array
@@ -22,10 +23,18 @@ _TITLES = {"halo": "halo orbit", "nrho": "NRHO", "lyapunov": "Lyapunov orbit", "
 _MOST_CORRECTION, _SLIGHT_CORRECTION = 0.02, 1e-6
 _SAME_SYSTEM = 0.02
 _LONGEST_PERIOD = 200.0
+# The TU with which JPL's catalogue gives the Earth-Moon periods in days. It is 2 % longer than the usual one.
+_CATALOGUE_TU_S, _SAME_PERIOD = 382981.289, 2e-3
 
 
 def _period_text(period: float, scale: Scale) -> str:
     return f"{period * scale.time_s / DAY_S:.6g} d ({period:.6g} TU)"
+
+
+def _description(key: str, title: str, period: float, jacobi: float, scale: Scale) -> str:
+    """The note by which the user can see that an orbit is the one that was meant."""
+    figures = f"a period of {_period_text(period, scale)} and a Jacobi constant of {jacobi:.7g}"
+    return f"The {key.partition('.')[0]} is on {title} with {figures}."
 
 
 def _member(mission: Mission, key: str, given: PeriodicOrbitBlock, primaries: Primaries, scale: Scale) -> list[Member]:
@@ -49,7 +58,7 @@ def _member(mission: Mission, key: str, given: PeriodicOrbitBlock, primaries: Pr
         wanted = f"a period of {_period_text(value, scale)}"
         span = f"periods from {_period_text(low, scale)} to {_period_text(high, scale)}"
     text = f"no {title} has {wanted}. Those that clear the bodies have {span}. Choose one within that range."
-    raise mission.error(f"{key}.{given.given('period', 'jacobi', 'resonance')[0]}", text)
+    raise mission.error(f"{key}.{given.given(*SELECTORS)[0]}", text)
 
 
 def _of_family(
@@ -63,14 +72,27 @@ def _of_family(
     if given.family in ("halo", "nrho"):
         title = f"{given.branch or 'south'}ern {title}"
         state[2] *= 1 if member.is_northern == (given.branch == "north") else -1
-    text = f"The {key.partition('.')[0]} is on the {title} with a period of {_period_text(member.period, scale)}"
-    notes.append(f"{text} and a Jacobi constant of {member.jacobi:.7g}.")
+    notes.append(_description(key, f"the {title}", member.period, member.jacobi, scale))
     if others:
-        periods = ", ".join(f"`period: {own.period:.6g} TU` with `jacobi: {own.jacobi:.7g}`" for own in others)
+        selector = given.given(*SELECTORS)[0]
+        choices = listed(
+            f"`period: {own.period:.6g} TU`" if selector == "jacobi" else f"`jacobi: {own.jacobi:.7g}`"
+            for own in others
+        )
         notes.append(
-            f"{key} takes the first member that fits, counting from the family's start. Also there is {periods}."
+            f"{len(others) + 1} members of the family fit {key}, and the first along the family is taken. "
+            f"For another, write {choices} in place of `{selector}`."
         )
     return tabulated(primaries, state, member.length)
+
+
+def _is_in_catalogue_days(state: Array, period: float, primaries: Primaries, scale: Scale) -> bool:
+    """Whether the orbit would close if its period had been copied from the column of days in JPL's catalogue."""
+    if primaries.names != ("earth", "moon") or math.isclose(scale.time_s, _CATALOGUE_TU_S, rel_tol=_SAME_PERIOD):
+        return False
+    meant = period * scale.time_s / _CATALOGUE_TU_S
+    found = closed(primaries.mass_ratio, state, meant)
+    return found is not None and math.isclose(found[1], meant, rel_tol=_SAME_PERIOD)
 
 
 def _corrected(
@@ -82,18 +104,23 @@ def _corrected(
 
     def shown(change: Array) -> str:
         position, velocity = np.linalg.norm(change.reshape(2, 3), axis=1)
-        return f"{position * scale.length_km:.4g} km and {velocity * scale.speed_km_s * 1e3:.4g} m/s"
+        return f"{float(f'{position * scale.length_km:.4g}'):.10g} km and {velocity * scale.speed_km_s * 1e3:.4g} m/s"
 
     sizes = np.append(np.repeat([hill, max(hill, float(np.linalg.norm(state[3:])))], 3), period)
     change = np.abs(np.append(found[0] - state, found[1] - period) / sizes).max() if found else math.inf
     if found is None or change > _MOST_CORRECTION:
         coast = Coaster(primaries.mass_ratio).lasting(state, period)
-        miss = f"after one period it is {shown(coast.end[:6] - state)} from its start" if coast else "it strikes a body"
-        text = f"does not close: {miss}, and no periodic orbit is near it. Check the state, the period and their units"
-        raise mission.error(key, f"{text}, or choose the orbit by `family`.")
+        miss = "it strikes a body"
+        if coast:
+            miss = f"after one period it is {shown(coast.end[:6] - state)} from its start, which is too far to correct"
+        fix = "Check the state, the period and their units, or choose the orbit by `family`."
+        if _is_in_catalogue_days(state, period, primaries, scale):
+            fix = "If the period is from JPL's catalogue, copy it in TU: the days there are for another length of TU."
+        raise mission.error(key, f"does not close: {miss}. {fix}")
     if change > _SLIGHT_CORRECTION:
         moved = f"its state by {shown(found[0] - state)}, and its period to {_period_text(found[1], scale)}"
         notes.append(f"{key} was corrected so that it closes: {moved}.")
+    notes.append(_description(key, "an orbit", found[1], float(primaries.jacobi_constant(found[0])), scale))
     return tabulated(primaries, found[0], found[2])
 
 

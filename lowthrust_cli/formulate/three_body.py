@@ -94,10 +94,15 @@ def _check_clear(
 ) -> None:
     for body, (name, radius) in enumerate(zip(place.primaries.names, place.primaries.radii, strict=True)):
         reach = _distances(place, body)
-        if reach.high <= radius:
-            text = f"is inside {name}: {reach.high * scale.length_km:.6g} km from its centre, within a radius of"
-            origin = f"{name} is at x = {place.primaries.centres[body, 0]:.6g} LU, since coordinates are barycentric"
-            fix = "Distances count from the centre" if isinstance(place, OrbitAbout) else f"Note that {origin}"
+        distance = reach.high
+        if isinstance(place, OrbitAbout) and place.body == body and place.orbit.e is None:
+            distance = place.orbit.a or distance  # With `a` below the surface, every such orbit strikes the body.
+        if distance <= radius:
+            text = f"is inside {name}: {distance * scale.length_km:.6g} km from its centre, within a radius of"
+            x = place.primaries.centres[body, 0]
+            fix = f"Move it out. Coordinates are barycentric, with {name} at x = {x:.6g} LU"
+            if isinstance(place, OrbitAbout):
+                fix = "Distances count from the centre. To count from the surface, give an `altitude`"
             raise mission.error(key, f"{text} {radius * scale.length_km:.6g} km. {fix}.")
         if reach.high < least[body] * (1 - 1e-9):
             height = (reach.high - radius) * scale.length_km

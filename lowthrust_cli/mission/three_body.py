@@ -18,7 +18,7 @@ from lowthrust_cli.mission.places import State
 if TYPE_CHECKING:
     from lowthrust_cli.mission.schema import MissionKeys
 
-_SELECTORS = ("period", "jacobi", "resonance")
+SELECTORS = ("period", "jacobi", "resonance")
 _POINTS = ("l1", "l2", "l3")
 _BRANCHES = {"n": "north", "northern": "north", "s": "south", "southern": "south"}
 
@@ -91,7 +91,7 @@ class PeriodicOrbitBlock(Block):
             if form == "state" and self.period is None:
                 raise Fault("is missing. Add the time after which the orbit returns to this `state`.", "period")
             return self
-        self.exactly_one(*_SELECTORS)
+        self.exactly_one(*SELECTORS)
         if self.family == "dro":
             self.forbid("on a distant retrograde orbit, which goes round the smaller body", "point")
         elif self.point is None and self.family != "nrho":
@@ -138,7 +138,8 @@ def check_three_body_keys(mission: "MissionKeys") -> None:
     """Raises a Fault for a key that needs a three-body system and has none, or that one cannot take."""
     if not mission.central_body.is_system:
         for key in (key for key, given in _outside_three_bodies(mission) if given):
-            raise Fault("is for a three-body mission. Add `central_body: earth-moon`, or remove it.", key)
+            systems = "earth-moon, sun-earth, or another system as {name, mass_ratio, length, time}"
+            raise Fault(f"is for a three-body mission. Remove it, or set `central_body` to {systems}.", key)
         return
     for key, _, fix in (own for own in _not_with_three_bodies(mission) if own[1]):
         raise Fault(f"cannot be used in a three-body mission. {fix}", key.removesuffix(".min"))

@@ -58,6 +58,14 @@ def test_a_family_has_the_catalogues_orbit(family, x, z, vy, period, jacobi, sel
         assert problem.primaries.jacobi_constant(orbit.state) == pytest.approx(jacobi, abs=1e-8)
 
 
+def test_the_note_on_two_members_says_how_to_get_the_other():
+    first = departing("family: halo, point: L1, period: 12 d")
+    (key,) = re.findall(r"write `(jacobi: \S+)` in place of `period`", " ".join(first.notes))
+    orbits = first.departure.place, departing(f"family: halo, point: L1, {key}").departure.place
+    assert orbits[1].period == pytest.approx(orbits[0].period, rel=1e-5)
+    assert abs(orbits[1].state[2] - orbits[0].state[2]) > 0.01
+
+
 def test_a_resonance_counts_synodic_months():
     problem = departing('family: nrho, resonance: "9:2"')
     assert 9 * problem.departure.place.period * problem.scale.time_s / 86400 == pytest.approx(2 * 29.530589)
@@ -93,6 +101,11 @@ def test_an_orbit_that_does_not_close_is_refused_with_its_miss():
     assert float(re.search(r"it is (\S+) km", str(caught.value))[1]) == pytest.approx(miss_km, rel=1e-3)
 
 
+def test_a_period_in_the_catalogues_days_is_recognised():
+    with pytest.raises(InputError, match="copy it in TU"):
+        departing(f"state: {HALO[0]}, period: 14.64 d")
+
+
 def as_csv(delimiter=",", point=".", line_end="\n"):
     rows = [HEADINGS, ["7", *HALO[0], HALO[1], 14.64], [], ["8", *[0.5] * 8]]
     return line_end.join(delimiter.join(f'"{cell}"'.replace(".", point) for cell in row) for row in rows)
@@ -110,10 +123,14 @@ def as_json(mass_ratio=MU):
         (as_csv().encode(), 7),
         (as_csv(";", ",", "\r\n").encode("utf-8-sig"), 7),
         (as_csv("\t").upper().encode("utf-16"), 7),
+        (as_csv().replace("(", "[").replace(")", "]").encode(), 7),
+        (as_csv().replace("(", "\uff08").replace(")", "\uff09").encode(), 7),
+        (as_csv().replace('"7"', '"1,204"').encode(), 1204),
+        (f"// Halo orbits\n```json\n{as_json()}\n```\n".encode(), 1),
         (as_json().encode(), 1),
         (as_json().encode("utf-16"), None),
     ],
-    ids=range(5),
+    ids=range(9),
 )
 def test_a_download_is_read_however_it_was_saved(tmp_path, content, wanted):
     (path := tmp_path / "orbits").write_bytes(content)
@@ -121,9 +138,26 @@ def test_a_download_is_read_however_it_was_saved(tmp_path, content, wanted):
     assert (list(found.state), found.period) == HALO
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (as_csv().replace('"0.0",', "", 1), "orbits:2: has 8 values in 9 columns"),
+        (as_json().replace("3.1,", "3,1,"), "orbit 1: has 9 values in 8 columns"),
+        ('{"code": "400", "message": "invalid family"}', "the message 'invalid family'"),
+    ],
+    ids=range(3),
+)
+def test_a_bad_download_is_refused_with_its_cause(tmp_path, content, message):
+    (path := tmp_path / "orbits").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read_catalogue_orbit(path, 1 if content.startswith("{") else 7)
+
+
 def test_an_orbit_of_a_file_is_an_end_unless_it_is_of_another_system(tmp_path):
     (path := tmp_path / "orbits.json").write_text(as_json())
-    assert distance_from(departing(f"file: '{path}'").departure.place, HALO[0]) < 1e-8
+    problem = departing(f"file: '{path}'")
+    assert distance_from(problem.departure.place, HALO[0]) < 1e-8
+    assert "(3.30312 TU) and a Jacobi constant of 3.10341." in problem.notes[0]
     path.write_text(as_json(3e-6))
     with pytest.raises(InputError, match="mass ratio is 3e-06"):
         departing(f"file: '{path}'")

@@ -16,6 +16,8 @@ SYSTEM = "central_body={{name: mine, mass_ratio: {}, length: 1e5 km, time: 1e5 s
         ("departure={state: {position: [0.988, 0, 0, LU], velocity: [0, 1, 0, LU/TU]}}", "is inside moon"),
         ("departure={state: {position: [0, 0, 0, LU], velocity: [0, 1, 0, LU/TU]}}", "is inside earth"),
         ("arrival={orbit: {about: moon, a: 1000 km, e: 0}}", "moon"),
+        ("arrival={orbit: {about: moon, a: 1000 km}}", "is inside moon: 1000 km"),
+        ("central_body=jupiter-europa", "another system as {name, mass_ratio, length, time}"),
         ("arrival={orbit: {a: 9000 km}}", "arrival.orbit.about: is missing"),
         ("arrival={orbit: {about: mars, a: 9000 km}}", "must be earth or moon"),
         ("arrival.periodic_orbit.jacobi=3.5", r"Jacobi constants from 2\.90\d+ to 3\.172"),

@@ -65,6 +65,38 @@ arrival: {body: earth, event: flyby, v_infinity: {min: 1 km/s}, coast: {before: 
 time_of_flight: {max: 400 d}
 constraints: {sun_distance: {min: 0.5 au, max: 2 au}}
 """,
+    """\
+spacecraft: {dry_mass: 400 kg}
+engine: {type: table, levels: [{power: 2 kW, thrust: 90 mN, isp: 3000 s}], count: 2, availability: 90 %}
+power: {source: solar, nominal: 9 kW, margin: 5 %}
+departure: {body: earth, epoch: 2028-10-15, launcher: vulcan-vc2}
+gravity_assists: {bodies: [venus, mars], max: 2, altitude: {min: 300 km}}
+arrival: {body: mars}
+time_of_flight: 400 d
+guidance: {cases: [{name: weak, thrust: -3 %}], late_arrival: 9 d}
+""",
+    """\
+central_body: mars
+frame: body-equator
+spacecraft: {mass: 100 kg}
+engine: {type: csi, thrust: 0.3 N, isp: 3000 s}
+departure: {orbit: {periapsis_altitude: 400 km, apoapsis: {min: 5000 km, max: 9000 km}, i: 9 deg, mean: true},
+            epoch: 2030-01-01}
+arrival: {orbit: {longitude: 9 deg}}
+time_of_flight: 9 d
+perturbations:
+  {zonal: 4, drag: {area: 4 m^2, coefficient: 2.2, density: 1e-12 kg/m^3, altitude: 200 km, scale_height: 11 km}}
+""",
+    """\
+central_body: {name: earth-moon, mass_ratio: 0.01215, length: 384400 km, time: 375190 s, radii: [6378 km, 1737 km]}
+dynamics: ephemeris
+spacecraft: {mass: 1000 kg}
+engine: {type: csi, thrust: 0.3 N, isp: 2000 s}
+departure: {periodic_orbit: {state: [1.1649, 0, -0.1115, 0, -0.2019, 0], period: 3.303 TU}, epoch: 2028-10-15}
+arrival: {orbit: {about: moon, a: 9000 km, e: 0.1, i: 90 deg}}
+time_of_flight: {max: 2 TU}
+constraints: {least_altitude: {moon: 100 km}}
+""",
 ]
 ODD_NUMBERS = ["0", "-1", "1", "180", "1e-19", "1e-300", "1e9", "1e19", "-1e19", "1e400", "0.999999999999"]
 ODD_VALUES = ["null", "''", "[]", "{}", "[[]]", "[null]", "{min: 1}", "sun", "true", "0001-01-01", "9999-01-01", "\xb2"]
@@ -94,8 +126,8 @@ def assert_finite(part):
     if isinstance(part, Bounds):
         assert np.isfinite(part.low) and part.low <= part.high
     elif dataclasses.is_dataclass(part):
-        # These two limits are infinite where there is none.
-        unlimited = ("most_propellant", "v_infinity")
+        # These limits are infinite where there is none.
+        unlimited = ("most_propellant", "most_power", "v_infinity")
         assert_finite(tuple(value for key, value in vars(part).items() if key not in unlimited or value != np.inf))
     elif isinstance(part, tuple):
         for item in part:
@@ -117,7 +149,7 @@ def test_the_unaltered_missions_build():
         assert_finite(build_problem(parse_mission(text)))
 
 
-@settings(max_examples=400)
+@settings(max_examples=600)
 @given(altered())
 def test_odd_values(case):
     builds_or_is_refused(*case)
