@@ -105,7 +105,7 @@ class NBodyMotion(KeplerMotion):
     def warning(self, times: Array) -> str | None:
         if self._captor:
             return (
-                f"at their epoch the elements put it so near {self._captor} that this planet rules its motion. "
+                f"at their epoch the elements put it so near {self._captor} that this planet dominates its motion. "
                 f"If they stand for {self._captor} itself, set `propagate: kepler`"
             )
         return super().warning(times)

@@ -10,12 +10,19 @@ import numpy as np
 from lowthrust_cli.astro.constants import AU_KM
 from lowthrust_cli.formulate.axes import Axes, choose_axes
 from lowthrust_cli.formulate.constraints import distance_limits, is_reachable
-from lowthrust_cli.formulate.dates import Dates, resolve_dates, shown_time
+from lowthrust_cli.formulate.dates import Dates, resolve_dates
 from lowthrust_cli.formulate.ends import build_events
 from lowthrust_cli.formulate.environment import Environment, build_shadow, force_bodies
 from lowthrust_cli.formulate.ephemeris import MissionEphemeris
 from lowthrust_cli.formulate.flybys import locate_assists
-from lowthrust_cli.formulate.horizon import closed_at, longest_flight_s, outer_period_s, spiral_time_s, within_coverage
+from lowthrust_cli.formulate.horizon import (
+    closed_at,
+    longest_flight_s,
+    open_flight_note,
+    outer_period_s,
+    spiral_time_s,
+    within_coverage,
+)
 from lowthrust_cli.formulate.launch import Launch, resolve_launch
 from lowthrust_cli.formulate.notes import left_out_notes, likely_surprises
 from lowthrust_cli.formulate.orbits import with_escape_guess, with_mean_elements
@@ -131,7 +138,7 @@ def build_problem(mission: Mission, late_s: float = 0.0) -> Problem:
         if bodies or sites[-1].body or not mission.is_simple:
             tracked = [*bodies.values(), *filter(None, (site.body for site in choices))]
             dates = closed_at(ephemeris, dates, sites, tracked, longest_flight_s(mission, sites, engine, scale))
-            notes.append(f"Flights of up to {shown_time(round(dates.flight.high, -2))} are searched.")
+            notes.append(open_flight_note(dates.flight.high))
 
     events, flybys = build_events(ephemeris, sites, choices, launch, dates, axes, notes)
     environment = Environment(ephemeris, bodies, dates, axes)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from lowthrust_cli.astro.constants import YEAR_S
+from lowthrust_cli.astro.constants import DAY_S, YEAR_S
 from lowthrust_cli.bodies import Body
 from lowthrust_cli.bodies.body import describe_spans
 from lowthrust_cli.formulate.dates import Dates
@@ -46,6 +46,13 @@ def longest_flight_s(mission: Mission, sites: Sequence[Site], engine: Engine, sc
     coasting_s = sum(abs(coast.end.seconds - coast.start.seconds) for coast in timed)
     coasting_s += sum(end.coast.before + end.coast.after for end in mission.ends.values())
     return min(flying_s + coasting_s, _LONGEST_S)
+
+
+def open_flight_note(longest_s: float) -> str:
+    """The note that gives the limit which was chosen for an open flight time."""
+    unit, unit_s = ("d", DAY_S) if longest_s >= DAY_S else ("s", 1.0)
+    rounded = float(f"{longest_s / unit_s:.3g}")
+    return f"The flight time has no upper limit, so the search is given a generous one of about {rounded:g} {unit}."
 
 
 def _check_stated_dates(ephemeris: MissionEphemeris, dates: Dates) -> None:

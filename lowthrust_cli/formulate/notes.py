@@ -39,6 +39,8 @@ def _frame_notes(ephemeris: MissionEphemeris, sites: Sequence[Site], dates: Date
             f"Angles are in the Earth's {ephemeris.frame} frame of J2000, in which the equator of {centre.name} has "
             f"i: {i:.4f} deg and raan: {raan:.4f} deg. To measure from that equator, write `frame: body-equator`."
         )
+    elif centre.name == "earth" and all(site.orbit or site.body for site in sites):
+        return  # The elements of an Earth orbit are always meant to count from the equator.
     elif not ephemeris.mission.frame and (has_tracks or any(site.body for site in sites)):
         yield f"Typed coordinates are taken in the {ephemeris.frame} frame of J2000. State `frame` to choose."
 

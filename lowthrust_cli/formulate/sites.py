@@ -115,9 +115,7 @@ def _check_within_reach(
         return
     sun_km = float(np.linalg.norm(ephemeris.state(key, ephemeris.body(key, "sun"), time_tdb_s)[:3]))
     if distance_km > _MOST_HILL_RADII * sun_km * np.cbrt(ephemeris.centre.mu_km3_s2 / (3 * MU_SUN_KM3_S2)):
-        text = (
-            f"{body.name} is {distance_km:.3g} km from {ephemeris.centre.name}, the central body, where the Sun rules."
-        )
+        text = f"{body.name} is {distance_km:.3g} km from {ephemeris.centre.name}, far outside its Hill sphere."
         raise ephemeris.mission.error(key, f"{text} Make the Sun the `central_body`, or list it in `third_bodies`.")
 
 

@@ -11,6 +11,7 @@ from lowthrust_cli.formulate.axes import Axes
 from lowthrust_cli.formulate.constraints import least_altitudes_km
 from lowthrust_cli.formulate.dates import Dates, resolve_dates, shown_time
 from lowthrust_cli.formulate.ephemeris import MissionEphemeris
+from lowthrust_cli.formulate.horizon import open_flight_note
 from lowthrust_cli.formulate.launch import resolve_launch
 from lowthrust_cli.formulate.orbits import greatest_distance, in_solver_axes, resolve_orbit
 from lowthrust_cli.formulate.periodic_orbits import periodic_orbit
@@ -143,7 +144,7 @@ def _dates(mission: Mission, places: list[RotatingPlace], engine: Engine, scale:
     dates = resolve_dates(mission)
     if math.isinf(dates.flight.high):
         longest_s = dates.flight.low + _open_flight_s(mission, places, engine, scale)
-        notes.append(f"Flights of up to {shown_time(round(longest_s, -2))} are searched.")
+        notes.append(open_flight_note(longest_s))
         return dates.present_within(1, -math.inf, longest_s)
     if dates.flight.high > _LONGEST_FLIGHT_TU * scale.time_s:
         text = (

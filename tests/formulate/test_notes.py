@@ -33,7 +33,7 @@ def test_another_method_may_be_tried_and_the_mission_as_solved_is_valid():
 
 def test_a_far_planet_cannot_be_reached_about_the_earth_without_the_sun(posed, refusal, geocentric):
     leaving = (*geocentric, "departure.epoch=2028-10-15")
-    assert "where the Sun rules" in refusal(*leaving, "arrival={body: mars}")
+    assert "far outside its Hill sphere" in refusal(*leaving, "arrival={body: mars}")
     assert posed(*leaving, "arrival={body: sun-earth-l2}").arrival.place.of_body
 
 

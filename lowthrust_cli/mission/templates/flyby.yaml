@@ -2,9 +2,11 @@ spacecraft:
   mass: 3000 kg
 
 engine:
-  type: csi                   # constant Isp; or a real thruster, as in {model: next-c, count: 2}
+  type: csi                   # constant Isp
   thrust: 0.5 N
   isp: 3000 s
+# For a real thruster, write `engine: {model: next-c, count: 2}` in place of this block,
+# and add its supply, as in `power: {source: solar, nominal: 20 kW}`.
 
 departure:
   body: earth

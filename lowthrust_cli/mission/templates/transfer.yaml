@@ -3,9 +3,10 @@ spacecraft:
   # dry_mass: 700 kg          # no solution may end lighter
 
 engine:
-  type: csi                   # constant Isp; or vivt, polynomial, acceleration
+  type: csi                   # constant Isp; or vivt, polynomial, table, acceleration
   thrust: 0.3 N
   isp: 3000 s
+# For a real thruster, write `engine: {model: next-c}` in place of this block, and use `power` below.
 
 departure:
   body: earth                 # see `lt bodies`; or state, elements, equinoctial, orbit
