@@ -61,7 +61,9 @@ def to_equinoctial(state: Array, mu: float = 1.0) -> Array:
     size = np.sqrt(_dot(momentum, momentum))
     h, k = -momentum[1] / (size + momentum[2]), momentum[0] / (size + momentum[2])
     first, second = _plane_axes(h, k)
-    eccentricity = [pull / mu - out for pull, out in zip(_cross(velocity, momentum), _unit(position), strict=True)]
+    eccentricity = [
+        v_cross_h / mu - radial for v_cross_h, radial in zip(_cross(velocity, momentum), _unit(position), strict=True)
+    ]
     longitude = np.arctan2(_dot(position, second), _dot(position, first))
     return _vectors([size * size / mu, _dot(eccentricity, first), _dot(eccentricity, second), h, k, longitude])
 

@@ -9,7 +9,7 @@ from lowthrust_cli.astro.timescales import using_leap_seconds
 from lowthrust_cli.bodies.body import SOLAR_SYSTEM_BARYCENTRE, Body, Motion
 from lowthrust_cli.bodies.formats import read_entries
 from lowthrust_cli.bodies.formats.entry import Entries, Entry, UnknownBodyError, find_entry
-from lowthrust_cli.bodies.gravity import Gravity
+from lowthrust_cli.bodies.gravity import SolarSystemForces
 from lowthrust_cli.bodies.kernel_bodies import find_constants, find_in_kernels, kernel_body, spk_names
 from lowthrust_cli.bodies.kernel_files import is_binary_kernel
 from lowthrust_cli.bodies.names import near_matches
@@ -101,7 +101,9 @@ def _table_motion(
             )
         origins.append(centre.motion)
         notes += centre.notes
-    return TableMotion(table, origins, Gravity(kernels, planet), source.path.name), tuple(dict.fromkeys(notes))
+    return TableMotion(table, origins, SolarSystemForces(kernels, planet), source.path.name), tuple(
+        dict.fromkeys(notes)
+    )
 
 
 def _spk_body(kernels: Kernels, name: str, source: FileSource) -> Body:

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from lowthrust_cli.bodies.body import describe_time
-from lowthrust_cli.bodies.gravity import Gravity
+from lowthrust_cli.bodies.gravity import SolarSystemForces
 from lowthrust_cli.numerics import Array
 
 _ORDER = 24
 _MAX_ITERATIONS = 24
 _TOLERANCE = 1e-12
-_SETTLED = 1e-14
+_CONVERGED = 1e-14
 
 _NODES = -np.cos(np.pi * np.arange(_ORDER) / (_ORDER - 1))
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
@@ -33,7 +33,7 @@ class IntegratedMotion:
     The steps do not depend on the times that are asked, so neither do the states.
     """
 
-    def __init__(self, gravity: Gravity, time: float, state: Array, limit: float, max_tries: int) -> None:
+    def __init__(self, gravity: SolarSystemForces, time: float, state: Array, limit: float, max_tries: int) -> None:
         self._gravity, self._state, self._limit, self._tries_left = gravity, state, limit, max_tries
         self._edges, self._sign = [time], 1.0 if limit >= time else -1.0
         self._series: list[Array] = []
@@ -90,7 +90,7 @@ class IntegratedMotion:
             change = np.abs(states[:, :3] - previous[:, :3]).max() / scale
             if afresh:
                 del updates[0]
-            elif not updates and change < _SETTLED:
+            elif not updates and change < _CONVERGED:
                 return series, float(np.abs(_TO_SERIES[-3:] @ acceleration).max()) * half**2 / _ORDER / scale
         return series, np.inf
 

@@ -55,7 +55,7 @@ class Outgassing:
 INVERSE_SQUARE = Outgassing(aln=1.0, r0=1.0, nm=2.0, nk=0.0)
 
 
-class Gravity:
+class SolarSystemForces:
     """The Sun with general relativity, the planets, Pluto, the Moon and the Earth's J2.
 
     Where the moving body is `itself` one of these, its own pull is left out.

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowthrust_cli.bodies.flight import FlightError, IntegratedMotion
-from lowthrust_cli.bodies.gravity import Gravity
+from lowthrust_cli.bodies.gravity import SolarSystemForces
 from lowthrust_cli.numerics import Array
 
 _TERMS = 8
 _MAX_STEPS = 200
 _MAX_SHOTS = 10
-_NUDGE_KM_S = 1e-6
-_HIT_KM = 1e-3
+_STEP_KM_S = 1e-6
+_TOLERANCE_KM = 1e-3
 
 
 def polynomial(row_times: Array, rows: Array, intervals: NDArray[np.intp], times: Array) -> tuple[Array, Array]:
@@ -70,7 +70,7 @@ class Bridge:
         return self.flight.states(times) + bend
 
 
-def bridge(gravity: Gravity, row_times: Array, rows: Array, velocity_guess: Array) -> Bridge | None:
+def bridge(gravity: SolarSystemForces, row_times: Array, rows: Array, velocity_guess: Array) -> Bridge | None:
     """The bridge between the first two rows, if a flight can be made.
 
     Rows of positions alone need the guess, and a third row, on either side, to measure the error against.
@@ -86,7 +86,7 @@ def bridge(gravity: Gravity, row_times: Array, rows: Array, velocity_guess: Arra
             miss = rows[1] - flight.states(row_times[1:2])[0]
             error = np.linalg.norm(miss[:3] - miss[3:] * (end - start) / 2)
         else:
-            velocity = _aim(lambda trial: fly(trial).states(row_times[1:2])[0, :3] - rows[1], velocity_guess)
+            velocity = _shoot(lambda trial: fly(trial).states(row_times[1:2])[0, :3] - rows[1], velocity_guess)
             flight, miss = fly(velocity), np.zeros(6)
             error = np.linalg.norm(fly(velocity, row_times[2]).states(row_times[2:])[0, :3] - rows[2])
     except (FlightError, np.linalg.LinAlgError):
@@ -94,15 +94,15 @@ def bridge(gravity: Gravity, row_times: Array, rows: Array, velocity_guess: Arra
     return Bridge(flight, start, end - start, miss, float(error))
 
 
-def _aim(miss_of: Callable[[Array], Array], velocity: Array) -> Array:
+def _shoot(miss_of: Callable[[Array], Array], velocity: Array) -> Array:
     """Newton's method, which keeps its Jacobian while the miss falls quickly."""
     jacobian, previous = np.eye(3), 0.0
     for _ in range(_MAX_SHOTS):
         miss = miss_of(velocity)
         size = float(np.linalg.norm(miss))
-        if size < _HIT_KM:
+        if size < _TOLERANCE_KM:
             return velocity
         if size > 0.01 * previous:
-            jacobian = np.array([miss_of(velocity + nudge) - miss for nudge in _NUDGE_KM_S * np.eye(3)]).T / _NUDGE_KM_S
+            jacobian = np.array([miss_of(velocity + step) - miss for step in _STEP_KM_S * np.eye(3)]).T / _STEP_KM_S
         velocity, previous = velocity - np.linalg.solve(jacobian, miss), size
     raise FlightError("cannot be aimed at the next row")

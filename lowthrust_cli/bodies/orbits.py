@@ -9,7 +9,7 @@ import numpy as np
 from lowthrust_cli.bodies.body import SOLAR_SYSTEM_BARYCENTRE, SUN, Span, describe_spans, describe_time
 from lowthrust_cli.bodies.flight import FlightError, IntegratedMotion
 from lowthrust_cli.bodies.frames import rotate
-from lowthrust_cli.bodies.gravity import Gravity, Outgassing
+from lowthrust_cli.bodies.gravity import Outgassing, SolarSystemForces
 from lowthrust_cli.bodies.kepler import orient, perifocal_states
 from lowthrust_cli.bodies.planets import MU_SUN_KM3_S2
 from lowthrust_cli.bodies.sources import ElementsSource
@@ -83,11 +83,11 @@ class NBodyMotion(KeplerMotion):
                 f"the elements of {name} are for {describe_time(self._epoch)} TDB, but the planets are known only for "
                 f"{describe_spans(kernels.spans(SUN))}. Check the epoch, or set `propagate: kepler`"
             )
-        gravity, epoch = Gravity(kernels, outgassing=orbit.outgassing), np.array([self._epoch])
+        gravity, epoch = SolarSystemForces(kernels, outgassing=orbit.outgassing), np.array([self._epoch])
         sources = gravity.sources(epoch)[:, 0]
         state = super().states(epoch)[0] + sources[0]
         self._flights = [IntegratedMotion(gravity, self._epoch, state, limit, _MAX_STEPS) for limit in self.spans[0]]
-        self._captor = _captor(gravity, sources - state)
+        self._nearby_planet = _nearby_planet(gravity, sources - state)
 
     def states(self, times: Array) -> Array:
         states = np.empty((len(times), 6))
@@ -103,15 +103,15 @@ class NBodyMotion(KeplerMotion):
         return states
 
     def warning(self, times: Array) -> str | None:
-        if self._captor:
+        if self._nearby_planet:
             return (
-                f"at their epoch the elements put it so near {self._captor} that this planet dominates its motion. "
-                f"If they stand for {self._captor} itself, set `propagate: kepler`"
+                f"at their epoch the elements put it so near {self._nearby_planet} that this planet dominates its motion. "
+                f"If they stand for {self._nearby_planet} itself, set `propagate: kepler`"
             )
         return super().warning(times)
 
 
-def _captor(gravity: Gravity, relative: Array) -> str | None:
+def _nearby_planet(gravity: SolarSystemForces, relative: Array) -> str | None:
     """The planet that the body is near and moves along with, which suggests that it is meant to be that planet."""
     distances, speeds = np.linalg.norm(relative[:, :3], axis=1), np.linalg.norm(relative[:, 3:], axis=1)
     hill_fractions = np.cbrt(gravity.mu / (3 * gravity.mu[0]))

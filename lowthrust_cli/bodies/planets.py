@@ -102,6 +102,11 @@ def system_of(code: int | None) -> int | None:
     return int(str(code)[0]) if 1 <= code <= 9 or 100 < code < 1000 or 10_000 < code < 100_000 else None
 
 
+def planet_id(system: int) -> int:
+    """The NAIF id of the planet itself, from that of its system's barycentre: 499 for 4."""
+    return 100 * system + 99
+
+
 def pole_of(body: Body, time_tdb_s: float) -> Array:
     """The unit vector of the north pole of one of PLANETS, on equatorial axes."""
     ascension, declination, ascension_rate, declination_rate = _POLES[body.name]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lowthrust_cli.astro.constants import DAY_S
 from lowthrust_cli.bodies.body import SOLAR_SYSTEM_BARYCENTRE, Motion, Span, common_spans, describe_time, merge_spans
-from lowthrust_cli.bodies.gravity import Gravity
+from lowthrust_cli.bodies.gravity import SolarSystemForces
 from lowthrust_cli.bodies.interpolation import Bridge, bridge, polynomial
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.support.errors import InputError
@@ -40,7 +40,7 @@ Table = tuple[StateBlock, ...]
 class _BlockMotion:
     """A polynomial through the rows where they are dense; elsewhere a flight between them, if that is better."""
 
-    def __init__(self, block: StateBlock, origin: Motion, gravity: Gravity, source: str) -> None:
+    def __init__(self, block: StateBlock, origin: Motion, gravity: SolarSystemForces, source: str) -> None:
         self.block, self.spans = block, common_spans([block.span], origin.spans)
         self._origin, self._gravity, self._source = origin, gravity, source
         self._bridges: dict[int, Bridge | None] = {}
@@ -105,7 +105,7 @@ class TableMotion:
 
     centre = SOLAR_SYSTEM_BARYCENTRE
 
-    def __init__(self, table: Table, origins: list[Motion], gravity: Gravity, source: str) -> None:
+    def __init__(self, table: Table, origins: list[Motion], gravity: SolarSystemForces, source: str) -> None:
         self._blocks = [_BlockMotion(*pair, gravity, source) for pair in zip(table, origins, strict=True)]
         self.source = source
         self.spans = merge_spans(span for block in self._blocks for span in block.spans)

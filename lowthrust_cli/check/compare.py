@@ -67,16 +67,16 @@ class Comparison:
         if isinstance(expected, int):
             return str(expected), f"{self.got:g}", f"{self.difference:+g}" if self.difference else "0"
         unit = natural_unit(self.key, self.got)
-        worth = DIMENSIONS[self.key].units[unit]
-        low, high = (limit / worth for limit in expected.accepted())
+        unit_size = DIMENSIONS[self.key].units[unit]
+        low, high = (limit / unit_size for limit in expected.accepted())
         if expected.value is not None:
-            wanted = f"{expected.value / worth:.10g} +/- {(high - low) / 2:.3g}"
+            wanted = f"{expected.value / unit_size:.10g} +/- {(high - low) / 2:.3g}"
         elif expected.min is None or expected.max is None:
             wanted = f"<= {high:.10g}" if expected.min is None else f">= {low:.10g}"
         else:
             wanted = f"{low:.10g} to {high:.10g}"
-        difference = f"{self.difference / worth:+.3g} {unit}" if self.difference else "0"
-        return f"{wanted} {unit}", f"{self.got / worth:.9g} {unit}", difference
+        difference = f"{self.difference / unit_size:+.3g} {unit}" if self.difference else "0"
+        return f"{wanted} {unit}", f"{self.got / unit_size:.9g} {unit}", difference
 
     def __str__(self) -> str:
         return "{}: expected {}, got {}, difference {}".format(self.key, *self.cells())

@@ -64,10 +64,10 @@ def _with_figure(text: str, comparison: Comparison) -> str:
         if (node := find_node(text, "expect", key, part)) is None:
             continue
         old, unit = split_quantity(node.value)
-        worth = parse_quantity(f"1 {unit}", DIMENSIONS[key])
-        if not (comparison.passed and round(number / worth, len(old.partition(".")[2])) == float(old)):
+        unit_size = parse_quantity(f"1 {unit}", DIMENSIONS[key])
+        if not (comparison.passed and round(number / unit_size, len(old.partition(".")[2])) == float(old)):
             gap = " " if " " in node.value else ""
-            text = replace_scalar(text, node, f"{_rounded(number / worth, tolerance / worth)}{gap}{unit}")
+            text = replace_scalar(text, node, f"{_rounded(number / unit_size, tolerance / unit_size)}{gap}{unit}")
     return text
 
 

@@ -53,9 +53,9 @@ def _locate_ends(ephemeris: MissionEphemeris, dates: Dates, launch: Launch) -> l
 
 def _check_length(mission: Mission, sites: Sequence[Site], dates: Dates, scale: Scale) -> None:
     """A slip in a unit would otherwise keep a solver busy until its time limit."""
-    turns = dates.flight.low / outer_period_s(sites, scale)
-    if turns > _MOST_REVOLUTIONS:
-        text = f"is over {turns:.3g} revolutions, and the limit is {_MOST_REVOLUTIONS:,}."
+    revolutions = dates.flight.low / outer_period_s(sites, scale)
+    if revolutions > _MOST_REVOLUTIONS:
+        text = f"is over {revolutions:.3g} revolutions, and the limit is {_MOST_REVOLUTIONS:,}."
         raise mission.error("time_of_flight", f"{text} Check its unit, those of the ends, and `central_body`.")
 
 
@@ -163,7 +163,6 @@ def build_problem(mission: Mission, late_s: float = 0.0) -> Problem:
     surprises = likely_surprises(ephemeris, sites, dates, bool(bodies), environment.notes)
     notes = [*centre.notes, *mass_notes(ephemeris, bodies), *surprises, *notes, *launch.notes]
     notes += [*left_out_notes(events, flybys), *ephemeris.notes]
-    tank = mission.spacecraft.propellant if mission.spacecraft else None
     return Problem(
         scale=scale,
         legs=tuple(_legs(mission, template, events, dates, axes)),
@@ -177,7 +176,7 @@ def build_problem(mission: Mission, late_s: float = 0.0) -> Problem:
         notes=tuple(dict.fromkeys(notes)),
         kernels=ephemeris.kernel_names,
         duration=UNBOUNDED if mission.is_simple else axes.times(dates.flight),
-        most_propellant=tank.max / scale.mass_kg if tank else math.inf,
+        most_propellant=mission.most_propellant_kg / scale.mass_kg,
         assists=assists,
     )
 

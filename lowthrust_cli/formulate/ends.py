@@ -125,11 +125,10 @@ def build_events(
                 event = replace(event, gravity=flyby_gravity(ephemeris, site, end.altitude, scale, notes))
         events.append(event)
     events[0] = _launched(ephemeris, events[0], sites[0], launch, axes, notes)
-    dry_mass = mission.spacecraft.dry_mass if mission.spacecraft else 0.0
     # Elsewhere the mass can only fall, so the dry mass needs holding only at arrival and where mass is collected.
     for n, event in enumerate(events):
         if event.mass_change > 0 or n == len(events) - 1:
-            events[n] = replace(event, mass=Bounds(dry_mass / scale.mass_kg, math.inf))
+            events[n] = replace(event, mass=Bounds(mission.dry_mass_kg / scale.mass_kg, math.inf))
     altitude = mission.gravity_assists.altitude if mission.gravity_assists else None
     flybys = []
     for site, place in zip(assists, places[len(sites) :], strict=True):

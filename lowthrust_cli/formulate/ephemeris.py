@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -22,7 +22,6 @@ from lowthrust_cli.formulate.dates import resolve_dates
 from lowthrust_cli.mission import Mission
 from lowthrust_cli.mission.places import BodyElements, NamedBody
 from lowthrust_cli.numerics import Array
-from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.files import missing_file_hint
 
 
@@ -68,18 +67,11 @@ class MissionEphemeris:
         assert self.mission.frame != "rotating"
         return self.mission.frame or ("ecliptic" if self.centre.is_sun else "equatorial")
 
-    @contextmanager
-    def _blaming(self, key: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise self.mission.error(key, str(error)) from None
-
     def _own_leap_seconds(self) -> LeapSeconds | None:
         if not self.mission.kernels:
             return None
         ephemeris = self.loaded
-        with self._blaming("kernels"):
+        with self.mission.errors_at("kernels"):
             return ephemeris.leap_seconds
 
     def _source(self, body: NamedBody) -> ElementsSource | FileSource:
@@ -100,7 +92,7 @@ class MissionEphemeris:
         mission = self.mission
         self._check_files_exist()
         sources = {name: self._source(body) for name, body in mission.bodies.items()}
-        with self._blaming("kernels"):
+        with self.mission.errors_at("kernels"):
             return Ephemeris([mission.path(kernel) for kernel in mission.kernels], sources)
 
     def constants(self, name: str) -> Body | None:
@@ -108,13 +100,13 @@ class MissionEphemeris:
         if not self.mission.kernels:
             return find_planet(name)
         ephemeris = self.loaded
-        with self._blaming("kernels"):
+        with self.mission.errors_at("kernels"):
             return ephemeris.constants(name)
 
     def body(self, key: str, name: str) -> Body:
         ephemeris = self.loaded
         own = next((own for own in self.mission.bodies if name_key(own) == name_key(name)), None)
-        with self._blaming(f"bodies.{own}" if own else key):
+        with self.mission.errors_at(f"bodies.{own}" if own else key):
             body = ephemeris.body(name)
         if own is None:
             return body
@@ -130,18 +122,18 @@ class MissionEphemeris:
 
     def state(self, key: str, body: Body, time_tdb_s: float) -> Array:
         origin = self.origin
-        with self._blaming(key):
+        with self.mission.errors_at(key):
             return self.loaded.states(body, np.array([time_tdb_s]), origin, self.frame)[0]
 
     def tracks(self, key: str, bodies: Sequence[Body], first_tdb_s: float, last_tdb_s: float) -> list[Track]:
         origin = self.origin
-        with self._blaming(key):
+        with self.mission.errors_at(key):
             return self.loaded.tracks(bodies, first_tdb_s, last_tdb_s, origin, self.frame)
 
     def coverage(self, bodies: Sequence[Body]) -> tuple[float, float]:
         """The dates for which all of `bodies`, and the central body, are known."""
         origin = self.origin
-        with self._blaming("bodies"):
+        with self.mission.errors_at("bodies"):
             firsts, lasts = zip(*(self.loaded.coverage(body) for body in (*bodies, origin)), strict=True)
         return max(firsts), min(lasts)
 
@@ -164,7 +156,7 @@ class MissionEphemeris:
 
         for name, given in self.mission.bodies.items():
             ephemeris = self.loaded
-            with self._blaming(f"bodies.{name}"), suppress(*([] if given.name else [UnknownBodyError])):
+            with self.mission.errors_at(f"bodies.{name}"), suppress(*([] if given.name else [UnknownBodyError])):
                 ephemeris.body(name)
 
     @property

@@ -3,7 +3,7 @@
 import math
 
 from lowthrust_cli.bodies import Body
-from lowthrust_cli.bodies.planets import PLANETS, system_of
+from lowthrust_cli.bodies.planets import PLANETS, planet_id, system_of
 from lowthrust_cli.formulate.ephemeris import MissionEphemeris
 from lowthrust_cli.formulate.sites import Site, locate_body
 from lowthrust_cli.formulate.third_bodies import identified
@@ -22,7 +22,7 @@ def with_planet_constants(ephemeris: MissionEphemeris, body: Body) -> Body:
     body = identified(ephemeris, body)
     if body.naif_id is None or system_of(body.naif_id) != body.naif_id:
         return body
-    return ephemeris.constants(str(100 * body.naif_id + 99)) or body
+    return ephemeris.constants(str(planet_id(body.naif_id))) or body
 
 
 def _is_planet(body: Body) -> bool:

@@ -15,7 +15,8 @@ from lowthrust_cli.mission import Mission
 from lowthrust_cli.model.engines import Engine
 from lowthrust_cli.problem import Scale
 
-_BURNS = 4
+# An open flight time is limited to so many spirals to escape, plus so many periods, for each leg.
+_SPIRALS = 4
 _PERIODS = 2
 _LONGEST_S = 100 * YEAR_S
 
@@ -26,8 +27,7 @@ def spiral_time_s(mission: Mission, sites: Sequence[Site], engine: Engine, scale
     speed = inner**-0.5
     rated = nominal_rating(mission, engine, scale)
     impulse = -rated.exhaust_speed * math.expm1(-speed / rated.exhaust_speed) if engine.has_mass else speed
-    share = mission.duty_cycle.thrust / mission.duty_cycle.period if mission.duty_cycle else 1.0
-    return impulse / (rated.thrust * share) * scale.time_s
+    return impulse / (rated.thrust * mission.duty_fraction) * scale.time_s
 
 
 def outer_period_s(sites: Sequence[Site], scale: Scale) -> float:
@@ -40,7 +40,7 @@ def longest_flight_s(mission: Mission, sites: Sequence[Site], engine: Engine, sc
     """For each leg four spirals to escape and two periods at its outer end, and the timed coasts; at most a century."""
     legs = [leg if any(site.distance_km for site in leg) else sites for leg in pairwise(sites)]
     flying_s = sum(
-        _BURNS * spiral_time_s(mission, leg, engine, scale) + _PERIODS * outer_period_s(leg, scale) for leg in legs
+        _SPIRALS * spiral_time_s(mission, leg, engine, scale) + _PERIODS * outer_period_s(leg, scale) for leg in legs
     )
     timed = [coast for coast in mission.coasts if coast.start.calendar == coast.end.calendar]
     coasting_s = sum(abs(coast.end.seconds - coast.start.seconds) for coast in timed)

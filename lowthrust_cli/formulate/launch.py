@@ -10,7 +10,6 @@ from lowthrust_cli.mission import Mission
 from lowthrust_cli.mission.faults import Fault
 from lowthrust_cli.mission.launchers import SOURCE, LaunchVehicle, built_in, read_library
 from lowthrust_cli.problem import Bounds
-from lowthrust_cli.support.errors import InputError
 
 # Where nothing limits a free initial mass, it is sought up to this many times the least that it could be.
 _MOST_MASS_RATIO = 5.0
@@ -38,10 +37,8 @@ def _vehicle(mission: Mission) -> LaunchVehicle | None:
         return LaunchVehicle("the launcher", given.curve)
     if not given.file:
         return built_in(given.name or "")
-    try:
+    with mission.errors_at("departure.launcher"):
         return read_library(mission.path(given.file), given.name)
-    except InputError as error:
-        raise mission.error("departure.launcher", str(error)) from None
 
 
 def _roots_beyond(curve: Polynomial, least: float) -> list[float]:
@@ -94,8 +91,8 @@ def _declination(mission: Mission, vehicle: LaunchVehicle | None, notes: list[st
 
 def _lifted(mission: Mission, name: str, curve: Polynomial, speed: Bounds, mass: Bounds) -> Bounds:
     """The initial masses that the launcher can lift."""
-    turns = [c3 for c3 in _roots_beyond(curve.deriv(), speed.low**2) if c3 < speed.high**2]
-    c3 = max([speed.low**2, speed.high**2, *turns], key=curve)
+    extrema = [c3 for c3 in _roots_beyond(curve.deriv(), speed.low**2) if c3 < speed.high**2]
+    c3 = max([speed.low**2, speed.high**2, *extrema], key=curve)
     most = float(curve(c3))
     lifts = f"the {most:.6g} kg that {name} can lift, at a C3 of {c3:.4g} km^2/s^2"
     if mass.low > most:
@@ -107,7 +104,7 @@ def _lifted(mission: Mission, name: str, curve: Polynomial, speed: Bounds, mass:
     return Bounds(mass.low, min(most, mass.high))
 
 
-def _generous_mass(mission: Mission, least_kg: float, notes: list[str]) -> float:
+def _greatest_mass_searched(mission: Mission, least_kg: float, notes: list[str]) -> float:
     """An upper limit for a free initial mass that is to be as small as it can."""
     assert mission.spacecraft
     left_kg = -sum(min(encounter.mass_change, 0.0) for encounter in mission.via)
@@ -131,6 +128,6 @@ def resolve_launch(mission: Mission) -> Launch:
         speed, terms = _speed(mission, vehicle, curve, notes), tuple(map(float, curve.coef))
         mass = _lifted(mission, vehicle.name, curve, speed, mass)
     elif math.isinf(mass.high):
-        mass = Bounds(mass.low, _generous_mass(mission, mass.low, notes))
+        mass = Bounds(mass.low, _greatest_mass_searched(mission, mass.low, notes))
     declination = _declination(mission, vehicle, notes) if speed.high else None
     return Launch(speed, mass, terms, declination, tuple(notes))

@@ -25,6 +25,10 @@ _SAME_RADIUS = 1e-3
 _ESCAPE_RADIUS, _ESCAPE_ANGLE = 0.88, math.radians(39)
 
 
+def is_equatorial(inclination: float | None) -> bool:
+    return inclination is not None and abs(math.sin(inclination)) < 1e-12
+
+
 def _stated(mission: Mission, key: str, orbit: Orbit, radius: float) -> dict[str, Bounds]:
     """The limits of each element that is given, with lengths from the centre."""
     stated = {} if orbit.altitude is None else {"e": Bounds(0.0, 0.0)}
@@ -33,7 +37,7 @@ def _stated(mission: Mission, key: str, orbit: Orbit, radius: float) -> dict[str
         if name.endswith("altitude") and not radius:
             raise mission.error(f"{key}.{name}", "needs the body's size. Give `central_body.radius`.")
         limits = given if isinstance(given, Range) else Range.at(given)
-        low, high = limits.turn if isinstance(limits, AngleRange) else limits.limits(floor=-offset)
+        low, high = limits.interval if isinstance(limits, AngleRange) else limits.limits(floor=-offset)
         if offset and high + offset <= 0:
             text = f"is below the body's centre, which is {radius:.6g} km down. Check its sign and its unit."
             raise mission.error(f"{key}.{name}", text)
@@ -42,11 +46,11 @@ def _stated(mission: Mission, key: str, orbit: Orbit, radius: float) -> dict[str
     return stated
 
 
-def _means_something(name: str, allowed: Bounds, orbit: TargetOrbit) -> bool:
+def _restricts(name: str, allowed: Bounds, orbit: TargetOrbit) -> bool:
     """Whether a range leaves out any orbit."""
     if name not in ("raan", "argp"):
         return True
-    undefined = orbit.e == 0 if name == "argp" else orbit.i is not None and abs(math.sin(orbit.i)) < 1e-12
+    undefined = orbit.e == 0 if name == "argp" else is_equatorial(orbit.i)
     return allowed.high - allowed.low < math.tau and not undefined
 
 
@@ -57,11 +61,11 @@ def resolve_orbit(mission: Mission, key: str, given: Orbit, body_radius_km: floa
     orbit = holding(TargetOrbit(None, None, None, None, None), fixed)
     if orbit:
         limits = {name: allowed for name, allowed in stated.items() if not allowed.fixed}
-        limits = {name: allowed for name, allowed in limits.items() if _means_something(name, allowed, orbit)}
+        limits = {name: allowed for name, allowed in limits.items() if _restricts(name, allowed, orbit)}
         if orbit.e is None and stated.keys() & {"periapsis", "apoapsis"}:
             limits.setdefault("e", UNBOUNDED)  # The two apsides meet on a circle, and cannot pass each other.
         orbit = replace(orbit, limits=tuple(limits.items()))
-        if "argp" in limits and orbit.i is not None and abs(math.sin(orbit.i)) < 1e-12:
+        if "argp" in limits and is_equatorial(orbit.i):
             orbit = replace(orbit, raan=fixed.get("raan", 0.0))
     if orbit is None or nearest_limits(orbit, np.array([typical_size(orbit) or 1.0, 0, 0, 0, 0, 0])) is None:
         keys = given.given(*SHAPE_KEYS)
@@ -105,10 +109,10 @@ def in_solver_axes(orbit: TargetOrbit, length_km: float, speed_km_s: float, flip
 
 def with_mean_elements(event: Event, given: Orbit | None, forces: Sequence[Force]) -> Event:
     """Mean elements differ from osculating ones only where J2 is among the `forces`."""
-    bulge = next((force for force in forces if isinstance(force, Oblateness)), None)
-    if not (bulge and given and given.mean and isinstance(event.place, TargetOrbit)):
+    j2_force = next((force for force in forces if isinstance(force, Oblateness)), None)
+    if not (j2_force and given and given.mean and isinstance(event.place, TargetOrbit)):
         return event
-    return replace(event, place=replace(event.place, oblateness=(bulge.j2 * bulge.radius**2, *bulge.pole)))
+    return replace(event, place=replace(event.place, oblateness=(j2_force.j2 * j2_force.radius**2, *j2_force.pole)))
 
 
 def with_escape_guess(event: Event, duration: float) -> Event:

@@ -8,13 +8,13 @@ from lowthrust_cli.astro.constants import DAY_S
 from lowthrust_cli.mission import Mission
 from lowthrust_cli.mission.faults import listed
 from lowthrust_cli.mission.orbit_catalogue import read_catalogue_orbit
+from lowthrust_cli.mission.places import State
 from lowthrust_cli.mission.three_body import SELECTORS, PeriodicOrbitBlock
 from lowthrust_cli.model.families import Member, family
 from lowthrust_cli.model.periodic_orbits import Coaster, closed, tabulated
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Scale
 from lowthrust_cli.problem.primaries import PeriodicOrbit, Primaries
-from lowthrust_cli.support.errors import InputError
 
 SYNODIC_MONTH_S = 29.530589 * DAY_S
 _TITLES = {"halo": "halo orbit", "nrho": "NRHO", "lyapunov": "Lyapunov orbit", "dro": "distant retrograde orbit"}
@@ -27,6 +27,11 @@ _LONGEST_PERIOD = 200.0
 _CATALOGUE_TU_S, _SAME_PERIOD = 382981.289, 2e-3
 
 
+def scaled_state(given: State, scale: Scale) -> Array:
+    """A typed state of the rotating frame, in LU and LU/TU."""
+    return np.append(np.divide(given.position, scale.length_km), np.divide(given.velocity, scale.speed_km_s))
+
+
 def _period_text(period: float, scale: Scale) -> str:
     return f"{period * scale.time_s / DAY_S:.6g} d ({period:.6g} TU)"
 
@@ -37,7 +42,9 @@ def _description(key: str, title: str, period: float, jacobi: float, scale: Scal
     return f"The {key.partition('.')[0]} is on {title} with {figures}."
 
 
-def _member(mission: Mission, key: str, given: PeriodicOrbitBlock, primaries: Primaries, scale: Scale) -> list[Member]:
+def _members_that_fit(
+    mission: Mission, key: str, given: PeriodicOrbitBlock, primaries: Primaries, scale: Scale
+) -> list[Member]:
     """All the members that fit. Refuses a choice that none does."""
     assert given.family
     point = 0 if given.family == "dro" else given.point or 2
@@ -65,7 +72,7 @@ def _of_family(
     mission: Mission, key: str, given: PeriodicOrbitBlock, primaries: Primaries, scale: Scale, notes: list[str]
 ) -> PeriodicOrbit:
     assert given.family
-    member, *others = _member(mission, key, given, primaries, scale)
+    member, *others = _members_that_fit(mission, key, given, primaries, scale)
     state, title = member.state, _TITLES[given.family]
     if given.family != "dro":
         title = f"L{given.point or 2} {title}"
@@ -132,15 +139,11 @@ def periodic_orbit(
         return _of_family(mission, key, given, primaries, scale, notes)
     if given.state:
         assert given.period
-        state = np.append(
-            np.divide(given.state.position, scale.length_km), np.divide(given.state.velocity, scale.speed_km_s)
-        )
+        state = scaled_state(given.state, scale)
         return _corrected(mission, key, state, given.period / scale.time_s, primaries, scale, notes)
     assert given.file
-    try:
+    with mission.errors_at(f"{key}.file"):
         entry = read_catalogue_orbit(mission.path(given.file), given.id)
-    except InputError as error:
-        raise mission.error(f"{key}.file", str(error)) from None
     if entry.mass_ratio is not None and not math.isclose(entry.mass_ratio, primaries.mass_ratio, rel_tol=_SAME_SYSTEM):
         text = (
             f"is of a system whose mass ratio is {entry.mass_ratio:.7g}, but this one's is {primaries.mass_ratio:.7g}."

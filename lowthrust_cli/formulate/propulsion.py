@@ -25,7 +25,7 @@ def _output_and_load_w(power: PowerSystem, distance_au: float) -> tuple[float, f
     return output, power.bus[0] + power.bus[1] / d + power.bus[2] / d**2
 
 
-def _spare_w(power: PowerSystem, distance_au: float) -> float:
+def _net_power_w(power: PowerSystem, distance_au: float) -> float:
     """Array less bus and the margin, at departure."""
     output, load = _output_and_load_w(power, distance_au)
     return (1 - power.margin) * (output - load)
@@ -33,7 +33,7 @@ def _spare_w(power: PowerSystem, distance_au: float) -> float:
 
 def _available_w(power: PowerSystem) -> float:
     """What the engine may take at 1 au, at departure."""
-    return min(_spare_w(power, 1.0), power.max or math.inf)
+    return min(_net_power_w(power, 1.0), power.max or math.inf)
 
 
 def _check_array_model(mission: Mission, power: PowerSystem, distances_au: list[float]) -> None:
@@ -51,7 +51,7 @@ def _check_array_model(mission: Mission, power: PowerSystem, distances_au: list[
 def _check_engine_can_start(mission: Mission, power: PowerSystem, start_au: float, nearest_au: float) -> None:
     output, load = _output_and_load_w(power, start_au)
     where = f" at {start_au:.3g} au" if power.source == "solar" else ""
-    best = max(_spare_w(power, distance) for distance in (start_au, nearest_au))
+    best = max(_net_power_w(power, distance) for distance in (start_au, nearest_au))
     # Far from the Sun a spacecraft may coast inwards until its arrays wake; one that is short at 1 au is a slip.
     if output <= load and (best <= 0 or _available_w(power) <= 0):
         text = f"the bus load of {load:.6g} W is not below the array's output of {output:.6g} W{where}"
@@ -59,7 +59,7 @@ def _check_engine_can_start(mission: Mission, power: PowerSystem, start_au: floa
     least = max(power.min, mission.engine.least_power_w(mission))
     if best < least * POWER_ROUNDING:
         where += " after the margin" if power.margin else ""
-        text = f"the engine needs {least:.6g} W to run, but only {_spare_w(power, start_au):.6g} W is available{where}."
+        text = f"the engine needs {least:.6g} W to run, but only {_net_power_w(power, start_au):.6g} W is available{where}."
         raise mission.error("power.min" if power.min == least else "power.nominal", f"{text} Raise `nominal`.")
     if power.max is not None and power.max < least:
         raise mission.error("power.max", f"is below the {least:.6g} W on which one thruster runs. Raise it.")
@@ -73,7 +73,7 @@ def check_power(mission: Mission, sites: Sequence[Site], sun_distance_km: float 
     if sun_distance_km is None:
         distances = [(site.distance_km or AU_KM) / AU_KM for site in sites]
         nearest = (sites[0].periapsis_km or distances[0] * AU_KM) / AU_KM
-        if sites[0].v_infinity_km_s:  # The launch may throw it inwards with the engine off.
+        if sites[0].speed_km_s.high:  # The launch may throw it inwards with the engine off.
             nearest = min(nearest, *distances[1:])
     else:
         distances = [sun_distance_km / AU_KM]

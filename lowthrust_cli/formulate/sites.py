@@ -10,7 +10,7 @@ from lowthrust_cli.bodies import Body
 from lowthrust_cli.bodies.body import SUN
 from lowthrust_cli.bodies.planets import MU_SUN_KM3_S2, find_planet
 from lowthrust_cli.formulate.ephemeris import MissionEphemeris
-from lowthrust_cli.formulate.orbits import greatest_distance, resolve_orbit, slot_of, typical_size
+from lowthrust_cli.formulate.orbits import greatest_distance, is_equatorial, resolve_orbit, slot_of, typical_size
 from lowthrust_cli.mission.ends import End
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Bounds, TargetOrbit
@@ -48,10 +48,6 @@ class Site:
         return self.body.name if self.body else "orbit" if self.orbit else "state"
 
     @property
-    def v_infinity_km_s(self) -> float:
-        return self.speed_km_s.high
-
-    @property
     def distance_km(self) -> float | None:
         """From the central body; on an orbit, the mean of the least and the greatest if that is known."""
         if self.orbit:
@@ -66,10 +62,6 @@ class Site:
         if self.semi_latus_km is None or self.eccentricity is None:
             return None
         return self.semi_latus_km / (1 + self.eccentricity)
-
-
-def is_equatorial(inclination: float | None) -> bool:
-    return inclination is not None and abs(math.sin(inclination)) < 1e-12
 
 
 def _typed_state(end: End, mu: float) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from lowthrust_cli.bodies import Body
 from lowthrust_cli.bodies.body import EARTH_MOON_BARYCENTRE
-from lowthrust_cli.bodies.planets import find_planet, system_of
+from lowthrust_cli.bodies.planets import find_planet, planet_id, system_of
 from lowthrust_cli.formulate.constraints import least_altitudes_km
 from lowthrust_cli.formulate.ephemeris import MissionEphemeris
 
@@ -38,15 +38,15 @@ def is_part_of(ephemeris: MissionEphemeris, pulling: Body, met: Body) -> bool:
     if pulling.name == met.name or _share_mass(pulling, met):
         return True
     system = system_of(met.naif_id)
-    return system is not None and met.naif_id == 100 * system + 99 and system_of(pulling.naif_id) == system
+    return system is not None and met.naif_id == planet_id(system) and system_of(pulling.naif_id) == system
 
 
 def _as_it_pulls(ephemeris: MissionEphemeris, body: Body, others: list[Body]) -> Body:
     """A planet pulls with its moons, unless one of them is in the mission itself. The Earth always pulls alone."""
     system = system_of(body.naif_id)
-    if system is None or body.naif_id not in (system, 100 * system + 99):
+    if system is None or body.naif_id not in (system, planet_id(system)):
         return body
-    planet, barycentre = ephemeris.constants(str(100 * system + 99)), ephemeris.constants(str(system))
+    planet, barycentre = ephemeris.constants(str(planet_id(system))), ephemeris.constants(str(system))
     assert planet and barycentre
     if body.naif_id == system:
         return replace(body, radius_km=planet.radius_km)
@@ -74,10 +74,10 @@ def third_bodies(ephemeris: MissionEphemeris) -> dict[str, Body]:
             text = f"the mass of {body.name} is not known. Remove it, or add a text kernel with its GM to `kernels`."
             raise mission.error(key, text)
         bodies[key] = body
-    everyone = [origin, *bodies.values()]
+    all_bodies = [origin, *bodies.values()]
     altitudes = least_altitudes_km(mission, [body.name for body in bodies.values()])
     for key, body in bodies.items():
-        pulling = _as_it_pulls(ephemeris, body, [other for other in everyone if other is not body])
+        pulling = _as_it_pulls(ephemeris, body, [other for other in all_bodies if other is not body])
         if body.name in altitudes:
             pulling = replace(pulling, radius_km=(pulling.radius_km or 0.0) + altitudes[body.name])
         bodies[key] = pulling
@@ -87,7 +87,7 @@ def third_bodies(ephemeris: MissionEphemeris) -> dict[str, Body]:
 def mass_notes(ephemeris: MissionEphemeris, bodies: dict[str, Body]) -> Iterator[str]:
     """Where a central planet's moons are left out and matter, or are counted in its `mu` and listed too."""
     centre, system = ephemeris.centre, system_of(ephemeris.centre.naif_id)
-    if system is None or centre.naif_id != 100 * system + 99:
+    if system is None or centre.naif_id != planet_id(system):
         return
     planet, barycentre = ephemeris.constants(str(centre.naif_id)), find_planet(system)
     assert planet and planet.mu_km3_s2 and barycentre and barycentre.mu_km3_s2

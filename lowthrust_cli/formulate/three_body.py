@@ -14,7 +14,7 @@ from lowthrust_cli.formulate.ephemeris import MissionEphemeris
 from lowthrust_cli.formulate.horizon import open_flight_note
 from lowthrust_cli.formulate.launch import resolve_launch
 from lowthrust_cli.formulate.orbits import greatest_distance, in_solver_axes, resolve_orbit
-from lowthrust_cli.formulate.periodic_orbits import periodic_orbit
+from lowthrust_cli.formulate.periodic_orbits import periodic_orbit, scaled_state
 from lowthrust_cli.formulate.propulsion import build_engine, build_power, check_power, nominal_rating
 from lowthrust_cli.formulate.schedule import build_duty_cycle, build_windows
 from lowthrust_cli.mission import Mission
@@ -71,11 +71,7 @@ def _place(
     if end.periodic_orbit:
         return periodic_orbit(mission, key, end.periodic_orbit, primaries, scale, notes)
     if end.state:
-        position, velocity = (
-            np.divide(end.state.position, scale.length_km),
-            np.divide(end.state.velocity, scale.speed_km_s),
-        )
-        return RotatingState(primaries, np.append(position, velocity))
+        return RotatingState(primaries, scaled_state(end.state, scale))
     return _orbit_about(mission, key, end, primaries, scale)
 
 
@@ -126,17 +122,16 @@ def _check_planar(mission: Mission, key: str, place: RotatingPlace) -> None:
         )
 
 
+def _circular_speed(place: RotatingPlace, body: int) -> float:
+    """The speed of a circular orbit about one of the bodies, at the distance of this end from it."""
+    size = place.orbit.size if isinstance(place, OrbitAbout) else None
+    return math.sqrt(place.primaries.mus[body] / min(_distances(place, body).high, size or math.inf))
+
+
 def _open_flight_s(mission: Mission, places: list[RotatingPlace], engine: Engine, scale: Scale) -> float:
     """A generous flight time, for a mission that leaves it open."""
-    speeds = [
-        math.sqrt(
-            mu / min(_distances(place, body).high, getattr(getattr(place, "orbit", None), "size", None) or math.inf)
-        )
-        for place in places
-        for body, mu in enumerate(place.primaries.mus)
-    ]
-    share = mission.duty_cycle.thrust / mission.duty_cycle.period if mission.duty_cycle else 1.0
-    spiral = max(speeds) / (nominal_rating(mission, engine, scale).thrust * share)
+    speeds = [_circular_speed(place, body) for place in places for body in (0, 1)]
+    spiral = max(speeds) / (nominal_rating(mission, engine, scale).thrust * mission.duty_fraction)
     return min(_SPIRALS * spiral + _TURNS * math.tau, _LONGEST_FLIGHT_TU) * scale.time_s
 
 
@@ -191,10 +186,8 @@ def _under_ephemeris(mission: Mission, restricted: Problem, dates: Dates, axes: 
 def build_three_body(mission: Mission) -> Problem:
     """Raises InputError for a mission that cannot be posed."""
     launch, notes = resolve_launch(mission), list[str]()
-    primaries, scale = (
-        primaries_of(mission.central_body, notes),
-        Scale(*mission.central_body.system_units()[1:], launch.mass.high),
-    )
+    primaries = primaries_of(mission.central_body, notes)
+    scale = Scale(*mission.central_body.system_units()[1:], launch.mass.high)
     altitudes = least_altitudes_km(mission, primaries.names)
     usual = (mission.constraints.altitude.min or 0.0) if mission.constraints.altitude else 0.0
     least = [
@@ -224,7 +217,7 @@ def build_three_body(mission: Mission) -> Problem:
         Event(
             places[1],
             time=axes.times(flight),
-            mass=Bounds((mission.spacecraft.dry_mass if mission.spacecraft else 0.0) / scale.mass_kg, math.inf),
+            mass=Bounds(mission.dry_mass_kg / scale.mass_kg, math.inf),
             name=mission.arrival.form.replace("_", " "),
             coast_before=mission.arrival.coast.before / scale.time_s,
         ),
@@ -238,7 +231,6 @@ def build_three_body(mission: Mission) -> Problem:
         windows=build_windows(mission, dates, axes),
         planar=mission.planar,
     )
-    tank = mission.spacecraft.propellant if mission.spacecraft else None
     problem = Problem(
         scale=scale,
         legs=(leg.between(*events, departs=True, arrives=True),),
@@ -249,7 +241,7 @@ def build_three_body(mission: Mission) -> Problem:
         central_body=mission.central_body.name or "-".join(primaries.names),
         notes=(*notes, *launch.notes, *mission.engine.notes, *mission.engine.file_notes(mission)),
         duration=leg.duration,
-        most_propellant=tank.max / scale.mass_kg if tank else math.inf,
+        most_propellant=mission.most_propellant_kg / scale.mass_kg,
         primaries=primaries,
     )
     return _under_ephemeris(mission, problem, dates, axes) if mission.dynamics == "ephemeris" else problem

@@ -16,6 +16,7 @@ from lowthrust_cli.mission.faults import Fault, UnknownKey, is_short_and_plain, 
 from lowthrust_cli.mission.fields import (
     Count,
     Duration,
+    DurationOrZero,
     Epoch,
     FilePath,
     Text,
@@ -23,7 +24,6 @@ from lowthrust_cli.mission.fields import (
     parse_count,
     parse_date,
     parse_sized,
-    quantity,
 )
 
 
@@ -164,7 +164,7 @@ class EpochRange(Range):
 
 
 class DurationRange(Range):
-    min: Annotated[float, quantity(units.TIME, "not negative")] | None = optional("The shortest time.")
+    min: DurationOrZero | None = optional("The shortest time.")
     max: Duration | None = optional("The longest time.")
 
 

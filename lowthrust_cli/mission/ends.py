@@ -19,7 +19,18 @@ from lowthrust_cli.mission.blocks import (
     required,
 )
 from lowthrust_cli.mission.faults import Fault, shown
-from lowthrust_cli.mission.fields import Length, Text, choice, parse_sized, parsed, quantity, quantity_schema, whole
+from lowthrust_cli.mission.fields import (
+    DurationOrZero,
+    Length,
+    SpeedOrZero,
+    Text,
+    choice,
+    parse_sized,
+    parsed,
+    quantity,
+    quantity_schema,
+    whole,
+)
 from lowthrust_cli.mission.launchers import Launcher
 from lowthrust_cli.mission.orbits import C3, Altitude, AltitudeRange, C3Range, DistanceRange, Orbit, parse_altitude
 from lowthrust_cli.mission.places import Elements, EquinoctialBlock, State
@@ -39,8 +50,6 @@ def _parse_declination(value: object) -> float:
 
 
 _Declination = Annotated[float, parsed(_parse_declination, quantity_schema(units.ANGLE))]
-_Speed = Annotated[float, quantity(units.SPEED, "not negative")]
-_Time = Annotated[float, quantity(units.TIME, "not negative")]
 
 
 class DeclinationRange(Range):
@@ -49,7 +58,7 @@ class DeclinationRange(Range):
 
 
 class StayRange(DurationRange):
-    max: _Time | None = optional("The longest time.")
+    max: DurationOrZero | None = optional("The longest time.")
 
 
 FreeAltitude = Annotated[AltitudeRange, fixed_or_free(AltitudeRange, Altitude, parse_altitude)]
@@ -61,7 +70,7 @@ _FreeC3 = Annotated[
     C3Range, fixed_or_free(C3Range, C3, lambda value: parse_sized(value, units.LAUNCH_ENERGY, "not negative"))
 ]
 _FreeStay = Annotated[
-    StayRange, fixed_or_free(StayRange, _Time, lambda value: parse_sized(value, units.TIME, "not negative"))
+    StayRange, fixed_or_free(StayRange, DurationOrZero, lambda value: parse_sized(value, units.TIME, "not negative"))
 ]
 _EventKind = Annotated[Literal["rendezvous", "flyby"], choice("rendezvous", "flyby")]
 
@@ -71,8 +80,8 @@ class VInfinity(Range):
 
     from_one_value: ClassVar = "{max: ?}"
 
-    min: _Speed | None = optional("The least size, as for an impactor.")
-    max: _Speed | None = optional("The greatest size, such as 2 km/s.")
+    min: SpeedOrZero | None = optional("The least size, as for an impactor.")
+    max: SpeedOrZero | None = optional("The greatest size, such as 2 km/s.")
 
     @model_validator(mode="after")
     def _check_limited(self) -> Self:
@@ -82,8 +91,8 @@ class VInfinity(Range):
 
 
 class CoastAround(Block):
-    before: _Time = optional("The time with no thrust before getting here.", 0.0)
-    after: _Time = optional("The time with no thrust after leaving.", 0.0)
+    before: DurationOrZero = optional("The time with no thrust before getting here.", 0.0)
+    after: DurationOrZero = optional("The time with no thrust after leaving.", 0.0)
 
 
 class End(Block):

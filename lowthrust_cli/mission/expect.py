@@ -1,19 +1,14 @@
 """The `expect` block, in kg, km/s and s. Only `lt check` reads it."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
-from lowthrust_cli.mission import units
 from lowthrust_cli.mission.blocks import Block, Range, optional
 from lowthrust_cli.mission.faults import Fault
-from lowthrust_cli.mission.fields import Count, quantity
+from lowthrust_cli.mission.fields import Count, DurationOrZero, MassOrZero, SpeedOrZero
 
 DEFAULT_RELATIVE_TOLERANCE = 1e-5
-
-_Mass = Annotated[float, quantity(units.MASS, "not negative")]
-_Speed = Annotated[float, quantity(units.SPEED, "not negative")]
-_Time = Annotated[float, quantity(units.TIME, "not negative")]
 
 
 class Expected(Range):
@@ -41,24 +36,24 @@ class Expected(Range):
 
 
 class ExpectedMass(Expected):
-    min: _Mass | None = None
-    max: _Mass | None = None
-    value: _Mass | None = None
-    tolerance: _Mass | None = None
+    min: MassOrZero | None = None
+    max: MassOrZero | None = None
+    value: MassOrZero | None = None
+    tolerance: MassOrZero | None = None
 
 
 class ExpectedSpeed(Expected):
-    min: _Speed | None = None
-    max: _Speed | None = None
-    value: _Speed | None = None
-    tolerance: _Speed | None = None
+    min: SpeedOrZero | None = None
+    max: SpeedOrZero | None = None
+    value: SpeedOrZero | None = None
+    tolerance: SpeedOrZero | None = None
 
 
 class ExpectedTime(Expected):
-    min: _Time | None = None
-    max: _Time | None = None
-    value: _Time | None = None
-    tolerance: _Time | None = None
+    min: DurationOrZero | None = None
+    max: DurationOrZero | None = None
+    value: DurationOrZero | None = None
+    tolerance: DurationOrZero | None = None
 
 
 class Expect(Block):

@@ -9,6 +9,7 @@ from lowthrust_cli.mission.blocks import Block, optional, required
 from lowthrust_cli.mission.faults import Fault, shown
 from lowthrust_cli.mission.fields import (
     Duration,
+    DurationOrZero,
     Position,
     Seed,
     Text,
@@ -79,7 +80,7 @@ class Guidance(Block):
     cases: tuple[GuidanceCase, ...] = optional("Named departures from the nominal mission.", ())
     monte_carlo: MonteCarlo | None = optional("Random dispersions.")
     outage_scan: OutageScan | None = optional("Outages all along the flight.")
-    late_arrival: Annotated[float, quantity(units.TIME, "not negative")] = optional(
+    late_arrival: DurationOrZero = optional(
         "How late a case may arrive if it cannot arrive on time, such as 60 d.", 0.0
     )
 

@@ -12,7 +12,15 @@ from pydantic import model_validator
 from lowthrust_cli.mission import units
 from lowthrust_cli.mission.blocks import Block, optional, single_or
 from lowthrust_cli.mission.faults import Fault, listed, nearest, shown
-from lowthrust_cli.mission.fields import FilePath, Text, parse_text, parsed, polynomial, quantity, quantity_schema
+from lowthrust_cli.mission.fields import (
+    FilePath,
+    MassOrZero,
+    Text,
+    parse_text,
+    parsed,
+    polynomial,
+    quantity_schema,
+)
 from lowthrust_cli.mission.spreadsheets import decimal_mark, is_number, split_cells, with_decimal_point
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.support.files import read_text
@@ -176,9 +184,7 @@ class LauncherBlock(Block):
     margin: Annotated[float, parsed(_parse_margin, quantity_schema(units.PERCENTAGE))] = optional(
         "The share of the launcher's mass that is held back, such as 10 %.", 0.0
     )
-    adapter: Annotated[float, quantity(units.MASS, "not negative")] | None = optional(
-        "The mass that stays with the launcher."
-    )
+    adapter: MassOrZero | None = optional("The mass that stays with the launcher.")
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:

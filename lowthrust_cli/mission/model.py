@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
@@ -40,6 +40,14 @@ class Mission(MissionKeys):
     def error(self, key: str, text: str) -> InputError:
         """An error about a dotted key, with its file and line."""
         return self._document.error(key, text)
+
+    @contextmanager
+    def errors_at(self, key: str) -> Iterator[None]:
+        """Gives this key, with its file and line, to any InputError that is raised within the block."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(key, str(error)) from None
 
     def with_overrides(self, overrides: Sequence[str]) -> "Mission":
         """This mission with each `KEY=VALUE` applied, validated again."""

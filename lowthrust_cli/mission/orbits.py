@@ -75,13 +75,14 @@ class AngleRange(Range):
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        low, high = self.turn
+        low, high = self.interval
         if low > high:
             raise Fault("has its `min` above its `max`. To pass through 0 deg, write {min: -10 deg, max: 10 deg}.")
         return self
 
     @property
-    def turn(self) -> tuple[float, float]:
+    def interval(self) -> tuple[float, float]:
+        """The two limits, with 0 and 2 pi for those left out."""
         return self.min or 0.0, math.tau if self.max is None else self.max
 
 

@@ -32,7 +32,6 @@ from lowthrust_cli.mission.thrusters import (
     check_physical,
     full_power_efficiency,
 )
-from lowthrust_cli.support.errors import InputError
 
 if TYPE_CHECKING:
     from lowthrust_cli.mission.model import Mission
@@ -203,10 +202,8 @@ class TableEngine(EngineBlock):
     def table(self, mission: "Mission") -> ThrottleLevels:
         if self.file is None:
             return ThrottleLevels(tuple(typed.level for typed in self.levels or ()))
-        try:
+        with mission.errors_at("engine.file"):
             return read_throttle_file(mission.path(self.file))
-        except InputError as error:
-            raise mission.error("engine.file", str(error)) from None
 
     def least_power_w(self, mission: "Mission") -> float:
         return min(level.power_w for level in self.table(mission).levels)
@@ -240,9 +237,9 @@ def _engine_of_its_type(block: Any) -> Block:
         raise Fault("expected a block, such as {type: csi, thrust: 0.3 N, isp: 3000 s} or {model: nstar}.")
     kind = block.get("type") or ("polynomial" if block.get("model") else None)
     if kind is None:
-        for slip in block:
-            if slip != "type" and nearest(slip, ["type"]):
-                raise Fault("is not a known key. Write `type`.", slip)
+        for typed in block:
+            if typed != "type" and nearest(typed, ["type"]):
+                raise Fault("is not a known key. Write `type`.", typed)
         raise Fault(f"is missing. Add it: {listed(ENGINE_BLOCKS)}.", "type")
     if str(kind).lower() in MODELS:
         raise Fault(f"{kind} is a thruster model, not a type. Write `model: {kind}`.", "type")

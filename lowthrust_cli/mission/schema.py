@@ -98,6 +98,21 @@ class MissionKeys(Block):
         return (0.0, math.inf) if self.engine.has_mass else (1.0, 1.0)
 
     @property
+    def dry_mass_kg(self) -> float:
+        """The least final mass that is allowed, which is zero if none is given."""
+        return self.spacecraft.dry_mass if self.spacecraft else 0.0
+
+    @property
+    def most_propellant_kg(self) -> float:
+        """The size of the tank, which is infinite if none is given."""
+        return self.spacecraft.propellant.max if self.spacecraft and self.spacecraft.propellant else math.inf
+
+    @property
+    def duty_fraction(self) -> float:
+        """The share of the time in which the `duty_cycle` allows thrust."""
+        return self.duty_cycle.thrust / self.duty_cycle.period if self.duty_cycle else 1.0
+
+    @property
     def is_simple(self) -> bool:
         """Whether it is one leg, of a given initial mass, whose ends limit only the greatest excess speed."""
         speeds, (least_mass, most_mass) = [end.speed_limits for end in self.ends.values()], self.mass_limits
@@ -151,7 +166,7 @@ class MissionKeys(Block):
             self.forbid("on an acceleration engine", "power")
             massless = "an acceleration engine spends no propellant. Remove it."
             of_mass = {
-                "spacecraft.dry_mass": self.spacecraft and self.spacecraft.dry_mass,
+                "spacecraft.dry_mass": self.dry_mass_kg,
                 "spacecraft.propellant": self.spacecraft and self.spacecraft.propellant,
                 "departure.launcher": self.departure.launcher,
                 **{f"via.{n}.mass_change": encounter.mass_change for n, encounter in enumerate(self.via)},
@@ -184,7 +199,7 @@ class MissionKeys(Block):
             return self
         if not self.given("objective"):
             self.__dict__["objective"] = "mass"  # The default depends on other keys, and the model is frozen.
-        dry_mass = self.spacecraft.dry_mass if self.spacecraft else 0.0
+        dry_mass = self.dry_mass_kg
         if self.objective == "mass" and math.isinf(most) and not self.departure.launcher:
             if self.spacecraft and self.spacecraft.mass is None:
                 text = "is missing. Add it, as in 1000 kg, or give `departure.launcher`."

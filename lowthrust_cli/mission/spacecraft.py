@@ -8,11 +8,11 @@ from pydantic_core import core_schema
 
 from lowthrust_cli.mission import units
 from lowthrust_cli.mission.blocks import Block, Range, optional, refuse_range, required
-from lowthrust_cli.mission.fields import Mass, parse_sized, quantity
+from lowthrust_cli.mission.fields import Mass, MassOrZero, parse_sized
 
 
 class MassRange(Range):
-    min: Annotated[float, quantity(units.MASS, "not negative")] | None = optional("The least mass.")
+    min: MassOrZero | None = optional("The least mass.")
     max: Mass | None = optional("The greatest mass.")
 
 
@@ -45,7 +45,7 @@ class Spacecraft(Block):
     from_one_value: ClassVar = "{mass: ?}"
 
     mass: _FreeMass | None = optional("The mass at departure, such as 1000 kg, or {min, max}.")
-    dry_mass: Annotated[float, quantity(units.MASS, "not negative")] = optional("The least final mass allowed.", 0.0)
+    dry_mass: MassOrZero = optional("The least final mass allowed.", 0.0)
     propellant: Propellant | None = optional("The size of the tank, as {max: 400 kg}.")
 
     @property

@@ -122,7 +122,7 @@ def _named_columns(headings: list[str]) -> Iterator[tuple[_Quantity, tuple[int, 
             readings.insert(0, (parts[1] or parts[3] or "", (parts[2] or parts[4] or "").replace("_", "/")))
         for words, unit in readings:
             letters = re.sub("[^a-z]", "", words.lower())
-            if found := [own for own in (_POWER, _THRUST, _ISP, _FLOW) if re.fullmatch(own.headings, letters)]:
+            if found := [kind for kind in (_POWER, _THRUST, _ISP, _FLOW) if re.fullmatch(kind.headings, letters)]:
                 # "Power in" is the input power, not a power in inches.
                 yield found[0], (place, "" if unit.lower() == "in" else unit)
                 break

@@ -72,7 +72,7 @@ def in_system(length_and_time: tuple[float, float] | None) -> Iterator[None]:
         _system.reset(token)
 
 
-def _worths(dimension: Dimension) -> Mapping[str, float]:
+def _factors(dimension: Dimension) -> Mapping[str, float]:
     if (system := _system.get()) is None or dimension not in _SYSTEM_UNITS:
         return dimension.units
     symbol, *powers = _SYSTEM_UNITS[dimension]
@@ -141,13 +141,13 @@ def _symbol(unit: str, dimension: Dimension) -> str | None:
         name, power = (part[:-1].rstrip("^*"), f"^{part[-1]}") if part.endswith(("2", "3")) else (part, "")
         parts.append(_SYMBOLS.get(name.lower(), name) + power)
     spelt = "/".join(parts)
-    for symbol in _worths(dimension):
+    for symbol in _factors(dimension):
         if symbol.lower() == spelt.lower() and (symbol[0] == spelt[0] or symbol not in _CASE_MATTERS):
             return symbol
     return None
 
 
-def _within_reason(number: float, value: object) -> float:
+def _check_size(number: float, value: object) -> float:
     if abs(number) > LARGEST:
         raise Fault(f"{shown(value)} is too large for any mission. Check its exponent.")
     return number
@@ -160,7 +160,7 @@ def parse_number(value: object) -> float:
         is_percentage = _symbol(unit, PERCENTAGE) and abs(float(number)) <= LARGEST
         fraction = f"{Decimal(repr(float(number))).scaleb(-2).normalize():f}" if is_percentage else None
         raise Fault(f"{shown(value)} should be a plain number, with no unit.", example=fraction)
-    return _within_reason(float(number), value)
+    return _check_size(float(number), value)
 
 
 def v_infinity_of(c3: str) -> str | None:
@@ -191,8 +191,8 @@ def parse_quantity(value: object, dimension: Dimension) -> float:
     number, unit = split_quantity(value)
     symbol = _symbol(unit, dimension)
     if symbol is not None:
-        return _within_reason(float(number) * _worths(dimension)[symbol], value)
-    choices = f"{dimension.name}: {listed(_worths(dimension))}."
+        return _check_size(float(number) * _factors(dimension)[symbol], value)
+    choices = f"{dimension.name}: {listed(_factors(dimension))}."
     if _system.get() is None and re.match(r"(?i)[LT]U\b", unit):
         text = (
             "is a unit of a three-body system, which needs a `central_body` such as earth-moon. Otherwise use a unit of"
@@ -200,7 +200,7 @@ def parse_quantity(value: object, dimension: Dimension) -> float:
         raise Fault(f"{shown(unit)} {text} {choices}")
     if not unit:
         raise Fault(f"{shown(number)[1:-1]} needs a unit of {choices}", example=f"{number} {dimension.usual}")
-    for other in (*DIMENSIONS, LAUNCH_ENERGY):
+    for other in DIMENSIONS:
         if _symbol(unit, other):
             raise _wrong_dimension(value, other, dimension)
     raise Fault(f"{shown(unit)} is not a known unit here. Convert it to a unit of {choices}")
