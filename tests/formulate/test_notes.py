@@ -16,6 +16,19 @@ def test_the_equator_that_a_note_gives_is_square_to_the_pole(posed, geocentric):
     assert posed(*martian, *ends, "planar=true").leg.forces[0].j2 == pytest.approx(1.9566e-3, rel=1e-3)
 
 
+def test_an_open_flight_time_about_the_earth_has_one_round_note():
+    problem = build_problem(parse_mission(starter_mission("m", "spiral")))
+    (note,) = problem.notes
+    assert note.endswith(f"about {problem.leg.duration.high * problem.scale.time_s / 86400:.0f} d.")
+
+
+def test_the_planets_share_their_notes():
+    route = "via=[{body: mars, event: flyby}, {body: jupiter, event: flyby}]", "arrival.body=saturn"
+    altitude, barycentres = build_problem(parse_mission(starter_mission("m", "flyby"), None, route)).notes
+    assert "a planet with no `altitude.min` stays at least 300 km" in altitude
+    assert barycentres.startswith("mars, jupiter and saturn are the barycentres")
+
+
 def test_an_orbit_through_the_planet(posed, geocentric):
     assert "periapsis is 4800 km" in posed(*geocentric, "departure.orbit.e=0.8").notes[0]
 
