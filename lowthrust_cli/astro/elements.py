@@ -12,7 +12,7 @@ from lowthrust_cli.numerics import Array
 
 
 def _components(vectors: Array) -> Any:
-    """Those of one vector are plain numbers, on which arithmetic is ten times as quick."""
+    """The components of vectors. For one vector they are plain numbers, on which arithmetic is ten times as quick."""
     vectors = np.asarray(vectors)
     return tuple(vectors) if vectors.ndim == 1 else np.moveaxis(vectors, -1, 0)
 
@@ -93,5 +93,5 @@ def rtn_axes(state: Array) -> Array:
 
 
 def semi_major_axis(elements: Array) -> Array:
-    """Of equinoctial elements along the last axis. Any further columns are ignored."""
+    """The semi-major axis, from equinoctial elements along the last axis. Any further columns are ignored."""
     return elements[..., 0] / (1 - elements[..., 1] ** 2 - elements[..., 2] ** 2)

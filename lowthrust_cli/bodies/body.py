@@ -36,7 +36,7 @@ class Motion(Protocol):
 
 @dataclass(frozen=True)
 class Body:
-    """A constant that is not known is None. `radius_km` is equatorial. `notes` are for the user."""
+    """A body and its constants, which are None if not known. `radius_km` is equatorial. `notes` are for the user."""
 
     name: str
     naif_id: int | None = None

@@ -55,13 +55,13 @@ class Chain:
 
 @lru_cache(maxsize=256)
 def _barycentric_at(chain: Chain, time: float) -> Array:
-    """Kept, since a mission asks for each of its ends more than once, and the cells of a sweep share their dates."""
+    """Cached, since a mission asks for each of its ends more than once, and the cells of a sweep share dates."""
     return chain._sum_of_links(np.array([time]))
 
 
 @lru_cache(maxsize=32)
 def fit_chains(chains: tuple[Chain, ...], centre: Chain, frame: Frame, first: float, last: float) -> list[Fit]:
-    """Kept, since the cells of a sweep ask for the same tracks again and again."""
+    """Cached, since the cells of a sweep ask for the same tracks again and again."""
     return fit_tracks([partial(chain.states, centre=centre, frame=frame) for chain in chains], first, last)
 
 

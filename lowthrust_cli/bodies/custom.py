@@ -71,7 +71,7 @@ def _refuse_propagation(source: FileSource) -> None:
 
 @lru_cache(maxsize=1)
 def _entries(path: Path, stamp: object) -> Entries:
-    """A list of targets comes from one catalogue, which is then read once."""
+    """Cached, so that a catalogue from which several targets are taken is read once."""
     return read_entries(path)
 
 
@@ -107,7 +107,7 @@ def _table_motion(
 
 
 def _spk_body(kernels: Kernels, name: str, source: FileSource) -> Body:
-    """The file gets a pool of its own, so that it changes no other body, and two files may use one id."""
+    """A body of an SPK file. The file is loaded apart, so that it changes no other body and ids cannot clash."""
     own = kernels.with_file(source.path)
     names = spk_names(own, source.path)
     if not names:

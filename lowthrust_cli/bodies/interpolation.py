@@ -95,7 +95,7 @@ def bridge(gravity: SolarSystemForces, row_times: Array, rows: Array, velocity_g
 
 
 def _shoot(miss_of: Callable[[Array], Array], velocity: Array) -> Array:
-    """Newton's method, which keeps its Jacobian while the miss falls quickly."""
+    """The velocity that makes the miss zero, by Newton's method. The Jacobian is kept while the miss falls fast."""
     jacobian, previous = np.eye(3), 0.0
     for _ in range(_MAX_SHOTS):
         miss = miss_of(velocity)

@@ -63,7 +63,7 @@ def find_constants(kernels: Kernels, name: str) -> Body | None:
 
 
 def _major_constants(kernels: Kernels, code: int) -> Body:
-    """Those of `planets`, but for a GM or radii that a text kernel gives."""
+    """The constants in `planets`, except for a GM or radii that a text kernel gives."""
     body = BY_ID[code]
     mu, radius = kernels.constant(code, "GM"), kernels.constant(code, "RADII")
     if mu is None and 1 <= code <= 9:

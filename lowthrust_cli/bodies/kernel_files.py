@@ -43,7 +43,7 @@ def is_binary_kernel(path: Path) -> bool:
 
 
 def is_spk(path: Path) -> bool:
-    """An old file says only that it is a DAF. Then its summaries tell: an SPK's have 2 numbers and 6 integers."""
+    """Whether a kernel is an SPK. An old one says only DAF, but an SPK's summaries have 2 doubles and 6 integers."""
     head = read_bytes(path, 16)
     if head.startswith(b"NAIF/DAF"):
         return head[8:] in (struct.pack("<2i", 2, 6), struct.pack(">2i", 2, 6))
@@ -126,7 +126,7 @@ def _check(path: Path) -> list[Path]:
 
 
 def _check_length(path: Path) -> None:
-    """SPICE loads a cut-off file without complaint, but the first record gives the first free address."""
+    """Refuses a cut-off binary kernel, which SPICE would load. Its first record gives its first free address."""
     record, size, needed = read_bytes(path, _RECORD_BYTES), path.stat().st_size, _RECORD_BYTES
     if is_encoded_kernel(path):
         content = encoded_kernel(path)

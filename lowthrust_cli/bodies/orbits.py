@@ -23,7 +23,7 @@ _TOO_ROUGH = 1e-5
 
 @dataclass(frozen=True)
 class CatalogueOrbit:
-    """`neighbours` are the elements again, each with one number changed by the rounding of its printed digits.
+    """Elements from a file. Each of the `neighbours` has one element changed by the rounding of its digits.
 
     `notes` say what was assumed about the non-gravitational forces.
     """
@@ -105,8 +105,8 @@ class NBodyMotion(KeplerMotion):
     def warning(self, times: Array) -> str | None:
         if self._nearby_planet:
             return (
-                f"at their epoch the elements put it so near {self._nearby_planet} that this planet dominates its motion. "
-                f"If they stand for {self._nearby_planet} itself, set `propagate: kepler`"
+                f"at their epoch the elements put it so near {self._nearby_planet} that this planet dominates its "
+                f"motion. If they stand for {self._nearby_planet} itself, set `propagate: kepler`"
             )
         return super().warning(times)
 

@@ -79,7 +79,7 @@ class Kernels:
 
     @cached_property
     def leap_seconds(self) -> LeapSeconds | None:
-        """Those of a user's kernel, if they are not the installed ones."""
+        """The leap seconds of a user's kernel, or None if they are the installed ones."""
         if self.files == INSTALLED:
             return None
         values = self._numbers("DELTET/DELTA_AT")

@@ -53,7 +53,7 @@ def scratch_folder() -> tempfile.TemporaryDirectory[str]:
 
 @cache
 def _process_scratch() -> tempfile.TemporaryDirectory[str]:
-    """It is removed when the process ends."""
+    """This process's temporary folder, which is removed when the process ends."""
     return scratch_folder()
 
 
@@ -80,7 +80,7 @@ def _spice_path(path: Path, stamp: object) -> str:
 
 
 def _link_or_copy(path: Path, alias: Path) -> None:
-    """Windows may forbid a symbolic link, and a hard link cannot cross disks."""
+    """Gives a file a second name. Windows may forbid a symbolic link, and a hard link cannot cross disks."""
     for link in (os.symlink, os.link):
         with suppress(OSError):
             return link(path.absolute(), alias)

@@ -45,7 +45,7 @@ def opened(spice: Any, path: Path) -> Iterator[int]:
 
 @contextmanager
 def loaded_on_top(spice: Any, paths: Sequence[Path]) -> Iterator[None]:
-    """Binary kernels, with precedence over any that are loaded already."""
+    """Within this block, these binary kernels are loaded, with precedence over any others."""
     with ExitStack() as stack:
         for name in map(spice_path, paths):
             spice.furnsh(name)
@@ -79,7 +79,7 @@ def _replace_variables(spice: Any, pattern: str, variables: Variables) -> None:
 
 @contextmanager
 def pool_holding(spice: Any, variables: Variables, prefix: str = "") -> Iterator[None]:
-    """Of the variables whose names have this prefix, the pool holds these and no others."""
+    """Within this block, the pool's variables whose names have this prefix are these and no others."""
     before = read_variables(spice, f"{prefix}*")
     try:
         _replace_variables(spice, f"{prefix}*", {k: v for k, v in variables.items() if k.startswith(prefix)})

@@ -1,4 +1,4 @@
-"""Today's figures beside the expected ones."""
+"""Compares the figures of a solution with the expected ones."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ DIMENSIONS |= {"delta_v": units.SPEED, "time_of_flight": units.TIME}
 
 
 def figures_of(solution: Solution) -> Figures:
-    """Those that apply, under the keys of `expect`, in kg, km/s and s."""
+    """The figures that this solution has, under the keys of `expect`, in kg, km/s and s."""
     figures = {
         "initial_mass": solution.initial_mass_kg,
         "final_mass": solution.final_mass_kg,
@@ -53,7 +53,7 @@ class Comparison:
 
     @property
     def difference(self) -> float:
-        """From the expected value, or from the limit that was passed."""
+        """The difference from the expected value, or from the limit that was passed."""
         if isinstance(self.expected, int):
             return self.got - self.expected
         if self.expected.value is not None:

@@ -31,7 +31,7 @@ def _spliced(text: str, start: int, end: int, new: str) -> str:
 
 
 def replace_scalar(text: str, node: yaml.ScalarNode, value: str) -> str:
-    """Quotes are kept."""
+    """The text with a new value in place of this node's, in the same quotes."""
     quote = node.style if node.style in ("'", '"') else ""
     return _spliced(text, node.start_mark.index, node.end_mark.index, f"{quote}{value}{quote}")
 

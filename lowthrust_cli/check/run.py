@@ -31,7 +31,7 @@ def _judge(path: Path, mission: Mission, figures: Figures, update: bool) -> Chec
 
 
 def check_mission(job: tuple[Path, Mission], update: bool) -> CheckedMission:
-    """Runs in a worker."""
+    """Solves one mission and compares it with its `expect`. This runs in a worker process."""
     from lowthrust_cli.search import solve_problem  # The parent process never needs the solvers.
 
     path, mission = job

@@ -1,4 +1,4 @@
-"""Records today's figures in a mission file's `expect` block."""
+"""Records the figures of a solution in a mission file's `expect` block."""
 
 import math
 from decimal import Decimal
@@ -21,14 +21,14 @@ _LEAST_TOLERANCE = 1e-9
 
 
 def _rounded(number: float, tolerance: float) -> str:
-    """With a digit or two more than `tolerance` needs, so that noise does not change the file."""
+    """The number with a digit or two more than `tolerance` needs, so that noise does not change the file."""
     if tolerance <= 0:
         return repr(number)
     return f"{number:.{max(0, 1 - math.floor(math.log10(1.001 * tolerance)))}f}"
 
 
 def _first_block(mission: Mission, figures: Figures) -> dict[str, Any]:
-    """What the mission minimises, and the shape of its solution."""
+    """The `expect` of a mission that has none: its cost, its revolutions and its thrust arcs."""
     cost = "final_mass" if "final_mass" in figures else "delta_v"
     block: dict[str, Any] = {}
     for key in ("time_of_flight", cost) if mission.objective == "time" else (cost,):
@@ -54,7 +54,7 @@ def _new_numbers(comparison: Comparison) -> tuple[dict[str, float], float]:
 
 
 def _with_figure(text: str, comparison: Comparison) -> str:
-    """Values that are not spelt out under `expect`, but merged in, are left for the caller to notice."""
+    """The text with one figure updated. A value that comes from a YAML merge is left, and the caller refuses it."""
     key = comparison.key
     if isinstance(comparison.expected, int):
         node = find_node(text, "expect", key)

@@ -18,6 +18,8 @@ _STEEPEST = math.radians(175)
 
 @dataclass(frozen=True)
 class Axes:
+    """The solver's scale, whether its axes are the mission's turned half round about x, and its zero of time."""
+
     scale: Scale
     flipped: bool
     epoch_tdb_s: float | None
@@ -43,7 +45,7 @@ class Axes:
 
 
 def _needs_flip(mission: Mission, sites: Sequence[Site]) -> bool:
-    """Whether turning the frame over takes the steeper end further from the singularity."""
+    """Whether half a turn about x takes the ends further from i = 180 deg, where equinoctial elements are singular."""
     # The plane of a body that is only flown by says nothing of the spacecraft's.
     matched = [site for site in sites if not site.flyby]
     tilts = [site.inclination for site in matched if site.inclination is not None]
@@ -64,7 +66,7 @@ def _needs_flip(mission: Mission, sites: Sequence[Site]) -> bool:
 def choose_axes(
     mission: Mission, sites: Sequence[Site], mu_km3_s2: float, mass_kg: float, epoch_tdb_s: float | None
 ) -> Axes:
-    """mu and `mass_kg` become 1, and so does the semi-latus rectum of the first end that has one."""
+    """Units in which mu, `mass_kg` and the semi-latus rectum of the first end that has one are all 1."""
     length = next(filter(None, (site.semi_latus_km for site in sites)), None)
     if length is None:
         raise mission.error(sites[0].key, "neither end has a size. Give `a` or an altitude at one end at least.")

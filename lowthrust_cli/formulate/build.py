@@ -52,7 +52,7 @@ def _locate_ends(ephemeris: MissionEphemeris, dates: Dates, launch: Launch) -> l
 
 
 def _check_length(mission: Mission, sites: Sequence[Site], dates: Dates, scale: Scale) -> None:
-    """A slip in a unit would otherwise keep a solver busy until its time limit."""
+    """Refuses a flight of absurdly many revolutions. A wrong unit would keep a solver busy until its time limit."""
     revolutions = dates.flight.low / outer_period_s(sites, scale)
     if revolutions > _MOST_REVOLUTIONS:
         text = f"is over {revolutions:.3g} revolutions, and the limit is {_MOST_REVOLUTIONS:,}."
@@ -60,7 +60,7 @@ def _check_length(mission: Mission, sites: Sequence[Site], dates: Dates, scale: 
 
 
 def _sun_distance_km(ephemeris: MissionEphemeris, dates: Dates) -> float:
-    """Of a central planet, at departure. It matters only to solar power."""
+    """The central planet's distance from the Sun at departure. It matters only to solar power."""
     if not (ephemeris.mission.power and ephemeris.mission.power.source == "solar"):
         return AU_KM
     return float(
@@ -112,7 +112,7 @@ def _template_leg(environment: Environment, engine: Engine, flight_s: float, dat
 
 
 def build_problem(mission: Mission, late_s: float = 0.0) -> Problem:
-    """Raises InputError for a mission that cannot be posed. The arrival may be `late_s` later than the mission says."""
+    """The mission's scaled problem, or an InputError. The arrival may be `late_s` later than the mission says."""
     if mission.central_body.is_system:
         from lowthrust_cli.formulate.three_body import build_three_body
 
@@ -157,7 +157,7 @@ def build_problem(mission: Mission, late_s: float = 0.0) -> Problem:
     if mission.planar:
         check_planar(mission, [*sites, *choices], template.forces, axes)
     if mission.is_simple and dates.delay.fixed:
-        # After a fixed departure, the leg's duration says all that there is to say.
+        # After a fixed departure, the leg's duration already limits the time of arrival.
         events[-1] = replace(events[-1], time=UNBOUNDED)
 
     surprises = likely_surprises(ephemeris, sites, dates, bool(bodies), environment.notes)
@@ -194,7 +194,7 @@ def with_stored_mu(mission: Mission, mu_km3_s2: object) -> Mission:
 
 
 def check_fully(mission: Mission) -> tuple[str, ...]:
-    """The problem's notes. This also reads the bodies that no end uses, which a sweep's cells have no time for."""
+    """Checks a mission and returns its notes. Unlike `build_problem`, it also reads the bodies that no end uses."""
     problem = build_problem(mission)
     if mission.bodies:
         MissionEphemeris(mission).read_own_bodies()

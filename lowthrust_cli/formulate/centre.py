@@ -21,7 +21,7 @@ _RADIUS_TOLERANCE = 1e-3
 
 @dataclass(frozen=True)
 class Centre:
-    """`name` is None for a bare `mu`. No flight may pass below `radius_km`.
+    """The central body. `name` is None if only `mu` was given. No flight may pass below `radius_km`.
 
     `body` has the constants. Its own size casts the shadow, and its gravity field is stated for that size.
     """
@@ -34,7 +34,7 @@ class Centre:
 
     @property
     def body_radius_km(self) -> float:
-        """Zero for a point mass."""
+        """The radius of the body itself, without any clearance. It is zero for a point mass."""
         return self.body.radius_km or 0.0
 
     @property
@@ -46,7 +46,7 @@ class Centre:
         return self.name == "sun"
 
     def pole(self, time_tdb_s: float, frame: Frame) -> Array:
-        """Of a body whose `j2` is known."""
+        """The unit vector of the north pole in this frame. It is known for every body whose `j2` is."""
         assert self.name is not None
         if isinstance(frame, Equator):
             return np.array([0.0, 0.0, 1.0])
@@ -81,7 +81,7 @@ def _notes(mission: Mission, known: Body, size_km: float) -> Iterator[str]:
 
 
 def central_body(mission: Mission, constants: Callable[[str], Body | None]) -> Centre:
-    """The body's own `constants`, but for those that the mission gives."""
+    """The central body with its own `constants`, except where the mission gives others."""
     name, mu, radius = mission.central_body.name, mission.central_body.mu, mission.central_body.radius
     if name is None:
         assert mu is not None

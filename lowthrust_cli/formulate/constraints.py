@@ -36,7 +36,7 @@ def _limits_km(ephemeris: MissionEphemeris) -> Iterator[tuple[str, Bounds]]:
 
 
 def least_altitudes_km(mission: Mission, names: Sequence[str]) -> dict[str, float]:
-    """`constraints.least_altitude` by the bodies' own `names`. Refuses any other body."""
+    """The values of `constraints.least_altitude`, keyed by the bodies' `names`. Refuses any other body."""
     found, own = {}, {name_key(name): name for name in names}
     for typed, altitude in mission.constraints.least_altitude.items():
         number = mission.central_body.body_number(typed) if mission.central_body.is_system else None

@@ -29,12 +29,13 @@ _REFERENCE, _DEPARTURE, _ARRIVAL = 0, 1, -1
 
 
 def _reaching(end: int) -> int:
+    """The index of the instant at which an end is reached."""
     return max(2 * end, _DEPARTURE)
 
 
 @dataclass(frozen=True, eq=False)
 class Dates:
-    """In seconds. `longest[i, j]` is the most by which instant j may follow instant i.
+    """Limits on the times of a mission, in seconds. `longest[i, j]` is the most by which instant j may follow i.
 
     Ends are numbered from the departure, which is 0. Their times count from `epoch_tdb_s`, the earliest departure.
     """
@@ -51,7 +52,7 @@ class Dates:
         return Bounds(high, high) if high - low < _ROUNDING_S else Bounds(low, high)
 
     def limited(self, first: int, second: int, limits: Bounds) -> "Dates":
-        """With the time between two instants kept within `limits`, or as near to them as it can be."""
+        """These dates with the time between two instants kept within `limits`, or as near to them as it can be."""
         allowed, longest = self.between(first, second), self.longest
         if allowed.fixed:
             return self
@@ -76,6 +77,7 @@ class Dates:
         return self.epoch_tdb_s + time
 
     def _on_clock(self, instant: int) -> Bounds:
+        """The limits on an instant, counted from the earliest departure."""
         time = self.between(_REFERENCE, instant)
         return Bounds(time.low - self._earliest, time.high - self._earliest)
 
@@ -95,6 +97,7 @@ class Dates:
 
     @property
     def delay(self) -> Bounds:
+        """How long after the earliest departure the spacecraft may leave."""
         return self._on_clock(_DEPARTURE)
 
     @property
@@ -106,13 +109,13 @@ class Dates:
         return self.between(_DEPARTURE, _ARRIVAL)
 
     def arriving_later(self, most_s: float) -> "Dates":
-        """With every limit on how late the arrival may be put off by this much."""
+        """These dates with every upper limit on the arrival put off by `most_s`."""
         longest = self.longest.copy()
         longest[:_ARRIVAL, _ARRIVAL] += most_s
         return replace(self, longest=longest)
 
     def present_within(self, end: int, first: float, last: float) -> "Dates":
-        """With an end reached no earlier than `first` and left no later than `last`."""
+        """These dates with an end reached no earlier than `first` and left no later than `last`."""
         later = self.limited(_REFERENCE, _reaching(end), Bounds(first + self._earliest, math.inf))
         return later.limited(_REFERENCE, self._leaving(end), Bounds(-math.inf, last + self._earliest))
 
@@ -126,7 +129,7 @@ def _bounds(given: Range | None, floor: float = -math.inf) -> Bounds:
 
 
 def _in_order(mission: Mission) -> Dates:
-    """The ends with their stays and the times of their legs, but with no dates."""
+    """The limits that the order of the ends, their stays and the times of their legs set, before any epoch."""
     ends = list(mission.ends.values())
     stated = [date for end in ends if end.epoch for date in end.epoch.limits() if math.isfinite(date)]
     reference = stated[0] if stated else 0.0 if any(end.epoch for end in ends) else None
@@ -216,7 +219,7 @@ def _check_legs(mission: Mission, dates: Dates) -> None:
 
 
 def resolve_dates(mission: Mission) -> Dates:
-    """The flight time is left unbounded only with `objective: time`."""
+    """All the mission's limits on time, checked against each other. Only `objective: time` leaves the flight open."""
     in_order, flight = _in_order(mission), _bounds(mission.time_of_flight, floor=0.0)
     _check_flight_fits(mission, flight, _with_epochs(mission, in_order).flight)
     # The flight time goes first, so that it is the dates that give way where the two differ by leap seconds.

@@ -53,7 +53,7 @@ def _places(
 
 
 def _launch_pole(ephemeris: MissionEphemeris, site: Site, axes: Axes, notes: list[str]) -> tuple[float, float, float]:
-    """The departure body's own pole, or if it has none, the Earth's of J2000."""
+    """The pole from which declination counts: the departure planet's, or else the Earth's of J2000."""
     code = site.body and with_planet_constants(ephemeris, site.body).naif_id
     planet = next((planet for planet in PLANETS if planet.naif_id == code), None)
     pole = np.array([0.0, 0.0, 1.0])

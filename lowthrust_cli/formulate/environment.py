@@ -1,4 +1,4 @@
-"""Forces besides the central point mass, and the Sun as power, pressure and shadow see it."""
+"""The perturbing forces, and the Sun's position for solar power, solar pressure and eclipses."""
 
 import math
 from dataclasses import replace
@@ -132,7 +132,7 @@ class Environment:
         return tuple(force for kind, key in requested.items() for force in kind.from_mission(key, self))
 
     def with_own_forces(self, event: Event, site: Site, when: Bounds) -> Event:
-        """With those of the `forces` that are the pull of the event's own site, which is reached within `when`."""
+        """The event with its `own_forces`: the gravity of the body that it meets, which adjacent legs leave out."""
         names = _own_pulls(self._ephemeris, self._pulling, site, when, self._dates)
         return replace(event, own_forces=tuple(f for f in self.forces if isinstance(f, ThirdBody) and f.name in names))
 

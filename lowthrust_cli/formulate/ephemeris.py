@@ -39,7 +39,7 @@ def _elements_source(given: BodyElements, propagate: Propagation) -> ElementsSou
 
 
 class MissionEphemeris:
-    """The ephemeris is `loaded` on first use, so that a mission of typed coordinates never loads SPICE."""
+    """The bodies of one mission. They are `loaded` on first use, so a mission of typed states never loads SPICE."""
 
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
@@ -53,7 +53,7 @@ class MissionEphemeris:
 
     @cached_property
     def equator(self) -> Equator:
-        """The central body's, at the earliest departure, or with no date at J2000."""
+        """The central body's equator at the earliest departure, or at J2000 if the mission has no date."""
         if not any(planet.name == self.centre.name for planet in PLANETS):
             text = "needs the pole of the central body, which is known for the Sun, the planets and the Moon."
             raise self.mission.error("frame", f"{text} Name one of those as `central_body`, or write `equatorial`.")
@@ -145,13 +145,13 @@ class MissionEphemeris:
         return first_tdb_s, last_tdb_s
 
     def open_files(self) -> None:
-        """Even if no end uses them, so that a missing file or a bad kernel is never passed over."""
+        """Opens the mission's files even if no end uses them, so that a missing file or a bad kernel is reported."""
         self._check_files_exist()
         if self.mission.kernels or any(body.file for body in self.mission.bodies.values()):
             _ = self.loaded
 
     def read_own_bodies(self) -> None:
-        """All of `bodies`, used or not. A catalogue with no `name` need not hold a body called as its key is."""
+        """Reads all of `bodies`, used or not. A catalogue with no `name` need not hold a body named like its key."""
         from lowthrust_cli.bodies.formats.entry import UnknownBodyError
 
         for name, given in self.mission.bodies.items():

@@ -18,7 +18,7 @@ _GIVE_GRAVITY = "give its `mu` and `radius` under `bodies`, or a text kernel wit
 
 
 def with_planet_constants(ephemeris: MissionEphemeris, body: Body) -> Body:
-    """A body as a flyby meets it. A barycentre gives only the position of its planet."""
+    """The body with the mass and radius that count in a flyby. For a barycentre, those are its planet's."""
     body = identified(ephemeris, body)
     if body.naif_id is None or system_of(body.naif_id) != body.naif_id:
         return body
@@ -38,7 +38,7 @@ def _default_altitude_km(body: Body) -> float:
 def flyby_gravity(
     ephemeris: MissionEphemeris, site: Site, altitude: Range | None, scale: Scale, notes: list[str]
 ) -> Gravity | None:
-    """None for a body whose mass or size is not known, and for a typed place."""
+    """The scaled gravity and periapsis limits of a flyby. None for typed coordinates, or an unknown mass or size."""
     if site.body is None:
         return None
     body = with_planet_constants(ephemeris, site.body)

@@ -37,7 +37,7 @@ def outer_period_s(sites: Sequence[Site], scale: Scale) -> float:
 
 
 def longest_flight_s(mission: Mission, sites: Sequence[Site], engine: Engine, scale: Scale) -> float:
-    """For each leg four spirals to escape and two periods at its outer end, and the timed coasts; at most a century."""
+    """A generous limit for an open flight time, from the engine, the ends and the coasts. It is at most a century."""
     legs = [leg if any(site.distance_km for site in leg) else sites for leg in pairwise(sites)]
     flying_s = sum(
         _SPIRALS * spiral_time_s(mission, leg, engine, scale) + _PERIODS * outer_period_s(leg, scale) for leg in legs
@@ -92,7 +92,7 @@ def within_coverage(ephemeris: MissionEphemeris, dates: Dates, notes: list[str])
 def closed_at(
     ephemeris: MissionEphemeris, dates: Dates, sites: Sequence[Site], bodies: list[Body], longest_s: float
 ) -> Dates:
-    """Closes an open flight time, within the dates for which the sites, and throughout it the `bodies`, are known."""
+    """Limits an open flight time to `longest_s`, and to the dates for which the sites and the `bodies` are known."""
     horizon = dates.delay.high + dates.flight.low + longest_s
     for n, site in reversed(list(enumerate(sites))[1:]):
         needed = [*filter(None, [site.body]), *bodies]

@@ -20,7 +20,7 @@ _ANY_DECLINATION = Bounds(-math.pi / 2, math.pi / 2)
 
 @dataclass(frozen=True)
 class Launch:
-    """`curve` is the greatest mass as a polynomial in C3, less the margin and the adapter."""
+    """The limits at departure. `curve` is the greatest mass as a polynomial in C3, less margin and adapter."""
 
     speed: Bounds
     mass: Bounds
@@ -42,12 +42,13 @@ def _vehicle(mission: Mission) -> LaunchVehicle | None:
 
 
 def _roots_beyond(curve: Polynomial, least: float) -> list[float]:
-    # Terms that are nothing beside the largest would overflow the companion matrix.
+    # Terms that are negligible beside the largest would overflow the companion matrix.
     roots = map(complex, curve.trim(1e-30 * np.abs(curve.coef).max()).roots())
     return sorted(root.real for root in roots if abs(root.imag) <= 1e-9 * abs(root) and root.real > least)
 
 
 def _speed(mission: Mission, vehicle: LaunchVehicle, curve: Polynomial, notes: list[str]) -> Bounds:
+    """The excess speeds that both the mission and the launcher allow."""
     departure = mission.departure
     key, typed = "departure.c3" if departure.c3 else "departure.v_infinity", Bounds(*departure.speed_limits)
     least, most = vehicle.c3_km2_s2
@@ -105,7 +106,7 @@ def _lifted(mission: Mission, name: str, curve: Polynomial, speed: Bounds, mass:
 
 
 def _greatest_mass_searched(mission: Mission, least_kg: float, notes: list[str]) -> float:
-    """An upper limit for a free initial mass that is to be as small as it can."""
+    """An upper limit for a free initial mass that nothing else limits."""
     assert mission.spacecraft
     left_kg = -sum(min(encounter.mass_change, 0.0) for encounter in mission.via)
     least_kg = max(least_kg, mission.spacecraft.dry_mass + left_kg)
@@ -116,7 +117,7 @@ def _greatest_mass_searched(mission: Mission, least_kg: float, notes: list[str])
 
 
 def resolve_launch(mission: Mission) -> Launch:
-    """An engine that has no mass, with no `spacecraft`, is given 1 kg."""
+    """What the launch allows. A mission with an acceleration engine and no `spacecraft` is given 1 kg."""
     given, vehicle, notes = mission.departure.launcher, _vehicle(mission), list[str]()
     speed, terms = Bounds(*mission.departure.speed_limits), tuple[float, ...]()
     mass = Bounds(*mission.mass_limits)

@@ -1,4 +1,4 @@
-"""Notes on what a mission may rightly say, but more often says by mistake."""
+"""Notes on input that is allowed, but is more often a mistake."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -54,7 +54,7 @@ def _tilt_deg(site: Site, normal: Array) -> float:
 
 
 def _mislabelled_frame(ephemeris: MissionEphemeris, typed: Site, other: Site) -> Iterator[str]:
-    """Coordinates that were given in the other frame are tilted by the obliquity, 23.4 deg."""
+    """A note if an end seems to be given in the other frame, which tilts it by the obliquity of 23.4 deg."""
     if typed.body or typed.inclination is None or other.normal is None or isinstance(ephemeris.frame, Equator):
         return
     # These tilts are often meant: from a launch site's latitude to the equator, and out of the ecliptic to an orbit.
@@ -77,6 +77,7 @@ def _mislabelled_frame(ephemeris: MissionEphemeris, typed: Site, other: Site) ->
 def likely_surprises(
     ephemeris: MissionEphemeris, sites: Sequence[Site], dates: Dates, has_tracks: bool, force_notes: list[str]
 ) -> Iterator[str]:
+    """All the notes on frames, the engine, the ends and the solver's settings."""
     mission, centre = ephemeris.mission, ephemeris.centre
     yield from _frame_notes(ephemeris, sites, dates, has_tracks)
     for start, end in pairwise(sites):

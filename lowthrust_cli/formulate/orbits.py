@@ -47,7 +47,7 @@ def _stated(mission: Mission, key: str, orbit: Orbit, radius: float) -> dict[str
 
 
 def _restricts(name: str, allowed: Bounds, orbit: TargetOrbit) -> bool:
-    """Whether a range leaves out any orbit."""
+    """Whether a range rules out any orbit. A full circle does not, nor does a range of an undefined angle."""
     if name not in ("raan", "argp"):
         return True
     undefined = orbit.e == 0 if name == "argp" else is_equatorial(orbit.i)
@@ -55,7 +55,7 @@ def _restricts(name: str, allowed: Bounds, orbit: TargetOrbit) -> bool:
 
 
 def resolve_orbit(mission: Mission, key: str, given: Orbit, body_radius_km: float) -> TargetOrbit:
-    """In km, km/s and the mission's frame. Refuses elements that no orbit has."""
+    """The target orbit in km, km/s and the mission's frame. Refuses elements that no orbit has."""
     stated = _stated(mission, key, given, body_radius_km)
     fixed = {name: allowed.low for name, allowed in stated.items() if allowed.fixed}
     orbit = holding(TargetOrbit(None, None, None, None, None), fixed)
@@ -82,7 +82,7 @@ def typical_size(orbit: TargetOrbit) -> float | None:
 
 
 def greatest_distance(orbit: TargetOrbit) -> float:
-    """From the centre, on any of the orbits that are allowed."""
+    """The greatest distance from the centre on any of the orbits that are allowed."""
     most = {name: allowed.high for name, allowed in orbit.limits}
     most |= {name: value for name in SHAPE if (value := getattr(orbit, name)) is not None}
     return min(most.get("apoapsis", math.inf), most.get("a", math.inf) * (1 + min(most.get("e", 1.0), 1.0)))
@@ -108,7 +108,7 @@ def in_solver_axes(orbit: TargetOrbit, length_km: float, speed_km_s: float, flip
 
 
 def with_mean_elements(event: Event, given: Orbit | None, forces: Sequence[Force]) -> Event:
-    """Mean elements differ from osculating ones only where J2 is among the `forces`."""
+    """The event with its orbit in mean elements, if asked. They differ from osculating ones only under J2."""
     j2_force = next((force for force in forces if isinstance(force, Oblateness)), None)
     if not (j2_force and given and given.mean and isinstance(event.place, TargetOrbit)):
         return event
@@ -116,7 +116,7 @@ def with_mean_elements(event: Event, given: Orbit | None, forces: Sequence[Force
 
 
 def with_escape_guess(event: Event, duration: float) -> Event:
-    """Where a steady spiral that lasts so long would have an open orbit's energy, if it starts at a unit radius."""
+    """The event with a guess of where an open orbit is reached, by a spiral of this duration from a unit radius."""
     place = event.place
     if not isinstance(place, TargetOrbit) or not (place.is_escape or "c3" in dict(place.limits)):
         return event

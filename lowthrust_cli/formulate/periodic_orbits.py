@@ -105,6 +105,7 @@ def _is_in_catalogue_days(state: Array, period: float, primaries: Primaries, sca
 def _corrected(
     mission: Mission, key: str, state: Array, period: float, primaries: Primaries, scale: Scale, notes: list[str]
 ) -> PeriodicOrbit:
+    """The periodic orbit nearest to a state and a period, by differential correction. Refuses a large change."""
     if period > _LONGEST_PERIOD:
         raise mission.error(key, f"has a period of over {_LONGEST_PERIOD:g} TU, which is the limit. Check its unit.")
     hill, found = (primaries.mass_ratio / 3) ** (1 / 3), closed(primaries.mass_ratio, state, period)
@@ -134,7 +135,7 @@ def _corrected(
 def periodic_orbit(
     mission: Mission, key: str, given: PeriodicOrbitBlock, primaries: Primaries, scale: Scale, notes: list[str]
 ) -> PeriodicOrbit:
-    """The `primaries` are those of the restricted problem."""
+    """The periodic orbit of an end, in the restricted problem of these `primaries`."""
     if given.family:
         return _of_family(mission, key, given, primaries, scale, notes)
     if given.state:

@@ -17,7 +17,7 @@ from lowthrust_cli.problem import Scale
 
 
 def _output_and_load_w(power: PowerSystem, distance_au: float) -> tuple[float, float]:
-    """What the source gives and the bus takes, at departure."""
+    """The output of the power source and the load of the bus, at departure."""
     d = distance_au if power.source == "solar" else 1.0
     a1, a2, a3, a4, a5 = power.coefficients
     denominator = (1 + a4 * d + a5 * d * d) * d * d
@@ -26,7 +26,7 @@ def _output_and_load_w(power: PowerSystem, distance_au: float) -> tuple[float, f
 
 
 def _net_power_w(power: PowerSystem, distance_au: float) -> float:
-    """Array less bus and the margin, at departure."""
+    """The array's output less the bus load and the margin, at departure."""
     output, load = _output_and_load_w(power, distance_au)
     return (1 - power.margin) * (output - load)
 
@@ -52,14 +52,15 @@ def _check_engine_can_start(mission: Mission, power: PowerSystem, start_au: floa
     output, load = _output_and_load_w(power, start_au)
     where = f" at {start_au:.3g} au" if power.source == "solar" else ""
     best = max(_net_power_w(power, distance) for distance in (start_au, nearest_au))
-    # Far from the Sun a spacecraft may coast inwards until its arrays wake; one that is short at 1 au is a slip.
+    # A spacecraft far from the Sun may coast inwards until it has power. A shortfall even at 1 au is a mistake.
     if output <= load and (best <= 0 or _available_w(power) <= 0):
         text = f"the bus load of {load:.6g} W is not below the array's output of {output:.6g} W{where}"
         raise mission.error("power.bus", f"{text}, so the engine gets nothing. Lower it, or raise `nominal`.")
     least = max(power.min, mission.engine.least_power_w(mission))
     if best < least * POWER_ROUNDING:
         where += " after the margin" if power.margin else ""
-        text = f"the engine needs {least:.6g} W to run, but only {_net_power_w(power, start_au):.6g} W is available{where}."
+        available = _net_power_w(power, start_au)
+        text = f"the engine needs {least:.6g} W to run, but only {available:.6g} W is available{where}."
         raise mission.error("power.min" if power.min == least else "power.nominal", f"{text} Raise `nominal`.")
     if power.max is not None and power.max < least:
         raise mission.error("power.max", f"is below the {least:.6g} W on which one thruster runs. Raise it.")
@@ -83,7 +84,7 @@ def check_power(mission: Mission, sites: Sequence[Site], sun_distance_km: float 
 
 
 def build_power(mission: Mission, scale: Scale, sun: Callable[[], Sun | None]) -> Power | None:
-    """Only a solar array asks for the `sun`. With none, it stays at 1 au."""
+    """The scaled power supply. `sun` is called only for a solar array, which stays at 1 au if that gives None."""
     power = mission.power
     if power is None:
         return None
@@ -113,6 +114,6 @@ def nominal_rating(mission: Mission, engine: Engine, scale: Scale) -> Rating:
     """Roughly, the scaled thrust and exhaust speed at 1 au, at departure."""
     power = 0.0
     if mission.power:
-        # An engine that only wakes inside 1 au is credited with a share of the nominal power.
+        # An engine that has power only inside 1 au is credited with a share of the nominal power.
         power = max(_available_w(mission.power), 0.01 * mission.power.nominal) / scale.power_w
     return engine.cautious_rating_at(power)

@@ -34,7 +34,7 @@ def build_duty_cycle(mission: Mission, flight_s: float, scale: Scale) -> DutyCyc
 
 
 def _instant(mission: Mission, key: str, moment: Moment, dates: Dates, closes: bool = False) -> Instant:
-    """In seconds. Zero `closes` a window at arrival, since no window can close at departure."""
+    """A typed time as an Instant in seconds. If it `closes` a window, zero means arrival and not departure."""
     if moment.calendar:
         time, limit = moment.seconds - dates.tdb(0.0), dates.arrival.high
     else:

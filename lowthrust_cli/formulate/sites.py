@@ -49,7 +49,7 @@ class Site:
 
     @property
     def distance_km(self) -> float | None:
-        """From the central body; on an orbit, the mean of the least and the greatest if that is known."""
+        """The distance from the central body. For an orbit it is `a`, or failing that an apsis or a limit."""
         if self.orbit:
             return typical_size(self.orbit)
         assert self.state is not None

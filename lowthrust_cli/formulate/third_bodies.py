@@ -26,7 +26,7 @@ def identified(ephemeris: MissionEphemeris, body: Body) -> Body:
 
 
 def _share_mass(one: Body, other: Body) -> bool:
-    """A barycentre stands for its planet and all its moons."""
+    """Whether two bodies have mass in common. A barycentre stands for its planet and all its moons."""
     if one.naif_id is None or other.naif_id is None:
         return one == other
     return one.naif_id in (other.naif_id, system_of(other.naif_id)) or other.naif_id == system_of(one.naif_id)
@@ -42,7 +42,7 @@ def is_part_of(ephemeris: MissionEphemeris, pulling: Body, met: Body) -> bool:
 
 
 def _as_it_pulls(ephemeris: MissionEphemeris, body: Body, others: list[Body]) -> Body:
-    """A planet pulls with its moons, unless one of them is in the mission itself. The Earth always pulls alone."""
+    """The body with the mass that attracts. A planet's includes its moons, unless one is listed or it is the Earth."""
     system = system_of(body.naif_id)
     if system is None or body.naif_id not in (system, planet_id(system)):
         return body
@@ -55,7 +55,7 @@ def _as_it_pulls(ephemeris: MissionEphemeris, body: Body, others: list[Body]) ->
 
 
 def third_bodies(ephemeris: MissionEphemeris) -> dict[str, Body]:
-    """Each by the key that lists it, with the mass that it pulls with and the radius to keep clear of."""
+    """The third bodies by their keys, each with the mass that attracts and the radius to keep clear of."""
     mission = ephemeris.mission
     if not (mission.perturbations.third_bodies or mission.constraints.least_altitude):
         return {}
@@ -85,7 +85,7 @@ def third_bodies(ephemeris: MissionEphemeris) -> dict[str, Body]:
 
 
 def mass_notes(ephemeris: MissionEphemeris, bodies: dict[str, Body]) -> Iterator[str]:
-    """Where a central planet's moons are left out and matter, or are counted in its `mu` and listed too."""
+    """Notes on a central planet's moons: if heavy ones are left out, or if they are both in its `mu` and listed."""
     centre, system = ephemeris.centre, system_of(ephemeris.centre.naif_id)
     if system is None or centre.naif_id != planet_id(system):
         return

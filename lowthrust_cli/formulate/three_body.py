@@ -76,7 +76,7 @@ def _place(
 
 
 def _distances(place: RotatingPlace, body: int) -> Bounds:
-    """The least and the greatest from one body. What an orbit leaves free is taken at its most favourable."""
+    """The least and the greatest distance of an end from one body, with any free element at its most favourable."""
     if isinstance(place, OrbitAbout):
         orbit = place.orbit
         nearest = orbit.a * (1 - orbit.e) if orbit.a and orbit.e is not None else orbit.periapsis or math.inf
@@ -89,6 +89,7 @@ def _distances(place: RotatingPlace, body: int) -> Bounds:
 def _check_clear(
     mission: Mission, key: str, place: RotatingPlace, least: list[float], scale: Scale, notes: list[str]
 ) -> None:
+    """Refuses an end that is inside a body, or always nearer to it than the `least` distance allowed."""
     for body, (name, radius) in enumerate(zip(place.primaries.names, place.primaries.radii, strict=True)):
         reach = _distances(place, body)
         distance = reach.high
@@ -150,7 +151,7 @@ def _dates(mission: Mission, places: list[RotatingPlace], engine: Engine, scale:
 
 
 def _under_ephemeris(mission: Mission, restricted: Problem, dates: Dates, axes: Axes) -> Problem:
-    """The flight is inertial, about the larger body, on the axes that are usual there."""
+    """The restricted problem restated under DE440: inertial, about the larger body, on the axes usual there."""
     assert restricted.primaries and isinstance(restricted.leg.dynamics, ThreeBody)
     (first, second), scale, key = restricted.primaries.names, axes.scale, "departure.epoch"
     ephemeris = MissionEphemeris(
@@ -184,7 +185,7 @@ def _under_ephemeris(mission: Mission, restricted: Problem, dates: Dates, axes: 
 
 
 def build_three_body(mission: Mission) -> Problem:
-    """Raises InputError for a mission that cannot be posed."""
+    """The scaled problem of a three-body mission. Raises InputError for one that cannot be posed."""
     launch, notes = resolve_launch(mission), list[str]()
     primaries = primaries_of(mission.central_body, notes)
     scale = Scale(*mission.central_body.system_units()[1:], launch.mass.high)

@@ -39,8 +39,8 @@ def optional(description: str, default: Any = None) -> Any:
 class Block(BaseModel):
     """A block of keys.
 
-    `hints` answers keys that people expect, but that are no slip for a real one. `from_one_value` is the block that
-    is probably meant by a single value, which stands at its `?`.
+    `hints` has the advice for keys that people expect here, but that are not misspellings of a real one.
+    `from_one_value` is the block that someone who gives a single value probably means, with `?` for that value.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -71,7 +71,7 @@ class Block(BaseModel):
 
     @classmethod
     def _meant_by(cls, value: str) -> str | None:
-        """The block that a single value stands for, if that block is valid."""
+        """The block to suggest in place of a single value, or None if that block would not be valid."""
         if not (cls.from_one_value and is_short_and_plain(value)):
             return None
         example = cls.from_one_value.replace("?", inline(value))
@@ -118,6 +118,7 @@ class Block(BaseModel):
         return present[0]
 
     def forbid(self, reason: str, *keys: str) -> None:
+        """Raises a Fault if any of `keys` was given. The `reason` completes "has no effect" in the message."""
         for key in self.given(*keys):
             raise Fault(f"has no effect {reason}. Remove it.", key)
 
@@ -125,7 +126,7 @@ class Block(BaseModel):
 def single_or(single: Any, from_single: Callable[[Any], Any], full: type) -> GetPydanticSchema:
     """For a key that takes a `full` form, a dict or a list, or else a `single` value that stands for one.
 
-    A union would report a fault once for each form; this picks the form first.
+    A union of types would report a fault once for each form, so this picks the form first.
     """
 
     def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
@@ -174,7 +175,7 @@ class CountRange(Range):
 
 
 def _range_ends(value: Any) -> list[Any] | None:
-    """The parts of a range in one of the other ways in which people write it, or None for a single value."""
+    """The parts of a range that is written as [1, 2], 1..2, 1-2 or "1 to 2". None for a single value."""
     if isinstance(value, list):
         return value
     text = str(value).translate(units.DASHES).strip()
@@ -184,6 +185,7 @@ def _range_ends(value: Any) -> list[Any] | None:
 
 
 def refuse_range(value: Any, parse: Callable[[str], float]) -> None:
+    """Raises a Fault for a range that is not written as {min, max}, with that form as its example."""
     if (ends := _range_ends(value)) is None:
         return
     example = None

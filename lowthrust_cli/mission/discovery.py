@@ -19,7 +19,7 @@ def _missions_under(top: Path) -> Iterator[Path]:
 
 
 def find_missions(paths: Sequence[Path]) -> list[Path]:
-    """Each file once, in order. Folders are searched all the way down, but for hidden ones and results."""
+    """Each mission file once, in order. Folders are searched all the way down, except hidden ones and results."""
     found: dict[str, Path] = {}
     for path in paths:
         files = sorted(_missions_under(path)) if os.path.isdir(path) else [path]

@@ -25,7 +25,7 @@ NULLS = ("null", "Null", "NULL", "~")
 ODD_SPACES = dict.fromkeys((0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000), " ")
 
 # Tabs are harmless on a line that holds nothing but a comment, or nothing at all, but YAML refuses them.
-_IDLE_INDENT = re.compile(r"^[ \t]+(?=#|$)", re.MULTILINE)
+_BLANK_INDENT = re.compile(r"^[ \t]+(?=#|$)", re.MULTILINE)
 _MONTH_AND_DAY = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* \d\d?", re.IGNORECASE)
 _UNIT_AFTER_LIST = re.compile(r"\[([^\[\]]*[0-9.]) *\] *([^\W\d][\w/^]*) *(?:[,}#]|$)")
 _UNIT_AFTER_BLOCK = re.compile(r"[0-9.] *\} *[^\W\d][\w/^]* *(?:[,}#]|$)")
@@ -73,7 +73,7 @@ def _is_month_and_day(value: object) -> bool:
 
 
 class _Builder:
-    """Builds data from parser events, counting what each alias stands for so that a runaway is never expanded."""
+    """Builds data from parser events. It counts the values that aliases stand for, so that they cannot explode."""
 
     def __init__(self, events: Iterator[Any], label: str) -> None:
         self.events = events
@@ -174,7 +174,7 @@ def _syntax_error(error: yaml.YAMLError, text: str, label: str) -> InputError:
 
 def read_document(text: str, label: str) -> Document:
     """One YAML document. Its data is None if there is nothing but comments."""
-    text = _IDLE_INDENT.sub(lambda blank: " " * len(blank[0]), text.translate(ODD_SPACES))
+    text = _BLANK_INDENT.sub(lambda blank: " " * len(blank[0]), text.translate(ODD_SPACES))
     builder = _Builder(yaml.parse(text, _LOADER), label)
     data = None
     try:

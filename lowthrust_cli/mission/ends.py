@@ -76,7 +76,7 @@ _EventKind = Annotated[Literal["rendezvous", "flyby"], choice("rendezvous", "fly
 
 
 class VInfinity(Range):
-    """A single value is not taken, since it is more often meant as a limit than as the speed itself."""
+    """Limits on the excess speed. A single value is refused, since it is more often meant as a limit."""
 
     from_one_value: ClassVar = "{max: ?}"
 
@@ -173,7 +173,7 @@ class Departure(End):
 
     @property
     def speed_limits(self) -> tuple[float, float]:
-        """As they were typed. A launcher has its own too."""
+        """The least and the greatest excess speed as they were typed, in km/s. A launcher may narrow them."""
         if self.c3:
             least, most = self.c3.limits(floor=0.0)
             return math.sqrt(least), math.sqrt(most)

@@ -48,8 +48,8 @@ class Fault(ValueError):
     """A value that cannot be used.
 
     `key` is the dotted path from the block being checked to the culprit, and `conflicts_with` a key of the same block
-    that the culprit clashes with. `example` is the user's own value, written as it should be. People paste it, so where
-    their meaning is in doubt there is none.
+    that the culprit clashes with. `example` is the user's own value, written as it should be. People paste it, so
+    none is given where their meaning is in doubt.
     """
 
     def __init__(self, text: str, key: str = "", example: str | None = None, conflicts_with: str = "") -> None:
@@ -86,7 +86,7 @@ def listed(words: Iterable[str], joint: str = "or") -> str:
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` is most likely a slip, or another name, for."""
+    """The choice of which `word` is most likely a misspelling, or another name."""
     by_folded = {choice.lower(): choice for choice in choices}
     folded = word[:100].lower().replace("-", "_").replace(" ", "_")
     meant = [choice for choice in by_folded if folded in _OTHER_NAMES.get(choice, "").split()]

@@ -83,7 +83,7 @@ def polynomial(dimension: Dimension, most_terms: int = 10) -> GetPydanticSchema:
 
 
 def one_or_three(dimension: Dimension, spread: Callable[[float], Vector], sign: str) -> GetPydanticSchema:
-    """Three quantities, of the given sign, or one that `spread` turns into three. One alone is never negative."""
+    """For a key that takes three quantities of this `sign`, or one that is not negative, which `spread` makes three."""
 
     def parse(value: object) -> tuple[float, ...]:
         if not isinstance(value, list):

@@ -67,7 +67,7 @@ _EMTG_WORDS = {"falcon9ft": "falcon9", "expendable": "expended", "recovery": "re
 
 
 def _key(name: str) -> str:
-    """Letter case and punctuation do not count."""
+    """The form in which launchers' names are compared: letter case and punctuation do not count."""
     key = re.sub(r"[\W_]", "", name.casefold())
     for theirs, ours in _EMTG_WORDS.items():
         key = key.replace(theirs, ours)

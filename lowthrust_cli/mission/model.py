@@ -58,7 +58,7 @@ class Mission(MissionKeys):
         return resolve_path(self._folder, typed)
 
     def typed_paths(self) -> Iterator[tuple[list[str], str]]:
-        """Each path as it was typed, after the steps of its key."""
+        """The parts of each key that names a file, and that file's path as it was typed."""
         yield from ((["kernels", str(index)], kernel) for index, kernel in enumerate(self.kernels))
         yield from ((["bodies", name, "file"], body.file) for name, body in self.bodies.items() if body.file)
         if self.departure.launcher and self.departure.launcher.file:
@@ -97,7 +97,7 @@ def _without_nulls(data: Any) -> Any:
 
 
 def _explain_misplaced(key: str, text: str, document: Document) -> str:
-    """`text`, about an unknown key, with where the key belongs if it is known at another level."""
+    """The message `text` about an unknown key, with where the key belongs if another block has it."""
     block, _, name = key.rpartition(".")
     in_file = not isinstance(document.places.get(key), str)
     if block and name in MissionKeys.model_fields:
@@ -134,7 +134,7 @@ def _describe(detail: Any, document: Document) -> str:
 
 
 def _system_units(centre: Any) -> tuple[float, float] | None:
-    """They are needed before the other keys can be read. A faulty block has its own message, so any units will do."""
+    """LU in km and TU in s, which the other keys need. A faulty block has its own message, so any units will do."""
     if not isinstance(centre, dict | str):
         return None
     try:

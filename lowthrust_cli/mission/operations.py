@@ -19,7 +19,7 @@ class DutyCycleBlock(Block):
 
     @classmethod
     def _meant_by(cls, value: str) -> str | None:
-        """A share of the time, spread over a week."""
+        """A single value is taken as a share of the time, and the suggestion spreads it over a week."""
         with suppress(Fault):
             if 0 < (share := parse_fraction(value)) <= 1:
                 return f"{{period: 7 d, thrust: {7 * share:.12g} d}}"

@@ -115,7 +115,7 @@ _FreeC3 = Annotated[float | C3Range, _or_range(C3, C3Range)]
 
 
 class Orbit(Block):
-    """The place on it, and any element left out, are free. An element is a value, or {min, max}."""
+    """An orbit as an end. The place on it, and any element left out, are free. An element is a value, or {min, max}."""
 
     hints: ClassVar = {
         "true_anomaly": "The place on an `orbit` is free. To fix it, use `elements`.",

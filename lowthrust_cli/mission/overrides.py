@@ -12,7 +12,7 @@ YAML_OPENINGS = ("[", "{", "'", '"')
 
 
 def with_value(data: Any, path: list[str], value: Any) -> Any:
-    """A copy of `data` with `value` at `path`; None removes what is there. Blocks off the path are shared."""
+    """A copy of `data` with `value` at `path`, where None removes the key. Unchanged blocks are not copied."""
     if not path:
         return value
     step, rest = path[0], path[1:]
@@ -39,7 +39,7 @@ def with_value(data: Any, path: list[str], value: Any) -> Any:
 
 
 def apply_override(document: Document, override: str) -> Document:
-    """VALUE is text, or YAML if it opens with a bracket or a quote. `null` removes the key."""
+    """The document with one KEY=VALUE set. VALUE is YAML if it opens with a bracket or a quote; `null` removes KEY."""
     key, equals, text = (part.strip() for part in override.partition("="))
     path = key.replace("[", ".").replace("]", "").split(".")
     label = f"{document.label} (with {shown(override)})"

@@ -92,7 +92,7 @@ class CentralBody(Block):
 
     @property
     def body_names(self) -> tuple[str, str]:
-        """Those of a system, from a name such as saturn-titan."""
+        """The names of a system's two bodies, from a name such as saturn-titan, or else primary and secondary."""
         first, *others = re.split(r"\s*[-\u2013/]\s*", self._known or (self.name or "").lower())
         return (first, others[0]) if len(others) == 1 and first and others[0] not in ("", first) else _ROLES
 

@@ -61,16 +61,16 @@ class EngineBlock(Block):
         return self.has_mass
 
     def least_power_w(self, mission: "Mission") -> float:
-        """The power below which the engine cannot run. The `mission` is what finds any file of the engine's."""
+        """The power below which the engine cannot run. The `mission` is needed to find a throttle table's file."""
         return 0.0
 
     def file_notes(self, mission: "Mission") -> list[str]:
-        """Like `notes`, for what may be in a file."""
+        """Like `notes`, but for an engine whose figures may have to be read from a file."""
         return []
 
     @property
     def notes(self) -> list[str]:
-        """On what the block may rightly say, but more often says by mistake."""
+        """Notes on values that are allowed, but are more often a mistake."""
         return []
 
 
@@ -117,7 +117,7 @@ class PowerRange(Range):
 
 
 class PolynomialEngine(EngineBlock):
-    """Like thrusters whose thrust and flow are polynomials in their power."""
+    """Identical thrusters whose thrust and mass flow are polynomials in their power."""
 
     key: ClassVar = "polynomial"
 
@@ -178,7 +178,7 @@ class TypedLevel(Block):
 
 
 class TableEngine(EngineBlock):
-    """Like thrusters that run only at the levels of a throttle table."""
+    """Identical thrusters that run only at the levels of a throttle table."""
 
     key: ClassVar = "table"
     hints: ClassVar = CsiEngine.hints

@@ -124,7 +124,10 @@ class MissionKeys(Block):
         return bounded and not (self.via or self.gravity_assists or launched or limited or self.objective == "mass")
 
     def check_mass_budget(self, initial_kg: float, called: str) -> None:
-        """Raises a Fault if, from this initial mass, no propellant is left even on a flight that uses none."""
+        """Raises a Fault if the mass changes and the dry mass leave no propellant.
+
+        `called` is how the message refers to the initial mass.
+        """
         mass = initial_kg
         for n, encounter in enumerate(self.via):
             if mass + encounter.mass_change <= 0:

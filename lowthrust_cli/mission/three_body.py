@@ -36,7 +36,7 @@ def _parse_branch(value: object) -> str:
 
 @dataclass(frozen=True)
 class Resonance:
-    """So many `revolutions` in so many `months`."""
+    """A resonant orbit makes `revolutions` in `months`, which are synodic in the Earth-Moon system."""
 
     revolutions: int
     months: int
@@ -110,7 +110,7 @@ def _outside_three_bodies(mission: "MissionKeys") -> Iterator[tuple[str, object]
 
 
 def _not_with_three_bodies(mission: "MissionKeys") -> Iterator[tuple[str, object, str]]:
-    """Each key, whether it was given, and the fix."""
+    """Each key that a three-body mission cannot have, whether it was given, and the fix."""
     places = "Give a `state`, a `periodic_orbit`, or an `orbit` with `about`."
     yield "frame", mission.frame not in (None, "rotating"), "Its coordinates are always `rotating`. Remove it."
     for key in ("via", "gravity_assists"):

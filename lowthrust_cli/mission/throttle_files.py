@@ -1,4 +1,4 @@
-"""Throttle levels: the test of any one, and the reader of EMTG's .ThrottleTable files and of CSV files."""
+"""Throttle levels: the check that one is physical, and the reader of EMTG's .ThrottleTable files and of CSV files."""
 
 import re
 import unicodedata
@@ -53,7 +53,7 @@ def check_level(level: Level) -> None:
 
 @dataclass(frozen=True)
 class _Quantity:
-    """What a column may hold. `headings` is a pattern for its heading's words, and `unit` holds unless one is given."""
+    """What a column may hold. `headings` is a pattern for the words of its heading, and `unit` is the default."""
 
     name: str
     headings: str
@@ -107,7 +107,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(text: str) -> str:
-    """Commas come last, since they may be decimal points."""
+    """What separates the cells of this text. Commas are tried last, since they may be decimal marks."""
     return next((mark for mark in "\t;|," if text.count(mark) > text.count("\n") + 1), " ")
 
 
@@ -172,7 +172,7 @@ def _emtg_layout(path: Path, lines: list[_Line]) -> _Layout:
 
 
 def _rows(path: Path, lines: list[_Line], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
-    """The cells of each line after the header, but for comments, EMTG's keyed lines, totals and repeated headers."""
+    """The cells of each line after the header, except comments, EMTG's keyed lines, totals and repeated headers."""
     for number, line in lines:
         with _at_line(path, number):
             if number <= layout.header or _is_comment(line) or not (cells := _cells(line, layout.delimiter)):
@@ -186,7 +186,7 @@ def _rows(path: Path, lines: list[_Line], layout: _Layout) -> Iterator[tuple[int
 
 
 def _with_units_row(columns: _Columns, cells: list[str]) -> _Columns | None:
-    """If the first row has words in place of numbers, it is a second line of the header."""
+    """The columns with the units of this row, if it has words in place of numbers and so is part of the header."""
     if not all(re.fullmatch(r"\D+", cells[place]) for place, _ in columns.values()):
         return None
     return {quantity: (place, cells[place].strip("()[]-") or unit) for quantity, (place, unit) in columns.items()}
@@ -208,7 +208,7 @@ def _value(text: str, quantity: _Quantity, unit: str, mark: str | None) -> float
 
 
 def _level(cells: list[str], columns: _Columns, mark: str | None) -> tuple[Level, float]:
-    """The level, and the Isp that the row states. Thrust over flow comes first, since those are what is measured."""
+    """The level, and the Isp that the row states. Thrust over mass flow is preferred, since those are measured."""
     values = {own: _value(cells[place], own, unit, mark) for own, (place, unit) in columns.items()}
     isp = values[_THRUST] / (values[_FLOW] * _G0_M_S2) if _FLOW in values else values[_ISP]
     check_level(level := Level(values[_POWER], values[_THRUST], isp))

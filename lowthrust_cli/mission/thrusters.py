@@ -1,4 +1,4 @@
-"""Thrusters described by polynomials in their input power: the named models, and the test of any fit."""
+"""Thrusters given by polynomials in their input power: the named models, and the check that a fit is physical."""
 
 from dataclasses import dataclass
 

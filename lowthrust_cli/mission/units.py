@@ -19,7 +19,7 @@ SMALLEST, LARGEST = 1e-20, 1e20
 
 @dataclass(frozen=True, eq=False)
 class Dimension:
-    """A kind of quantity, with the worth of each of its units. Messages suggest the first."""
+    """A kind of quantity, with the factor that converts each of its units. Messages suggest the first unit."""
 
     name: str
     units: Mapping[str, float]
@@ -64,7 +64,7 @@ _system: ContextVar[tuple[float, float] | None] = ContextVar("system", default=N
 
 @contextmanager
 def in_system(length_and_time: tuple[float, float] | None) -> Iterator[None]:
-    """Within this block, LU and TU are worth so many km and s."""
+    """Within this block, 1 LU and 1 TU are this length in km and this time in s."""
     token = _system.set(length_and_time)
     try:
         yield
@@ -174,7 +174,7 @@ def v_infinity_of(c3: str) -> str | None:
 
 
 def _wrong_dimension(value: str, given: Dimension, wanted: Dimension) -> Fault:
-    """There is an example only where the one quantity is a usual way of stating the other."""
+    """The fault for a unit of another kind. It has an example only if people often state the one as the other."""
     number, unit = split_quantity(value)
     text = f"{shown(unit)} is a unit of {given.name}, but this needs a unit of {wanted.name}: {listed(wanted.units)}."
     if (given, wanted) == (LAUNCH_ENERGY, SPEED):
@@ -212,7 +212,7 @@ def parse_fraction(value: object) -> float:
 
 
 def parse_each(items: Sequence[str], parse: Callable[[str], float]) -> tuple[float, ...]:
-    """The items of a list. The example of a fault is the whole list, with each item that has an example rewritten."""
+    """Parses each item of a list. The example of a fault is the whole list, with each faulty item rewritten."""
     numbers, rewritten, faults = [], [], []
     for item in items:
         try:
@@ -227,7 +227,7 @@ def parse_each(items: Sequence[str], parse: Callable[[str], float]) -> tuple[flo
 
 
 def _with_units(items: list[str], shared_unit: str | None, dimension: Dimension) -> str | None:
-    """A list in which every number has a unit. A number keeps its own, and takes another's only if that is clear."""
+    """The list rewritten with a unit on every number, or None if it is not clear which unit a number has."""
     pairs = [split_quantity(item) for item in items]
     stated = list(dict.fromkeys(unit for _, unit in pairs if unit))
     if not stated:

@@ -72,7 +72,7 @@ def read_bytes(path: Path, count: int) -> bytes:
 
 
 def file_stamp(path: Path) -> tuple[int, int, int]:
-    """What changes when a file does or is replaced, for the keys of caches."""
+    """A key for caches, which changes when the file is edited or replaced."""
     read_bytes(path, 0)  # Names a file that is missing or cannot be read.
     status = path.stat()
     return status.st_mtime_ns, status.st_size, status.st_ino

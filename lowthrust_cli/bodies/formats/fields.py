@@ -64,7 +64,7 @@ def rounding(text: str) -> float:
 
 
 def typical_rounding(texts: Sequence[str]) -> float:
-    """The median, since a spreadsheet drops the zeros at the end of a number that happens to be round."""
+    """The median rounding of a column. A spreadsheet drops the final zeros of a number that happens to be round."""
     return median([rounding(text) for text in texts[:_ROUNDING_SAMPLE] if float(_plain(text))] or [0.0])
 
 
@@ -171,7 +171,7 @@ def make_orbit(
 
 
 def _inexact(values: Mapping[str, float], texts: Mapping[str, str]) -> list[str]:
-    """A whole number is exact if it is zero, a parabola's e, or one of the round numbers of a made-up orbit."""
+    """The elements that may have been rounded. Zero, a parabola's e and a made-up orbit's whole numbers are exact."""
     fitted = any(rounding(texts[key]) < _FITTED and value % 1 for key, value in values.items())
     return [
         key

@@ -50,7 +50,7 @@ class Header:
         return list(titles[-1].split("\n"))
 
     def frame(self) -> Frame:
-        """Before 2020 the plane was on a line of its own."""
+        """The frame of the table. Before 2020, Horizons gave the reference plane on a line of its own."""
         given = f"{self.get('Reference frame')} {self.get('Coordinate systm', '')}".strip()
         if not re.search("FK4|1950|DATE|BODY|NODE|IAU_|ITRF", given.upper()):
             if "ECLIPTIC" in given.upper():

@@ -46,7 +46,7 @@ def _texts(record: Any, *keys: str) -> list[str]:
 
 
 def _names(record: Any) -> tuple[str, ...]:
-    """The first is written as JPL writes it: 433 Eros (A898 PA)."""
+    """A body's names, of which the first is written as JPL writes it: 433 Eros (A898 PA)."""
     if designations := json_member(record, "designation_data"):
         number, name, designation = _texts(designations, "permid", "name", "unpacked_primary_provisional_designation")
     else:
@@ -81,7 +81,7 @@ def _comet(record: Any, place: str) -> CatalogueOrbit:
 
 
 def _best_fit(record: Any, place: str) -> CatalogueOrbit:
-    """From the cometary elements, which every version of mpc_orb has."""
+    """The orbit of an mpc_orb record, from the cometary elements that every version of the format has."""
     (plane,) = _texts(json_member(record, "system_data"), "refsys")
     if plane.lower() not in ("", "ecliptic"):
         raise InputError(f"{place}: refsys is {plane[:40]}. Use elements on the ecliptic of J2000")

@@ -125,7 +125,7 @@ def _unit(word: str, component: str, place: str) -> float:
 
 
 def _states(segment: _Segment) -> tuple[Array, float]:
-    """In km and km/s, and the rounding of their printed digits."""
+    """A segment's states in km and km/s, and the rounding of their printed digits in km."""
     texts, values, units = [], [], []
     for place, words in segment.rows:
         texts.append([word.partition("[")[0] for word in words[1:7]])

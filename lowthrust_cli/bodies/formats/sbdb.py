@@ -146,7 +146,7 @@ def _is_comet(row: Mapping[str, str]) -> bool:
 
 
 def _with_best_epoch(row: Mapping[str, str], place: str) -> Mapping[str, str]:
-    """Without a count of days that a spreadsheet has rounded, if another column has the epoch too."""
+    """The row without any Julian date that a spreadsheet has rounded, if another column has the epoch too."""
     for column, others, coarsest in (("epoch", ("epoch_mjd", "epoch_cal"), 0.1), ("epoch_mjd", ("epoch_cal",), 0.5)):
         if row.get(column) and any(map(row.get, others)):
             number(row[column], column, place)
