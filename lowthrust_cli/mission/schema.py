@@ -212,7 +212,8 @@ class MissionKeys(Block):
             raise Fault(text + sizing, "spacecraft.mass")
         if self.objective != "mass" and not (least or dry_mass):
             text = f"with a free initial mass, the least {self.objective} is that of no spacecraft at all."
-            raise Fault(f"{text} Give `spacecraft.dry_mass` or `spacecraft.mass`, or use `mass`.", "objective")
+            fix = "Give `spacecraft.dry_mass` or `spacecraft.mass`, or write `objective: mass`."
+            raise Fault(f"{text} {fix}", "objective")
         return self
 
     @model_validator(mode="after")

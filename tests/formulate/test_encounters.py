@@ -182,7 +182,7 @@ def test_an_open_flight_time_is_closed(posed, overrides):
     problem = posed(*overrides, "objective=time", "time_of_flight=null")
     limits = [problem.duration, *(event.time for event in problem.events), *(leg.duration for leg in problem.legs)]
     assert all(math.isfinite(limit.high) for limit in limits)
-    assert any(note.startswith("Flights of up to") for note in problem.notes)
+    assert any(note.startswith("The flight time has no upper limit") for note in problem.notes)
 
 
 def test_dates_that_were_not_stated_are_kept_within_the_ephemeris(posed, refusal):

@@ -10,7 +10,7 @@ engine:
 
 # lt computes both orbits, and chooses where to leave one and where to join the other.
 departure:
-  periodic_orbit: {family: halo, point: L1, branch: south, period: 12 d}
+  periodic_orbit: {family: halo, point: L1, branch: south, jacobi: 3.147}   # or a `period`
   # epoch: 2028-10-15         # only with `dynamics: ephemeris`
 
 arrival:

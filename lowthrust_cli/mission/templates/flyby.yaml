@@ -11,7 +11,7 @@ engine:
 departure:
   body: earth
   epoch: {min: 2031-01-01, max: 2031-07-01}   # lt chooses the date
-  v_infinity: {max: 1 km/s}   # or a `launcher`, such as falcon-9-asds, and no mass above
+  v_infinity: {max: 1 km/s}   # or a `launcher`, such as falcon-9-asds, with `objective: mass` and no `spacecraft`
 
 # The encounters, in order. They need no dates. To let lt choose the route too, replace
 # this list with `gravity_assists: {bodies: [venus, earth, mars], max: 2}`.

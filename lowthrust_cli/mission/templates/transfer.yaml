@@ -11,7 +11,7 @@ engine:
 departure:
   body: earth                 # see `lt bodies`; or state, elements, equinoctial, orbit
   epoch: 2028-10-15           # or a window: {min: 2028-09-01, max: 2028-12-01}
-  # v_infinity: {max: 1 km/s} # or a `launcher`, such as falcon-9-asds, and no mass above
+  # v_infinity: {max: 1 km/s} # or a `launcher`, such as falcon-9-asds, with `objective: mass` and no `spacecraft`
 
 arrival:
   body: mars
