@@ -26,13 +26,13 @@ from lowthrust_cli.numerics.collocation.steps import Mask
 from lowthrust_cli.numerics.collocation.transcription import Transcription
 from lowthrust_cli.numerics.program import OBJECTIVE
 from lowthrust_cli.problem import Event, Problem
+from lowthrust_cli.problem.events import LEAST_COORDINATES
 
 # The free coordinates of the departure and of the arrival, where an earlier solution gave them values.
 EventCoordinates = tuple[Array | None, Array | None]
 # The program's variables for an event: its true longitude, and its free coordinates.
 EventVariables = tuple[Indices, Indices]
 
-_LEAST_COORDINATES = {"p": 1e-3, "e": 0.0, "tilt": 0.0}
 # A switch may lie this far on the wrong side of a switching condition, so that it can rest on that condition's edge.
 _CONDITION_SLACK = 1e-8
 
@@ -111,7 +111,7 @@ def _impose_event(
     start = _nearest_coordinates(event, time, guess) if known is None or len(known) != event.size else known.copy()
     if event.on_orbit:
         start[0] = guess[5]
-    least = [_LEAST_COORDINATES.get(name, -np.inf) for name in names] + [-np.inf] * (event.size - len(names))
+    least = [LEAST_COORDINATES.get(name, -np.inf) for name in names] + [-np.inf] * (event.size - len(names))
     coordinates = program.variables(start, least)
     program.bound(longitude, -np.inf, np.inf)
     slack = np.where(wanted, 0.0, np.inf)

@@ -18,6 +18,7 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.numerics.collocation.path import Guess, PathPoints, interpolate, path_of
 from lowthrust_cli.numerics.collocation.steps import SHORTEST_STEP, StepFunction
 from lowthrust_cli.problem import Bounds, Problem
+from lowthrust_cli.problem.itinerary import keep_radius_finite
 from lowthrust_cli.problem.sampling import scaled_states
 from lowthrust_cli.problem.trajectory import Trajectory
 
@@ -28,11 +29,11 @@ StateTable = tuple[Array, Array]
 _POINTS_PER_RADIAN, _LEAST_POINTS, _MOST_POINTS = 6, 60, 50_000
 # The logarithm of the factor on p midway is sought within this bound, by so many bisections.
 _MOST_BULGE, _BISECTIONS = 2.0, 8
-# A guess burns at most this share of the mass, and has 1 - p / r at most the second number, unless an end has more.
-_MOST_BURNT, _DEEPEST = 0.6, 0.9
+# A guess burns at most this share of the mass.
+_MOST_BURNT = 0.6
 
 
-def spiral_between(problem: Problem, duration: float, transfer_angle: float, phase: float = 0.0) -> Spiral:
+def spiral_between(problem: Problem, duration: float, transfer_angle: float, phase: float) -> Spiral:
     """Ends that are as like each other as they may be, and as near as they can be to `transfer_angle` apart.
 
     `phase` is the longitude of departure where both ends are orbits.
@@ -43,18 +44,15 @@ def spiral_between(problem: Problem, duration: float, transfer_angle: float, pha
     return Spiral(start, elements_near(problem.arrival, duration, start + ahead), duration)
 
 
-def _straight_line(spiral: Spiral, bulge: float = 0.0) -> tuple[Array, Array]:
+def _straight_line(spiral: Spiral, bulge: float) -> tuple[Array, Array]:
     """Longitudes, and (p, f, g, h, k, t) there. `bulge` is the logarithm of a factor on p midway."""
     count = min(round(_POINTS_PER_RADIAN * abs(spiral.transfer_angle())) + _LEAST_POINTS, _MOST_POINTS)
     along = np.linspace(0.0, 1.0, count)
     elements = spiral.start + along[:, None] * (spiral.finish - spiral.start)
     angles = elements[:, 5]
     elements[:, 0] = np.exp(bulge * 4 * along * (1 - along)) / np.interp(along, [0, 1], 1 / elements[[0, -1], 0])
-    # An open orbit has longitudes that it never reaches, so the line must bend round them.
-    dip = -(elements[:, 1] * np.cos(angles) + elements[:, 2] * np.sin(angles))
-    deepest = max(_DEEPEST, dip[0], dip[-1])
-    elements[:, 1:3] *= deepest / np.maximum(dip, deepest)[:, None]
-    time_rate = elements[:, 0] ** 1.5 / (1 - np.minimum(dip, deepest)) ** 2
+    p_over_r = keep_radius_finite(elements)
+    time_rate = elements[:, 0] ** 1.5 / p_over_r**2
     times = np.append(0.0, np.cumsum((time_rate[1:] + time_rate[:-1]) / 2 * np.diff(angles)))
     return angles, np.column_stack([elements[:, :5], times])
 

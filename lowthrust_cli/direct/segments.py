@@ -147,17 +147,14 @@ def _windows_on(problem: Problem, n: int) -> list[Window]:
     left, met = problem.events[n : n + 2]
     limits = np.array(
         [
-            [(a.time.low + a.stay.low, a.time.high + a.stay.high), (b.time.low, b.time.high)]
+            [(a.leaving_time.low, a.leaving_time.high), (b.time.low, b.time.high)]
             for a, b in zip(problem.events, problem.events[1:], strict=False)
         ]
     )
     elapsed = sum(
         leg.duration.low + event.stay.low for leg, event in zip(problem.legs[:n], problem.events[1:], strict=False)
     )
-    left_over = sum(
-        leg.duration.low + event.stay.low
-        for leg, event in zip(problem.legs[n + 1 :], problem.events[n + 1 :], strict=False)
-    )
+    left_over = problem.time_after(n).low
     windows, far = [], met.time.high - left.time.low
     for window in problem.legs[n].windows:
         opens, closes = window.start, window.end

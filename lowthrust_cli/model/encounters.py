@@ -26,6 +26,7 @@ from lowthrust_cli.numerics.batch import Indices, LookupTable, Term
 from lowthrust_cli.numerics.program import OBJECTIVE, Program
 from lowthrust_cli.numerics.symbolic import polynomial
 from lowthrust_cli.problem import Event, Problem
+from lowthrust_cli.problem.events import LEAST_COORDINATES
 from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, POINT, TIME
 from lowthrust_cli.problem.primaries import RotatingPlace
 
@@ -34,7 +35,6 @@ FUEL_IN_TIME = 1e-5
 # A flight that met one body twice with no time between would get two turns from one flyby.
 LEAST_RETURN_ANGLE, LEAST_ANGLE = 0.5, 1e-4
 
-_LEAST_COORDINATES = {"p": 1e-3, "e": 0.0, "tilt": 0.0}
 # Speeds are smoothed by this much at zero, and an excess speed is typically the second.
 _SMALL_SPEED, _TYPICAL_EXCESS = 1e-7, 0.2
 # Near a third body, a miss in position is worth about this many times as much as one in velocity.
@@ -183,7 +183,7 @@ def _limit_times_and_masses(program: Program, problem: Problem, ends: Indices) -
     starts, finishes, has_mass = ends[:, 0], ends[:, 1], problem.legs[0].engine.has_mass
     for n, (leg, start, finish) in enumerate(zip(problem.legs, starts, finishes, strict=True)):
         left, met = problem.events[n : n + 2]
-        _narrow(program, start[TIME], left.time.low + left.stay.low, left.time.high + left.stay.high)
+        _narrow(program, start[TIME], left.leaving_time.low, left.leaving_time.high)
         _narrow(program, finish[TIME], met.time.low, met.time.high)
         if has_mass:
             _narrow(program, finish[MASS], met.mass.low, met.mass.high)
@@ -221,7 +221,7 @@ def impose_events(program: Program, problem: Problem, ends: Indices, weight: flo
     first_variable, first_row, belongs = len(program.guess), len(program.row_low), list[int]()
     for n, event in enumerate(problem.events):
         sides = [ends[n - 1, 1]] * (n > 0) + [ends[n % len(ends), 0]] * (n < len(ends))
-        least = np.array([_LEAST_COORDINATES.get(name, -math.inf) for name in event.place.coordinates])
+        least = np.array([LEAST_COORDINATES.get(name, -math.inf) for name in event.place.coordinates])
         place, guess, cartesian = event.place, program.guess[sides[0]], problem.legs[0].dynamics.is_regularised
         if isinstance(place, RotatingPlace):
             coordinates = program.variables(place.coordinates_near(guess[TIME], guess[:6]), least)

@@ -24,6 +24,8 @@ MIRROR = np.array([1.0, -1.0, 1.0, -1.0, 1.0, -1.0])
 
 _TOLERANCE, _LONGEST_STEP, _MOST_STEPS = 1e-14, 0.5, 20_000
 _MOST_CORRECTIONS, _CLOSED = 25, 1e-11
+# A coast is cut to a given time by interpolation, and by Newton's method once it is within this share of that time.
+_TIMING_PASSES, _NEARLY_ON_TIME = 3, 1e-3
 # The length of an interval of the table, in the Sundman variable.
 _TABLE_STEP = 0.06
 _NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
@@ -91,11 +93,12 @@ class Coaster:
             length *= 2
         else:
             return None
-        for _ in range(3 if coast else 0):
-            if coast is not None:
-                late = coast.end[6] - duration
-                exact = length - late / coast.slopes[6, 6] if abs(late) < 1e-3 * duration else None
-                coast = self.fly(state, length := exact or float(np.interp(duration, *coast.tape[:, 6:8].T)))
+        for _ in range(_TIMING_PASSES):
+            if coast is None:
+                break
+            late = coast.end[6] - duration
+            exact = length - late / coast.slopes[6, 6] if abs(late) < _NEARLY_ON_TIME * duration else None
+            coast = self.fly(state, length := exact or float(np.interp(duration, *coast.tape[:, 6:8].T)))
         return coast
 
     def halves(self, state: Array, length: float) -> tuple[Coast, Coast] | None:

@@ -40,7 +40,10 @@ class Bounds:
 
 
 UNBOUNDED, ZERO = Bounds(0.0, math.inf), Bounds(0.0, 0.0)
-_LEAST_ECCENTRICITY = 1e-4
+# The lower bounds that a solver puts on the free coordinates of a place. The other coordinates have none.
+LEAST_COORDINATES = {"p": 1e-3, "e": 0.0, "tilt": 0.0}
+# A first guess has at least this eccentricity and tan(i / 2), so that its apsides and its node are defined.
+_LEAST_ECCENTRICITY, _LEAST_TILT = 1e-4, 1e-3
 
 
 class Place:
@@ -210,10 +213,10 @@ class TargetOrbit(Place):
         if self.is_escape:
             radius, values["flight_path"] = self._nearest_escape(elements)
             values["log_radius"] = math.log(radius)
-        if self.argp is not None and self.e != 0 and math.hypot(h, k) < 1e-3:
+        if self.argp is not None and self.e != 0 and math.hypot(h, k) < _LEAST_TILT:
             # An orbit in the reference plane fixes the node only in name, so line up the apsides with it.
             node = values["periapsis"] - self.argp
-            values |= {"raan": node, "h": 1e-3 * math.cos(node), "k": 1e-3 * math.sin(node)}
+            values |= {"raan": node, "h": _LEAST_TILT * math.cos(node), "k": _LEAST_TILT * math.sin(node)}
         return [values[name] for name in self.coordinates]
 
 
@@ -308,6 +311,11 @@ class Event:
     def on_orbit(self) -> bool:
         """Whether the longitude of the event is free."""
         return bool(self.place.coordinates)
+
+    @property
+    def leaving_time(self) -> Bounds:
+        """The limits on the time at which the spacecraft leaves, after any stay."""
+        return Bounds(self.time.low + self.stay.low, self.time.high + self.stay.high)
 
     @property
     def size(self) -> int:

@@ -12,6 +12,19 @@ from lowthrust_cli.numerics import Array
 LONGITUDE, MASS, TIME = 5, 6, 7
 # The six coordinates and the time.
 POINT = [0, 1, 2, 3, 4, 5, TIME]
+# A guess keeps 1 - p / r below this, and so r below 10 p, unless one of its ends is further out.
+_DEEPEST = 0.9
+
+
+def keep_radius_finite(elements: Array) -> Array:
+    """Lower the eccentricity of a guess's rows (p, f, g, h, k, L), in place, where r would be huge. Gives p / r.
+
+    A straight line in the elements may pass through open orbits at longitudes beyond their asymptotes.
+    """
+    dip = -(elements[:, 1] * np.cos(elements[:, LONGITUDE]) + elements[:, 2] * np.sin(elements[:, LONGITUDE]))
+    deepest = max(_DEEPEST, dip[0], dip[-1])
+    elements[:, 1:3] *= deepest / np.maximum(dip, deepest)[:, None]
+    return 1 - np.minimum(dip, deepest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +60,7 @@ class LegMesh:
         thirds = np.diff(np.clip(3 * spent / spent[-1] - np.arange(3)[:, None], 0.0, 1.0))
         middles, angles, shares = self.states[1:, :3] + self.states[:-1, :3], self.angles[1:], thirds.mean(axis=0)
         places = thirds @ middles / np.linalg.norm(middles.std(axis=0))
-        places -= (thirds.mean(axis=0) @ middles) / np.linalg.norm(middles.std(axis=0))
+        places -= (shares @ middles) / np.linalg.norm(middles.std(axis=0))
         return np.append(2 * places, math.sqrt(shares @ (angles - shares @ angles) ** 2))
 
     @property

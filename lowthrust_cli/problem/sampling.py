@@ -1,5 +1,6 @@
 """A solver's scaled samples as a Trajectory in physical units, and back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,11 @@ from lowthrust_cli.astro.constants import G0_KM_S2
 from lowthrust_cli.astro.elements import rtn_axes, to_cartesian, to_equinoctial
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
+from lowthrust_cli.problem.events import Bounds
 from lowthrust_cli.problem.trajectory import Trajectory
+
+# Each grid of departure times covers two cells of the one before, so three of them resolve 1e-7 of the window.
+_GRID_REFINEMENTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,19 +89,30 @@ def scaled_states(problem: Problem, trajectory: Trajectory) -> tuple[Array, Arra
     return time, np.column_stack([elements, mass])
 
 
+def best_delay(misses_at: Callable[[Array], Array], window: Bounds, points: int) -> tuple[float, float]:
+    """The departure time in a window that has the least miss, and that miss, from ever finer grids of times."""
+    low, high = window.low, window.high
+    for _ in range(_GRID_REFINEMENTS):
+        delays = np.linspace(low, high, points)
+        misses = misses_at(delays)
+        best = int(misses.argmin())
+        low, high = delays[max(best - 1, 0)], delays[min(best + 1, points - 1)]
+    return float(delays[best]), float(misses[best])
+
+
 def likely_delay(problem: Problem, trajectory: Trajectory) -> float:
     """The time in the window at which the moving ends lie nearest to the two ends of an earlier trajectory."""
     places = trajectory.position_km[[0, -1]] * problem.axis_signs / problem.scale.length_km
     times = 0.0, trajectory.time_s[-1] / problem.scale.time_s
-    low, high = problem.departure.time.low, problem.departure.time.high
-    for _ in range(3):
-        delays, misses = np.linspace(low, high, 1001), np.zeros(1001)
+
+    def misses_at(delays: Array) -> Array:
+        misses = np.zeros(len(delays))
         for event, place, time in zip((problem.departure, problem.arrival), places, times, strict=True):
             if event.place.moves:
                 misses += np.linalg.norm(event.place.track.derivative(delays + time) - place, axis=1)
-        best = int(misses.argmin())
-        low, high = delays[max(best - 1, 0)], delays[min(best + 1, 1000)]
-    return float(delays[best])
+        return misses
+
+    return best_delay(misses_at, problem.departure.time, points=1001)[0]
 
 
 def in_units_of_time(problem: Problem, trajectory: Trajectory) -> Trajectory:

@@ -275,6 +275,12 @@ class Problem:
             most_propellant=math.inf,
         )
 
+    def time_after(self, n: int) -> Bounds:
+        """The limits on the total time of all the stays and legs that follow leg n."""
+        rest = list(zip(self.events[n + 1 :], self.legs[n + 1 :], strict=False))
+        shortest = sum(event.stay.low + leg.duration.low for event, leg in rest)
+        return Bounds(shortest, sum(event.stay.high + leg.duration.high for event, leg in rest))
+
     @property
     def departure(self) -> Event:
         return self.events[0]
@@ -340,6 +346,10 @@ class Problem:
         leg = replace(leg, duration=duration, windows=with_each(leg.windows, Instant, shift))
         events = replace(self.departure.fixed_at(delay), time=Bounds(0.0, 0.0)), replace(arrival, time=UNBOUNDED)
         return replace(self, legs=(leg,), events=events, epoch_tdb_s=epoch)
+
+    def departing_earliest(self) -> "Problem":
+        """The same problem with the earliest departure that it allows as its time zero."""
+        return self.departing(self.departure.time.low)
 
     def lasting(self, duration: float) -> "Problem":
         """The same problem with its flight time fixed, and its departure kept to the dates that then arrive in time."""

@@ -64,7 +64,7 @@ def _grid(event: Event, window: Bounds) -> tuple[Array, Array]:
 def _arcs(problem: Problem, n: int) -> tuple[Array, Array, Array]:
     """The dates, the excess velocities and the transfer angles of every conic between the two grids of leg n."""
     left, met, leg = problem.events[n], problem.events[n + 1], problem.legs[n]
-    starts, leaving = _grid(left, Bounds(left.time.low + left.stay.low, left.time.high + left.stay.high))
+    starts, leaving = _grid(left, left.leaving_time)
     ends, meeting = _grid(met, met.time)
     slack, durations = np.diff(ends[:2]).sum() / 2 + 1e-9, ends - starts[:, None]
     first, last = np.nonzero((durations > max(leg.duration.low - slack, 0)) & (durations < leg.duration.high + slack))
@@ -138,10 +138,7 @@ def _extended(problem: Problem, n: int, known: _Arcs | None, acceleration: float
         cost = _priced(_launch_impulse(problem, np.linalg.norm(excess[:, 0], axis=1)), durations, acceleration)
     starts = np.unique(dates[:, 0])
     slack = np.diff(starts).min() / 2 if len(starts) > 1 else math.inf
-    rest = sum(
-        leg.duration.low + own.stay.low
-        for leg, own in zip(problem.legs[n + 1 :], problem.events[n + 1 :], strict=False)
-    )
+    rest = problem.time_after(n).low
     for start in starts if known else ():
         assert known
         stays, own = start - known.dates[:, 1], np.flatnonzero(dates[:, 0] == start)

@@ -48,10 +48,14 @@ def margin(problem: Problem, itinerary: Itinerary | None, share: float) -> float
     return share * (spent + tuning.LEAST_SPEND * unit_cost(problem))
 
 
+def by_way_of(problem: Problem, itinerary: Itinerary) -> str:
+    """A phrase that names the itinerary's flybys. It is empty unless the search chooses the route."""
+    return f" by way of {', '.join(itinerary.route) or 'no flyby'}" if problem.assists else ""
+
+
 def describe(problem: Problem, itinerary: Itinerary) -> str:
     """What it does, as the end of a sentence."""
-    scale, ends = problem.scale, itinerary.ends
-    route = f" by way of {', '.join(itinerary.route) or 'no flyby'}" if problem.assists else ""
+    scale, ends, route = problem.scale, itinerary.ends, by_way_of(problem, itinerary)
     if problem.objective == "time":
         return f"takes {itinerary.cost * scale.time_s / DAY_S:.5g} d{route}"
     if not problem.legs[0].engine.has_mass:

@@ -22,7 +22,7 @@ _CLEARLY = 1.5
 
 def _drag_at_departure(problem: Problem) -> float:
     """The mean force on a near-circular orbit that is to be raised. In any other case it is zero."""
-    problem = problem.departing(problem.departure.time.low)
+    problem = problem.departing_earliest()
     if (drag := drag_of(problem)) is None or obstacle(problem) or not climbs(problem):
         return 0.0
     elements = np.tile(nearest_ends(problem)[0], (_POINTS, 1))

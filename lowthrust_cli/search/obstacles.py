@@ -14,7 +14,7 @@ from lowthrust_cli.problem import Bounds, Problem
 from lowthrust_cli.problem.itinerary import MASS, Itinerary
 from lowthrust_cli.problem.solution import Solution
 from lowthrust_cli.search import tuning
-from lowthrust_cli.search.descents import Descender, Descent, describe, flies
+from lowthrust_cli.search.descents import Descender, Descent, by_way_of, describe, flies
 from lowthrust_cli.search.routes import Exploration
 from lowthrust_cli.support.errors import OutOfTimeError
 
@@ -90,7 +90,7 @@ def _shoots(search: Exploration, itinerary: Itinerary, factor: float) -> bool:
 def _thrust(search: Exploration, closest: list[Itinerary]) -> tuple[Obstacle, Itinerary]:
     """The leg that falls short, about the least thrust with which an attempt flies, and that flight."""
     problem, descender, nearest = search.job.problem, search.descender, closest[0]
-    route = f" by way of {', '.join(nearest.route) or 'no flyby'}" * bool(problem.assists)
+    route = by_way_of(problem, nearest)
     leg = _leg_text(problem.along(nearest.route), int(nearest.shortfalls.argmax()))
     reason, fix = f"in the closest attempt{route}, {leg} falls short", "allow that leg more time or wider limits"
 

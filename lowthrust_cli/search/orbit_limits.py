@@ -23,6 +23,7 @@ from lowthrust_cli.problem.orbit_limits import (
     nearest_elements,
     nearest_limits,
 )
+from lowthrust_cli.problem.sampling import scaled_cartesian
 from lowthrust_cli.problem.solution import Solution
 from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search.diagnosis import failed_checks
@@ -76,9 +77,8 @@ def _elements_at(problem: Problem, found: Solution, end: int) -> Array:
     if found.trajectory is None:
         assert found.averaged and found.averaged.history
         return np.append(found.averaged.history.elements[end], 0.0)
-    scale, rows, event = problem.scale, found.trajectory, problem.events[end]
-    state = np.array([rows.position_km[end] / scale.length_km, rows.velocity_km_s[end] / scale.speed_km_s])
-    return to_equinoctial(meet(event, 0.0, (state * problem.axis_signs).ravel()).on_conic)
+    state = scaled_cartesian(problem, found.trajectory)[1][end]
+    return to_equinoctial(meet(problem.events[end], 0.0, state).on_conic)
 
 
 def _tightened(active: ActiveSet, end: int, name: str, value: float) -> Iterator[ActiveSet]:

@@ -26,7 +26,7 @@ _HISTORY_ROWS = 601
 
 
 def is_long_spiral(problem: Problem) -> bool:
-    if not problem.departure.time.fixed or obstacle(problem := problem.departing(problem.departure.time.low)):
+    if not problem.departure.time.fixed or obstacle(problem := problem.departing_earliest()):
         return False
     return rough_revolutions(problem) > tuning.AVERAGED_REVOLUTIONS
 
@@ -141,7 +141,7 @@ def _unsolved(job: Job, why: str) -> Solution:
 
 def known_obstacle(job: Job) -> Solution | None:
     """Why a long spiral was not solved, if that is too much drag or too little time."""
-    problem = job.problem.departing(job.problem.departure.time.low)
+    problem = job.problem.departing_earliest()
     if text := too_much_drag(problem):
         return Solution("failed", text, "averaged", out_of_reach=cannot_climb(problem))
     job.trace.stage("finding the least time")
@@ -151,10 +151,10 @@ def known_obstacle(job: Job) -> Solution | None:
 
 def estimate(job: Job) -> Solution:
     """What `method: averaged` gives. A free date of departure is taken at its earliest."""
-    if why := obstacle(job.problem.departing(job.problem.departure.time.low)):
+    if why := obstacle(job.problem.departing_earliest()):
         return Solution("failed", f"This mission cannot be averaged: {why}. To fix it, use --method auto.", "averaged")
     notes = [] if job.problem.departure.time.fixed else ["the averaged method departs on the earliest date allowed"]
-    job = job.posing(job.problem.departing(job.problem.departure.time.low))
+    job = job.posing(job.problem.departing_earliest())
     problem, allowed = job.problem, job.problem.leg.duration
     job.trace.stage("solving the orbit-averaged problem")
     try:

@@ -14,15 +14,15 @@ from lowthrust_cli.model.encounters import excess_velocity
 from lowthrust_cli.model.estimates import elements_like
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Bounds, Event, Problem
-from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, TIME, Itinerary, LegMesh
-from lowthrust_cli.problem.sampling import scaled_states
+from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, TIME, Itinerary, LegMesh, keep_radius_finite
+from lowthrust_cli.problem.sampling import best_delay, scaled_states
 from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search.conics import Chain
 
 _POINTS_PER_RADIAN, _LEAST_POINTS = 4, 24
 _CIRCLE = np.array([1.0, 0, 0, 0, 0, 0])
-# The factors on p midway that are tried, so that a line takes the right time, and the most that 1 - p / r may be.
-_BULGES, _DEEPEST = np.geomspace(0.2, 5, 9), 0.9
+# The factors on p at the middle of a leg that are tried, so that the guess takes the right time.
+_P_FACTORS = np.geomspace(0.2, 5, 9)
 # The mean and the deviation of the logarithm of a transfer angle over that of a steady spiral.
 _ANGLE_FACTOR = (-0.1, 0.25)
 # A leg takes at least this share of the time that it may. Dates that differ by less than the second are the same.
@@ -37,10 +37,7 @@ def _line(ends: Array) -> Array:
     along = np.linspace(0.0, 1.0, _LEAST_POINTS + round(_POINTS_PER_RADIAN * angle))
     states = ends[0] + along[:, None] * (ends[1] - ends[0])
     states[:, 0] = 1 / np.interp(along, [0, 1], 1 / ends[:, 0])
-    # An open orbit has longitudes that it never reaches, so the line must bend round them.
-    dip = -(states[:, 1] * np.cos(states[:, LONGITUDE]) + states[:, 2] * np.sin(states[:, LONGITUDE]))
-    deepest = max(_DEEPEST, dip[0], dip[-1])
-    states[:, 1:3] *= deepest / np.maximum(dip, deepest)[:, None]
+    keep_radius_finite(states)
     return states
 
 
@@ -49,8 +46,8 @@ def leg_between(ends: Array) -> LegMesh:
     states, duration = _line(ends), ends[1, TIME] - ends[0, TIME]
     along = np.linspace(0.0, 1.0, len(states))
     hump = 4 * along * (1 - along)
-    durations = _BULGES[:, None] ** (0.75 * (hump[1:] + hump[:-1])) @ kepler_times(states)
-    states[:, 0] *= np.interp(duration, durations, _BULGES) ** hump
+    durations = _P_FACTORS[:, None] ** (0.75 * (hump[1:] + hump[:-1])) @ kepler_times(states)
+    states[:, 0] *= np.interp(duration, durations, _P_FACTORS) ** hump
     elapsed = np.append(0.0, np.cumsum(kepler_times(states)))
     states[:, TIME] = ends[0, TIME] + duration * elapsed / elapsed[-1]
     return LegMesh(states, np.zeros((len(states) - 1, 3)))
@@ -92,11 +89,9 @@ def orbit_sizes(problem: Problem) -> Array:
 
 def date_limits(problem: Problem, n: int, start: float, departure: float) -> Bounds:
     """When leg n may end, if it starts and the mission departs at these times."""
-    legs, events = problem.legs, problem.events
-    rest = [(event.stay, leg.duration) for event, leg in zip(events[n + 1 :], legs[n + 1 :], strict=False)]
-    shortest, longest = sum(a.low + b.low for a, b in rest), sum(a.high + b.high for a, b in rest)
-    low = max(events[n + 1].time.low, start + legs[n].duration.low, departure + problem.duration.low - longest)
-    high = min(events[n + 1].time.high, start + legs[n].duration.high, departure + problem.duration.high - shortest)
+    legs, events, rest = problem.legs, problem.events, problem.time_after(n)
+    low = max(events[n + 1].time.low, start + legs[n].duration.low, departure + problem.duration.low - rest.high)
+    high = min(events[n + 1].time.high, start + legs[n].duration.high, departure + problem.duration.high - rest.low)
     return Bounds(min(low, high), high)
 
 
@@ -201,19 +196,21 @@ def start_from(problem: Problem, guess: Trajectory) -> tuple[float, Itinerary]:
     It has no date of its own, so it departs when they are nearest.
     """
     scale, (times, states) = problem.scale, scaled_states(problem, guess)
-    rows, window = guess.leg_rows(), problem.departure.time
+    rows = guess.leg_rows()
     met = [0, *(own.stop - 1 for own in rows)]
-    low, high, positions = window.low, window.high, to_cartesian(states[met, :6])[:, :3]
-    for _ in range(3):
-        delays, misses = np.linspace(low, high, 501), np.zeros(501)
+    positions = to_cartesian(states[met, :6])[:, :3]
+
+    def misses_at(delays: Array) -> Array:
+        misses = np.zeros(len(delays))
         for event, time, position in zip(problem.events, times[met], positions, strict=True):
             if not event.on_orbit:
                 place = (
                     event.place.track.derivative(delays + time) if event.place.moves else event.place.state_at(0.0)[:3]
                 )
                 misses += np.linalg.norm(place - position, axis=-1)
-        best = int(misses.argmin())
-        low, high = delays[max(best - 1, 0)], delays[min(best + 1, 500)]
+        return misses
+
+    delay, miss = best_delay(misses_at, problem.departure.time, points=501)
     if problem.legs[0].engine.has_mass:
         mass = problem.departure.mass.clip(np.nan_to_num(guess.mass_kg[0] / scale.mass_kg, nan=1.0))
         states[:, MASS] = mass * np.nan_to_num(guess.mass_kg / guess.mass_kg[0], nan=1.0)
@@ -221,8 +218,8 @@ def start_from(problem: Problem, guess: Trajectory) -> tuple[float, Itinerary]:
     thrust = (
         np.einsum("nab,nb->na", axes, np.nan_to_num(guess.direction) * problem.axis_signs) * guess.throttle[:, None]
     )
-    table = np.column_stack([states, times + delays[best]])
+    table = np.column_stack([states, times + delay])
     legs = [LegMesh(table[own], (thrust[own][1:] + thrust[own][:-1]) / 2) for own in rows]
     ends = np.array([leg.states[[0, -1]] for leg in legs])
     ends = moved_to(problem, ends, within_limits(problem, ends[..., TIME]))
-    return float(misses[best]), Itinerary(problem.route, tuple(map(bent_to, legs, ends)))
+    return miss, Itinerary(problem.route, tuple(map(bent_to, legs, ends)))

@@ -168,7 +168,7 @@ def _conic_tangents(end: TargetOrbit, orbit: Array, free: list[int], stay: float
     return _on_conic(_coasted(conic(end, (orbit + 1j * STEP * np.eye(6)[free]).T), stay)).imag / STEP
 
 
-def orbit_tangents(end: TargetOrbit, orbit: Array, free: list[int], stay: float = 0.0) -> Array:
+def orbit_tangents(end: TargetOrbit, orbit: Array, free: list[int], stay: float) -> Array:
     """The change with each free element of the Cartesian state, after any `stay` on the orbit, as rows."""
     tangents = _conic_tangents(end, orbit, free, stay)
     if end.is_mean:
