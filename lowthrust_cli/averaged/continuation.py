@@ -8,11 +8,15 @@ from lowthrust_cli.support.errors import keep_time
 
 # The greatest residual on the way, and at the end of a path.
 _TRACKING, _CONVERGED = 2e-3, 5e-5
-_MOST_ITERATIONS, _MOST_STRIDES, _SHORTEST_STRIDE = 8, 120, 1e-3
+_MOST_ITERATIONS, _MOST_STEPS, _SHORTEST_STEP = 8, 120, 1e-3
+# A continuation step grows by the first factor if Newton's method needed few iterations, and is cut if it failed.
+_STEP_GROWTH, _FEW_ITERATIONS, _STEP_CUT = 2.0, 3, 3
+# The shares of a Newton correction that are tried. The scaled variables are of order 1, so a longer one is not flown.
+_DAMPINGS, _LONGEST_CORRECTION = (1.0, 0.4, 0.1), 3
 # A direction whose singular value is below this share of the largest is taken as a symmetry, and is left alone.
 _SYMMETRY = 1e-7
 # A free angle moves at most so many radians at once. A slope below this share of the costates' size is flat.
-_ANGLE_STRIDE, _MOST_TURNS, _FLAT = 0.6, 12, 1e-4
+_LONGEST_ANGLE_STEP, _MOST_ANGLE_STEPS, _FLAT = 0.6, 12, 1e-4
 
 
 def _scales(variables: Array) -> Array:
@@ -39,10 +43,10 @@ def _newton(
             return None
         inverse = np.linalg.pinv(jacobian, _SYMMETRY)
         step, start = inverse @ residuals, shot.variables
-        for damping in (1.0, 0.4, 0.1):
+        for damping in _DAMPINGS:
             variables = start.copy()
             variables[free] -= damping * scales * step
-            shot = shooter.shoot(variables) if damping * abs(step).max() < 3 else None
+            shot = shooter.shoot(variables) if damping * abs(step).max() < _LONGEST_CORRECTION else None
             if shot is None:
                 continue
             left = (shot.residuals - offset)[free]
@@ -66,32 +70,36 @@ def follow(
     slope = np.zeros(len(start))
     slope[list(goal)] = np.array(list(goal.values())) - start[list(goal)]
     done, stride = 0.0, 0.5
-    for _ in range(_MOST_STRIDES):
+    for _ in range(_MOST_STEPS):
         share = min(done + stride, 1.0)
         guess, offset = shot.variables + (share - done) * slope, miss + share * (aim - miss)
         if found := _newton(shooter, guess, free, offset, _CONVERGED if share == 1 else _TRACKING):
             slope = (found[0].variables - shot.variables) / (share - done)
-            shot, done, stride = found[0], share, (share - done) * (2.0 if found[1] <= 3 else 1.0)
+            shot, done, stride = (
+                found[0],
+                share,
+                (share - done) * (_STEP_GROWTH if found[1] <= _FEW_ITERATIONS else 1.0),
+            )
         else:
-            stride = (share - done) / 3
-        if done == 1 or stride < _SHORTEST_STRIDE:
+            stride = (share - done) / _STEP_CUT
+        if done == 1 or stride < _SHORTEST_STEP:
             break
     return shot, done == 1
 
 
 def best_angles(shooter: Shooter, shot: Shot, free: list[int], angles: list[int], aim: Array) -> Shot:
     """Move held angles downhill. Their residuals are the cost's slopes; Newton alone could stop at a maximum."""
-    stride = _ANGLE_STRIDE
-    for _ in range(_MOST_TURNS if angles else 0):
+    stride = _LONGEST_ANGLE_STEP
+    for _ in range(_MOST_ANGLE_STEPS if angles else 0):
         slope, flat = shot.residuals[angles], _FLAT * shooter.size * np.linalg.norm(shot.variables[:5])
         if abs(slope).max() < flat:
             break
         jacobian, count = shooter.jacobian(shot, free + angles), len(free)
         response = -np.linalg.pinv(jacobian[free, :count], _SYMMETRY) @ jacobian[free, count:]
         curvature = jacobian[angles, count:] + jacobian[angles, :count] @ response
-        bends, axes = np.linalg.eigh((curvature + curvature.T) / 2)
+        eigenvalues, axes = np.linalg.eigh((curvature + curvature.T) / 2)
         along = axes.T @ slope
-        step = -axes @ (along / np.maximum(bends, np.maximum(abs(along) / stride, flat)))
+        step = -axes @ (along / np.maximum(eigenvalues, np.maximum(abs(along) / stride, flat)))
         guess = shot.variables.copy()
         guess[angles] += step
         guess[free] += response @ step
@@ -99,5 +107,5 @@ def best_angles(shooter: Shooter, shot: Shot, free: list[int], angles: list[int]
         if found and (slope + found[0].residuals[angles]) @ step < 0:
             shot = found[0]
         else:
-            stride = float(abs(step).max()) / 3
+            stride = float(abs(step).max()) / _STEP_CUT
     return shot

@@ -49,7 +49,7 @@ def drift_rates(forces: tuple[object, ...], elements: Expr) -> tuple[Expr, Expr]
     return -2 * rate * cosine, rate * (5 * cosine**2 - 2 * cosine - 1)
 
 
-def _dwell(state: Expr, longitude: Expr) -> Expr:
+def _mean_anomaly_slope(state: Expr, longitude: Expr) -> Expr:
     """The mean anomaly that passes for each unit of true longitude."""
     f, g = state[1], state[2]
     square = 1 - f * f - g * g
@@ -82,7 +82,7 @@ def _force_rates(model: Model, state: Expr, longitude: Expr, share: Expr) -> Exp
 
 def _weighted(state: Expr, rates: Expr, longitude: Expr, place: Expr, weight: Expr) -> Expr:
     """A node's part in the system's rates. Its `place` in longitude and its `weight` may both depend on the orbit."""
-    rates, weight = ca.substitute([rates, weight * _dwell(state, longitude)], [longitude], [place])
+    rates, weight = ca.substitute([rates, weight * _mean_anomaly_slope(state, longitude)], [longitude], [place])
     moved = weight * rates[11] * ca.gradient(place, state[ELEMENTS]) - rates[-1] * ca.gradient(weight, state[ELEMENTS])
     whole = ca.SX.zeros(SIZE)
     whole[:11], whole[MASS_COSTATE], whole[DELTA_V:ANGLE] = weight * rates[:11], weight * rates[12], weight * rates[13:]

@@ -37,6 +37,7 @@ def lifetime(job: Job) -> float:
     variables, (departure, arrival) = np.zeros(shooter.last.stop), shooter.orbits
     variables[shooter.first] = departure.nearest_coordinates(ends[0])[1:]
     variables[shooter.last] = arrival.nearest_coordinates(ends[1])[1:]
+    # A coast is flown as an extremal with next to no thrust, whose costates are not quite zero.
     variables[:5], variables[[var.MULTIPLIER, var.PERTURBATION, var.DRAG]], variables[var.LOG_THRUST] = 1e-9, 1.0, -30.0
 
     def has_sunk(duration: float) -> bool:

@@ -30,13 +30,13 @@ LOG_DURATION, LOG_UNIT = 6, 7
 # The fields of `model.pontryagin.Homotopy`. A free thrust has the residual of a free flight time.
 MULTIPLIER, LOG_SMOOTHING, LOG_THRUST, MASS_FLOW, PERTURBATION = range(8, 13)
 # What is added to f and g at departure, to lead away from circular orbits where an eccentric one is cheaper.
-NUDGE = slice(13, 15)
+ECCENTRICITY_OFFSET = slice(13, 15)
 # What is added to the target's node and longitude of periapsis in the turning frame. Their residuals undo the turning.
 NODE_SHIFT, APSE_SHIFT = 15, 16
 # The share of the drag that acts.
 DRAG = 17
 # The weight of the penalty on a low periapsis, which is usually zero, and the logarithm of its radius.
-PENALTY, LOG_FLOOR = 18, 19
+PENALTY, LOG_PENALTY_RADIUS = 18, 19
 # The free coordinates of the departure start here, and those of the arrival follow. Neither has its longitude.
 COORDINATES = 20
 
@@ -44,6 +44,10 @@ ENGINE_NODES, SHADOW_NODES, FORCE_NODES = 64, 24, 24
 _TOLERANCE, _MOST_STEPS, _LONGEST_STEP = 1e-7, 1500, 0.25
 # A steeper penalty would cost less, but would make single shooting unstable.
 _STEEPNESS = 10.0
+# Switches other than the throttle's are smoothed over this share of the throttle's smoothing.
+_SWITCH_WIDTH = 0.1
+# A logarithm of the flight time beyond this means that Newton's method has diverged.
+_MOST_LOG_DURATION = 30
 _DIFFERENCE_STEP, _THRUST_STEP, _COMPLEX_STEP = 1e-7, 1e-4, 1e-30
 
 
@@ -72,7 +76,7 @@ def _elements_and_slopes(orbit: TargetOrbit, coordinates: Array, numbers: Any) -
     return elements[:, 0].real, elements[:, 1:].imag / _COMPLEX_STEP
 
 
-def _turned_back(vectors: Array, drifts: Array) -> Array:
+def _in_precessing_frame(vectors: Array, drifts: Array) -> Array:
     """Columns of five elements, or of their costates, in the turning frame."""
     p, f, g, h, k = vectors
     apse, node = (f + 1j * g) * np.exp(-1j * drifts[1]), (h + 1j * k) * np.exp(-1j * drifts[0])
@@ -115,28 +119,29 @@ class Shooter:
 
     def penalty(self, variables: Array) -> PeriapsisPenalty:
         weight = float(variables[PENALTY])
-        return PeriapsisPenalty(weight, math.exp(variables[LOG_FLOOR]), self.steepness if weight else 0.0)
+        return PeriapsisPenalty(weight, math.exp(variables[LOG_PENALTY_RADIUS]), self.steepness if weight else 0.0)
 
-    def tune(self, variables: Array) -> None:
+    def set_constants(self, variables: Array) -> None:
         """Set the homotopy parameters and the schedule. A duty cycle counts as its share of the thrust."""
         multiplier, log_smoothing, log_thrust, mass_flow, perturbation = variables[MULTIPLIER : PERTURBATION + 1]
         smoothing, duration = math.exp(log_smoothing), math.exp(variables[LOG_DURATION])
         counts = ENGINE_NODES, SHADOW_NODES * (perturbation > 0), self.force_nodes
         homotopy = multiplier, smoothing, math.exp(log_thrust), mass_flow, perturbation
-        self.flow.constants[:12] = *counts, *homotopy, 0.1 * min(smoothing, 1.0), *astuple(self.penalty(variables))
+        width = _SWITCH_WIDTH * min(smoothing, 1.0)
+        self.flow.constants[:12] = *counts, *homotopy, width, *astuple(self.penalty(variables))
         self.flow.constants[12:] = self._numbers[0] + variables[DRAG] * (self._numbers[1] - self._numbers[0])
         phases = build_schedule(self.problem.leg, duration, with_duty_cycle=False)
         follows, inertial = phases.follows_arrival, phases.inertial[:, None]
         columns = [phases.until - follows * duration, follows, (phases.cause == 0) * duty_share(self.problem)]
         self.flow.use_phases(np.column_stack([*columns, phases.direction * ~inertial, phases.direction * inertial]))
 
-    def _launch(self, variables: Array) -> tuple[Array, Array]:
+    def _departure_states(self, variables: Array) -> tuple[Array, Array]:
         """For columns of variables: the varied states at departure, and its transversality conditions."""
         elements, slopes = _elements_and_slopes(self.orbits[0], variables[self.first], self.orbits[0].numbers(0.0))
         states, costates = np.zeros((eq.VARIED, variables.shape[1])), variables[COSTATES].copy()
         costates[0] /= elements[0]
         states[eq.ELEMENTS], states[eq.MASS] = elements, self.problem.initial_mass
-        states[1:3] += variables[NUDGE]
+        states[1:3] += variables[ECCENTRICITY_OFFSET]
         states[eq.COSTATES], states[eq.DURATION] = (
             costates * np.exp(variables[LOG_UNIT]),
             np.exp(variables[LOG_DURATION]),
@@ -150,7 +155,7 @@ class Shooter:
         numbers = a, e, i, raan + node, argp + apse - node, side
         target, slopes = _elements_and_slopes(self.orbits[1], variables[self.last], numbers)
         drifts, costates = final[eq.DRIFTS], final[eq.COSTATES] * np.exp(-variables[LOG_UNIT])
-        reached, residuals = _turned_back(final[eq.ELEMENTS], drifts), np.zeros_like(variables)
+        reached, residuals = _in_precessing_frame(final[eq.ELEMENTS], drifts), np.zeros_like(variables)
         residuals[0], residuals[1:5] = np.log(reached[0] / target[0]) / self.size, (reached - target)[1:] / self.size
         residuals[5], residuals[LOG_DURATION] = costates[5], np.log(np.linalg.norm(variables[:5], axis=0))
         residuals[LOG_THRUST] = residuals[LOG_DURATION]
@@ -158,17 +163,17 @@ class Shooter:
         if self.orbits[1].raan is None:  # Only the argument of periapsis can be fixed.
             residuals[APSE_SHIFT] -= residuals[NODE_SHIFT]
         residuals[self.first] = conditions
-        residuals[self.last] = -np.einsum("ecn,en->cn", slopes, _turned_back(costates[:5], drifts))
+        residuals[self.last] = -np.einsum("ecn,en->cn", slopes, _in_precessing_frame(costates[:5], drifts))
         return residuals
 
     def shoot(self, variables: Array) -> Shot | None:
         """None where the flight breaks down, as it does if the orbit opens."""
-        if not abs(variables[LOG_DURATION]) < 30:
+        if not abs(variables[LOG_DURATION]) < _MOST_LOG_DURATION:
             return None
         column, state = variables[:, None], np.zeros(eq.SIZE)
-        start, conditions = self._launch(column)
+        start, conditions = self._departure_states(column)
         state[: eq.VARIED] = start[:, 0]
-        self.tune(variables)
+        self.set_constants(variables)
         self.flow.scales[eq.COSTATES], self.flow.scales[eq.TIME] = (
             np.linalg.norm(start[eq.COSTATES]),
             state[eq.DURATION],
@@ -184,10 +189,10 @@ class Shooter:
         """Of all the residuals. The flight's sensitivities are exact, and those of the ends are differences."""
         steps = _DIFFERENCE_STEP * np.eye(len(shot.variables))[:, free]
         variables = shot.variables[:, None] + np.column_stack([0 * shot.variables, steps])
-        starts, conditions = self._launch(variables)
+        starts, conditions = self._departure_states(variables)
         changes = starts - starts[:, :1]
         moved = changes.any(axis=0)
-        self.tune(shot.variables)
+        self.set_constants(shot.variables)
         changes[:, moved] = self.flow.carry(shot.tape, changes[:, moved])
         residuals = self._residuals(variables, conditions, shot.final[: eq.VARIED, None] + changes)
         jacobian = (residuals[:, 1:] - residuals[:, :1]) / _DIFFERENCE_STEP
@@ -200,7 +205,7 @@ class Shooter:
 
     def sample(self, shot: Shot, shares: Array) -> tuple[Array, Array]:
         """The states and their rates in time, at these shares of the flight."""
-        self.tune(shot.variables)
+        self.set_constants(shot.variables)
         marks = shot.tape[:, eq.VARIED]
         rows = np.clip(np.searchsorted(marks, shares, side="right") - 1, 0, len(marks) - 2)
         states, rates, _ = self.flow.sample(shot.tape, rows, shares - marks[rows])

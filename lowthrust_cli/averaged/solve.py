@@ -23,14 +23,17 @@ _FIRST_THROTTLE = 0.65
 # The smoothing at which the perturbations come in, the last one, and the greatest that will do if that is not reached.
 _PERTURBED_SMOOTHING, _LAST_SMOOTHING, _USABLE_SMOOTHING = 0.3, 0.01, 0.05
 # The eccentricity that is added to a circular departure, for each unit of the transfer's size.
-_NUDGE = 0.15
+_ECCENTRICITY_OFFSET = 0.15
 # For least time, an eccentric orbit can pay only where h and k change by more than this.
 _FAR_TILT = 0.25
 _LEAST_SIZE = 1e-3
 # A node that must be turned by more radians than this is tried the long way round too.
 _FAR_TURN = 1.5
 # Radii that differ by less than this share are the same.
-_SAME_RADIUS, _MOST_RAISES = 2e-4, 10
+_SAME_RADIUS = 2e-4
+# The penalty's radius is moved by the secant method, at most so many times. The periapsis is taken to follow it by at
+# least this share, which bounds the step.
+_MOST_RAISES, _LEAST_RESPONSE = 10, 0.2
 
 
 class NoAverage(Exception):
@@ -134,7 +137,7 @@ def rough_revolutions(problem: Problem) -> float:
     return duration * _spiral(problem, duration).natural_rate / math.tau
 
 
-class _Path:
+class _Homotopy:
     """The homotopy so far: its last root, the variables that are free, and the values at which their residuals aim."""
 
     def __init__(self, job: Job, duration: float) -> None:
@@ -152,7 +155,8 @@ class _Path:
         self.variables, self.aim = np.zeros(shooter.last.stop), np.zeros(shooter.last.stop)
         for place, orbit, elements in zip((shooter.first, shooter.last), shooter.orbits, self.ends, strict=True):
             self.variables[place] = orbit.nearest_coordinates(elements)[1:]
-        self.need = burn_time(problem, size * speed) / duration
+        # The thrust factor with which the transfer would just fit in the time.
+        self.thrust_needed = burn_time(problem, size * speed) / duration
         self.variables[var.LOG_DURATION] = math.log(duration)
         self.node_turn = 0.0
         self.shot: Shot
@@ -169,24 +173,24 @@ class _Path:
         self.variables = self.shot.variables.copy()
 
 
-def _least_energy(path: _Path, long_way: bool) -> None:
+def _least_energy(path: _Homotopy, long_way: bool) -> None:
     """From a coast, with ample thrust and no loss of mass, move the end of the flight to the target."""
     shooter, variables, (start, finish) = path.shooter, path.variables, path.ends
     problem, target = shooter.problem, shooter.orbits[1]
     variables[:5], variables[var.MULTIPLIER] = 1e-4, 1.0
-    variables[var.LOG_THRUST] = math.log(_AMPLE_THRUST * path.need)
+    variables[var.LOG_THRUST] = math.log(_AMPLE_THRUST * path.thrust_needed)
     variables[var.LOG_UNIT] = math.log(4 / (_AMPLE_THRUST * costate_scale(problem) * math.sqrt(start[0])))
-    nudge, nodes = _NUDGE * shooter.size, complex(*(finish - start)[3:5])
+    offset, nodes = _ECCENTRICITY_OFFSET * shooter.size, complex(*(finish - start)[3:5])
     # A low periapsis gains drag, but that is of little use where the orbit must be made circular again.
     sinks = drag_of(problem) and finish[0] < start[0]
     if (
         (target.e != 0 if sinks else problem.objective == "fuel" or abs(nodes) > _FAR_TILT)
         and not problem.leg.shadow
-        and max(math.hypot(*start[1:3]), math.hypot(*finish[1:3])) < nudge
+        and max(math.hypot(*start[1:3]), math.hypot(*finish[1:3])) < offset
     ):
         # The apsides are best on the line of nodes, or else where they are.
-        direction = np.angle(nodes if abs(nodes) > nudge else complex(*start[1:3]))
-        variables[var.NUDGE] = nudge * math.cos(direction), nudge * math.sin(direction)
+        direction = np.angle(nodes if abs(nodes) > offset else complex(*start[1:3]))
+        variables[var.ECCENTRICITY_OFFSET] = offset * math.cos(direction), offset * math.sin(direction)
 
     # How many turns J2 will give the node is not yet known, so the target's node starts as the departure's.
     shifts = []
@@ -208,7 +212,7 @@ def _least_energy(path: _Path, long_way: bool) -> None:
     path.descend()
 
 
-def _saturate(path: _Path, variable: int) -> None:
+def _saturate(path: _Homotopy, variable: int) -> None:
     """Free the flight time or the thrust, so as to make it least, and saturate the throttle by degrees."""
     problem, variables, final = path.shooter.problem, path.variables, path.shot.final
     size, gain = np.linalg.norm(variables[:5]), final[eq.WORK] / final[eq.DELTA_V] * costate_scale(problem)
@@ -222,7 +226,7 @@ def _saturate(path: _Path, variable: int) -> None:
     path.go("saturating the throttle", {n: value for n, value in goal.items() if n != variable})
 
 
-def _to_true_engine(path: _Path) -> None:
+def _to_true_engine(path: _Homotopy) -> None:
     # A given time may be too short without drag, so drag then comes in while the thrust is ample.
     if drag_of(path.shooter.problem):
         path.go("bringing in drag", {var.DRAG: 1.0})
@@ -231,7 +235,7 @@ def _to_true_engine(path: _Path) -> None:
     path.go("reducing the smoothing", {var.LOG_SMOOTHING: math.log(_PERTURBED_SMOOTHING)})
 
 
-def _to_true_problem(path: _Path) -> None:
+def _to_true_problem(path: _Homotopy) -> None:
     leg = path.shooter.problem.leg
     if leg.shadow or any(force.by_homotopy for force in leg.forces):
         path.go("bringing in eclipses and third bodies", {var.PERTURBATION: 1.0})
@@ -241,11 +245,14 @@ def _to_true_problem(path: _Path) -> None:
         raise NoAverage("continuation stalled while removing the smoothing")
     if drag_of(path.shooter.problem) and not path.variables[var.DRAG]:
         path.go("bringing in drag", {var.DRAG: 1.0})
-    path.go("settling on the true ends", dict.fromkeys(range(var.NUDGE.start, var.NUDGE.stop), 0.0))
+    path.go(
+        "settling on the true ends",
+        dict.fromkeys(range(var.ECCENTRICITY_OFFSET.start, var.ECCENTRICITY_OFFSET.stop), 0.0),
+    )
     path.descend()
 
 
-def _keep_clear(path: _Path, clearance: float) -> None:
+def _keep_clear(path: _Homotopy, clearance: float) -> None:
     """Raise a penalty under the periapsis, until that clears the least radius by so many revolutions' change."""
     least, average = path.shooter.problem.leg.least_radius, Average(path.shooter, path.shot)
     periapses = average.periapses
@@ -253,7 +260,7 @@ def _keep_clear(path: _Path, clearance: float) -> None:
     wanted = min(least * (1 + margin), periapses[[0, -1]].min() * (1 - _SAME_RADIUS))
     if periapses.min() >= min(wanted, least) or wanted < least * (1 - 2 * _SAME_RADIUS):
         return
-    path.variables[var.LOG_FLOOR] = math.log(periapses.min())
+    path.variables[var.LOG_PENALTY_RADIUS] = math.log(periapses.min())
     # Its slope with the periapsis is then about that of the engine's part of the Hamiltonian.
     weight = path.shot.final[eq.WORK] / path.shot.duration / path.shooter.steepness
     path.go("bringing in a penalty on a low periapsis", {var.PENALTY: weight})
@@ -262,12 +269,12 @@ def _keep_clear(path: _Path, clearance: float) -> None:
     for _ in range(_MOST_RAISES):
         lowest = periapses.min()
         step = math.log(wanted * (1 + 2.5 * _SAME_RADIUS) / lowest) / gain
-        path.go("moving the periapsis", {var.LOG_FLOOR: path.variables[var.LOG_FLOOR] + step})
+        path.go("moving the periapsis", {var.LOG_PENALTY_RADIUS: path.variables[var.LOG_PENALTY_RADIUS] + step})
         path.descend()
         periapses = Average(path.shooter, path.shot).periapses
         if wanted <= periapses.min() <= wanted * (1 + 5 * _SAME_RADIUS):
             return
-        gain = min(max(math.log(periapses.min() / lowest) / step, 0.2), 1.0)
+        gain = min(max(math.log(periapses.min() / lowest) / step, _LEAST_RESPONSE), 1.0)
     if periapses.min() < wanted:
         raise NoAverage("its periapsis could not be kept above the least radius")
 
@@ -276,7 +283,7 @@ def _solutions(job: Job, duration: float, variable: int | None, clearance: float
     """With a variable to be made least, or else for the running cost. A node that has far to turn goes both ways."""
     found, failure = [], NoAverage("the two orbits are the same")
     for long_way in (False, True) if duration > 0 else ():
-        path = _Path(job, duration)
+        path = _Homotopy(job, duration)
         try:
             _least_energy(path, long_way)
             _to_true_engine(path) if variable is None else _saturate(path, variable)

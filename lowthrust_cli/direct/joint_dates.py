@@ -35,16 +35,16 @@ _EDGE_SLACK = 1e-11
 @cache
 def _with_variable_power(equations: Equations, from_end: int) -> Equations:
     """A second shared unknown is the logarithm of a factor on the nominal power, which is parameter -`from_end`."""
-    system, term, gain = equations.system, equations.event_term, ca.SX.sym("gain")
+    system, term, log_power = equations.system, equations.event_term, ca.SX.sym("log_power")
 
     def scaled(values: Expr, parameters: Expr) -> Expr:
-        return ca.substitute(values, parameters[-from_end], parameters[-from_end] * ca.exp(gain))
+        return ca.substitute(values, parameters[-from_end], parameters[-from_end] * ca.exp(log_power))
 
     rates, cost = (scaled(values, system.parameters) for values in (system.rates, system.cost))
     return replace(
         equations,
-        system=replace(system, shared=ca.vertcat(system.shared, gain), rates=rates, cost=cost),
-        event_term=Term(ca.vertcat(term.variables, gain), term.parameters, scaled(term.values, term.parameters)),
+        system=replace(system, shared=ca.vertcat(system.shared, log_power), rates=rates, cost=cost),
+        event_term=Term(ca.vertcat(term.variables, log_power), term.parameters, scaled(term.values, term.parameters)),
     )
 
 
@@ -116,12 +116,12 @@ def follow_schedule(transcription: Transcription, arcs: ArcSequence, edges: Edge
         program.bound(transcription.knots[knot], -np.inf, np.inf)
         own = int(np.abs(edges.times - arcs.timeline.schedule.until[arcs.closing[knot - 1, 0]]).argmin())
         way = 1 if burns[knot - 1] else -1
-        rivals = edges.nearest(middles[knot - (way > 0)], way)
-        rivals = [edge for edge in rivals if abs(edges.times[edge] - edges.times[own]) < tuning.RIVAL_EDGES]
-        if len(rivals) < 2 or burns[knot - 1] == burns[knot]:
+        nearby = edges.nearest(middles[knot - (way > 0)], way)
+        nearby = [edge for edge in nearby if abs(edges.times[edge] - edges.times[own]) < tuning.NEARBY_EDGES]
+        if len(nearby) < 2 or burns[knot - 1] == burns[knot]:
             bound(knot, own, 0.0, 0.0)
             continue
-        for edge in rivals:
+        for edge in nearby:
             keep_inside(knot, edge, way)
     for knot in switch_knots(arcs).tolist():
         for way in (-1, 1):

@@ -170,9 +170,9 @@ def solve_jointly(job: Job, plans: Sequence[LegPlan], linkage: Linkage) -> Joint
         if relaxed:
             flight.keep_regular(mean_throttle)
         if decay_rate:
-            gain, row = transcription.shared[1], program.rows(dates[0, 0], dates[0, 0])
-            program.bound(gain, -np.inf, np.inf)
-            program.add_linear(row, [times[0, 0], gain], [1.0, -1 / decay_rate])
+            log_power, row = transcription.shared[1], program.rows(dates[0, 0], dates[0, 0])
+            program.bound(log_power, -np.inf, np.inf)
+            program.add_linear(row, [times[0, 0], log_power], [1.0, -1 / decay_rate])
         follow_schedule(transcription, flight.arcs, schedule_edges(problem, n, dates), n, times.ravel())
         moving = np.array([event.place.moves or event.on_orbit for event in problem.events[n : n + 2]])
         limit_distance(transcription, flight.arcs, clearance_of(problem, n), moving)

@@ -29,6 +29,11 @@ Flight = TypeVar("Flight", MeshSolution, JointSolution)
 
 # The places along a range of angles at which the gain from a new arc is sampled.
 _SAMPLES = np.linspace(0.01, 0.99, 9)
+# A thrust factor or an arrival time within this share of its limit is taken to be at it.
+_AT_LIMIT = 1e-4
+# A flight that is moved on to the next thrust window ends the first share of the way into it. That window may never
+# close, so it counts as at most the second share of the flight.
+_INTO_WINDOW, _LONGEST_WINDOW = 0.3, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +59,11 @@ def _into_next_window(leg: LegModel, solution: MeshSolution) -> PolynomialPath:
     """The path, slowed down to end early in the next thrust window if it ran short of thrust as its last one closed."""
     path, duration = solution.trimmed_path, solution.timeline.duration
     closes, next_opens, next_closes = solution.arcs.timeline.next_window
-    if solution.thrust_factor < 1 + 1e-4 or duration < closes * (1 - 1e-4) or next_opens >= leg.allowed_time.high:
+    has_thrust, ends_early = solution.thrust_factor < 1 + _AT_LIMIT, duration < closes * (1 - _AT_LIMIT)
+    if has_thrust or ends_early or next_opens >= leg.allowed_time.high:
         return path
-    longer = min(next_opens + 0.3 * min(next_closes - next_opens, 0.1 * duration), leg.allowed_time.high)
+    window = min(next_closes - next_opens, _LONGEST_WINDOW * duration)
+    longer = min(next_opens + _INTO_WINDOW * window, leg.allowed_time.high)
     began, states = path.ends.states[0, TIME], path.states.copy()
     factor = (longer - began) / (duration - began)
     states[:, :, TIME] *= factor

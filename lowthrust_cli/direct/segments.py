@@ -60,15 +60,15 @@ def _segment_term() -> Term:
     (has_mass, energy_weight, square), row = ca.vertsplit(given := ca.SX.sym("given", 3)), ca.SX.sym("row", 18)
     most, flow = engine_at(power, throttle, square, row)
 
-    change, time_rate, closeness = 0, 0, 0
+    change, time_rate, p_over_r = 0, 0, 0
     for point in _GAUSS_POINTS:
         elements = first[:6] + point * (last - first)[:6]
         where = Equinoctial().kinematics(elements)
         own_rate, ratio = 1 / where.drift[5], elements[0] / where.radius
         # Beyond a hyperbola's asymptote the equations mean nothing.
-        closeness += (ratio + ca.if_else(ratio > 0, 0, math.nan)) / 2
+        p_over_r += (ratio + ca.if_else(ratio > 0, 0, math.nan)) / 2
         change, time_rate = change + where.control_matrix @ thrust * own_rate / 2, time_rate + own_rate / 2
-    angle, mass = step * closeness, 1 + has_mass * ((first[MASS] + last[MASS]) / 2 - 1)
+    angle, mass = step * p_over_r, 1 + has_mass * ((first[MASS] + last[MASS]) / 2 - 1)
     change, burning = change * (angle * allowed * most / mass), angle * time_rate * allowed
     moved = last - first
     values = ca.vertcat(
@@ -119,7 +119,7 @@ def _windows_term(count: int) -> Term:
 def remeshed(leg: LegMesh, per_revolution: float, least: int) -> LegMesh:
     """The leg on equal steps of eccentric anomaly, with about so many segments to a revolution."""
     states = leg.states
-    anomaly = np.append(0.0, np.cumsum(np.diff(states[:, LONGITUDE]) / _closeness(states)))
+    anomaly = np.append(0.0, np.cumsum(np.diff(states[:, LONGITUDE]) / _p_over_r(states)))
     count = max(least, math.ceil(per_revolution * anomaly[-1] / math.tau))
     nodes, middles = np.linspace(0, anomaly[-1], count + 1), (anomaly[1:] + anomaly[:-1]) / 2
     fresh = np.column_stack([np.interp(nodes, anomaly, column) for column in states.T])
@@ -131,7 +131,7 @@ def remeshed(leg: LegMesh, per_revolution: float, least: int) -> LegMesh:
     return LegMesh(fresh, thrust)
 
 
-def _closeness(states: Array) -> Array:
+def _p_over_r(states: Array) -> Array:
     """p / r in the middle of each segment."""
     _, f, g, _, _, longitude = (states[1:, :6] + states[:-1, :6]).T / 2
     return np.maximum(1 + f * np.cos(longitude) + g * np.sin(longitude), 1e-2)
@@ -139,7 +139,7 @@ def _closeness(states: Array) -> Array:
 
 def kepler_times(states: Array) -> Array:
     """About how long each segment takes."""
-    return np.diff(states[:, LONGITUDE]) * ((states[1:, 0] + states[:-1, 0]) / 2) ** 1.5 / _closeness(states) ** 2
+    return np.diff(states[:, LONGITUDE]) * ((states[1:, 0] + states[:-1, 0]) / 2) ** 1.5 / _p_over_r(states) ** 2
 
 
 def _windows_on(problem: Problem, n: int) -> list[Window]:
@@ -207,7 +207,7 @@ class SegmentProgram:
 
     def _radii(self, mesh: LegMesh) -> Array:
         """The distance from the centre in the middle of each segment."""
-        return (mesh.states[1:, 0] + mesh.states[:-1, 0]) / (2 * _closeness(mesh.states))
+        return (mesh.states[1:, 0] + mesh.states[:-1, 0]) / (2 * _p_over_r(mesh.states))
 
     def _add_motion(self, leg: Leg, mesh: LegMesh, nodes: Indices, given: Array) -> tuple[Indices, int]:
         """The rows of each segment, of which the first eight are its defects, and the variable for the step.
@@ -216,7 +216,7 @@ class SegmentProgram:
         """
         program, count = self._program, len(mesh.thrust)
         program.low[nodes[:, 0]] = _LEAST_SIZE * mesh.states[:, 0].min()
-        stride = float(np.mean(np.diff(mesh.states[:, LONGITUDE]) / _closeness(mesh.states)))
+        stride = float(np.mean(np.diff(mesh.states[:, LONGITUDE]) / _p_over_r(mesh.states)))
         step = int(program.variables(stride, 0.0, max(_LONGEST_STEP, 1.2 * stride)))
         rows = program.rows(np.zeros((count, 9)), [0.0] * 8 + [np.inf])
         columns = np.column_stack([nodes[:-1], nodes[1:, :8], np.full(count, step)])
@@ -308,13 +308,13 @@ class SegmentProgram:
         legs = [self._mesh(point, leg) for leg in self._legs]
         if with_costates:
             rows, columns = program.jacobian_places()
-            pulls = program.jacobian_entries(point) * multipliers[rows]
+            terms = program.jacobian_entries(point) * multipliers[rows]
             # The cost still to come at a node is that of the segment after it, or at the end that before it.
             owner, node_of = np.full(len(multipliers), -1), np.full(len(point), -2)
             for leg in self._legs:
                 owner[leg.rows], node_of[leg.nodes] = leg.nodes[:-1, :1], leg.nodes[:, :1]
-            ahead = sum_at(columns, pulls * (owner[rows] == node_of[columns]), len(point))
-            behind = sum_at(columns, pulls * (owner[rows] >= 0), len(point))
+            ahead = sum_at(columns, terms * (owner[rows] == node_of[columns]), len(point))
+            behind = sum_at(columns, terms * (owner[rows] >= 0), len(point))
             for n, leg in enumerate(self._legs):
                 costates, touches = (
                     np.vstack([ahead[leg.nodes[:-1, :8]], -behind[leg.nodes[-1, :8]]]),

@@ -32,12 +32,12 @@ def _motion_term(form: Form) -> Term:
     first, last, thrust = ca.SX.sym("first", 8), ca.SX.sym("last", 8), ca.SX.sym("thrust", 3)
     strength, step, numbers = ca.SX.sym("strength"), ca.SX.sym("step"), ca.SX.sym("numbers", form.number_count)
     rated, has_mass, unit = ca.vertsplit(given := ca.SX.sym("given", 3))
-    push = thrust * (rated * strength / (1 + has_mass * ((first[MASS] + last[MASS]) / 2 - 1)))
+    acceleration = thrust * (rated * strength / (1 + has_mass * ((first[MASS] + last[MASS]) / 2 - 1)))
 
     def rates(state: Expr, bodies: list[Expr]) -> Expr:
         dynamics = form.with_bodies(numbers, bodies)
         where = dynamics.kinematics(state[:6])
-        return ca.vertcat(where.rates(push), 1) * dynamics.time_rate(where, where.drift)
+        return ca.vertcat(where.rates(acceleration), 1) * dynamics.time_rate(where, where.drift)
 
     def midway(before: Expr, after: Expr, slope_before: Expr, slope_after: Expr) -> Expr:
         return (before + after) / 2 + step / 8 * (slope_before - slope_after)
@@ -76,7 +76,7 @@ def _engine_term() -> Term:
 
 
 @cache
-def _closeness_term(clearance: Term) -> Term:
+def _bounded_clearance_term(clearance: Term) -> Term:
     """One less the limit over the distance. It is flat far from a body, so that the barrier does not push there."""
     return replace(clearance, values=1 - ca.exp(-clearance.values[0]))
 
@@ -142,7 +142,7 @@ class SundmanProgram(SegmentProgram):
         clearance, rows = clearance_of(self._problem, n), self._program.rows(np.zeros((len(nodes), 1)), np.inf)
         moving = np.array([event.on_orbit for event in self._problem.events[n : n + 2]])
         self._program.row_low[rows[[0, -1]][~moving]] = -np.inf
-        replace(clearance, term=_closeness_term(clearance.term)).add(self._program, nodes[:, POINT], rows)
+        replace(clearance, term=_bounded_clearance_term(clearance.term)).add(self._program, nodes[:, POINT], rows)
         return rows[1:-1, 0]
 
     def _mesh(self, point: Array, leg: LegBlock) -> LegMesh:

@@ -136,7 +136,7 @@ JOINT_ROUNDS = 40
 # An end of a leg this near to a forced switch was stopped by it, and is moved past it by the second angle.
 BLOCKED_END, END_EXTENSION = 1e-6, 2e-3
 # Edges of the schedule that are within this time of one another may meet in one program.
-RIVAL_EDGES = 0.1
+NEARBY_EDGES = 0.1
 # A limit on the distance or a switching condition is imposed at the nodes that are within this share of it.
 NEAR_LIMIT = 0.15
 # They may pass it by this share, since its true limit is at a knot.

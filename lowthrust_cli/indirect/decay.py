@@ -15,9 +15,13 @@ from lowthrust_cli.indirect.shooting import Shooter
 from lowthrust_cli.indirect.variables import COSTATES, FLIGHT_TIME
 from lowthrust_cli.numerics import Array
 
-_TOLERANCE, _TURNS_AT_ONCE, _LATEST = 1e-8, 8, 2.0
+_TOLERANCE, _TURNS_AT_ONCE = 1e-8, 8
+# The exact flight is followed for at most about this multiple of the averaged one's revolutions.
+_LATEST = 2.0
 # The costates are scaled until the flight ends within this share of a revolution of its time.
-_MOST_TRIALS, _FIRST_STEP, _ON_TIME = 10, 0.02, 0.3
+_MOST_TRIALS, _ON_TIME = 10, 0.3
+# The first and the longest step in the logarithm of that scale. A secant through nearly equal misses would run away.
+_FIRST_STEP, _LONGEST_STEP = 0.02, 0.2
 
 
 def _time_of_size(shooter: Shooter, variables: Array, average: Average) -> float | None:
@@ -53,5 +57,5 @@ def keep_in_step(shooter: Shooter, variables: Array, average: Average) -> None:
         # Larger costates thrust for longer. The secant aims a little late, since early means too low.
         aim = late - _ON_TIME * math.pi * axes[-1] ** 1.5
         step = math.copysign(_FIRST_STEP, aim) if aim == last or not last else step * aim / (last - aim)
-        step = min(max(step, -0.2), 0.2)
+        step = min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
         scale, last = scale + step, aim

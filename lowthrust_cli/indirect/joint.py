@@ -21,17 +21,22 @@ from lowthrust_cli.support.errors import keep_time
 PATH = "multiple shooting"
 # The first stage, and the one that a bang-bang root ends in.
 _SMOOTH = Stage("tanh", smoothing=0.03, barrier=1e-7, stiffness=1e-2, softness=1e-4)
-_SHARP = Stage(
+_BANG_BANG = Stage(
     "bang-bang", smoothing=1e-3, barrier=1e-13, stiffness=1e-5, softness=1e-8, perturbation=1, tolerance=1e-13
 )
 # The first smoothing and the last stiffness of each attempt on a regularised leg. Its switching function is flatter, so
 # it starts with less smoothing. Along a manifold the cost hardly changes with the places on the two orbits, and
 # Newton's method would slide far for next to nothing, so later attempts hold the ends more stiffly.
-_REGULARISED_ATTEMPTS = ((3e-3, _SHARP.stiffness), (1e-2, 0.1), (3e-2, 10.0))
+_REGULARISED_ATTEMPTS = ((3e-3, _BANG_BANG.stiffness), (1e-2, 0.1), (3e-2, 10.0))
 # Where the smoothing ends, and the longest step as a share of the way there.
 _LEAST_SMOOTHING, _SMOOTHING_STEP = 1e-6, 0.1
 # The shortest step of a path is a share of its longest. Roots settle as the smoothing falls, so a secant overshoots.
 _MOST_STEPS, _SHORTEST_STEP, _SECANT_SHARE = 40, 5e-3, 0.5
+# A step grows after a success and is cut after a failure by these factors, and so is the damping of Newton's method.
+_STEP_GROWTH, _STEP_CUT, _DAMPING_GROWTH, _DAMPING_CUT = 1.7, 3, 3, 2.5
+# If a step shorter than this share of the longest fails, the secant predictor is taken to be at fault, and is dropped.
+_LEAST_SECANT_STEP = 0.1
+# The limits on the distance are tightened at most so many times, for the flight to keep them between its nodes.
 _MOST_TIGHTENINGS = 4
 # The second is for a flight so sensitive to its controls that they must be tabulated more densely.
 _ROWS_PER_STEP = (3, 9)
@@ -47,11 +52,11 @@ class _Limits:
     least_damping: float
 
 
-_FROM_AFAR, _TRACKING = _Limits(1e-5, 1e-4, 15, 0.05), _Limits(1e-4, 1e-3, 6, 0.3)
-_SHARPENING, _POLISHING = _Limits(1e-7, 1e-5, 12, 0.05), _Limits(2e-11, 1e-5, 6, 0.3)
+_FIRST_SOLVE, _TRACKING = _Limits(1e-5, 1e-4, 15, 0.05), _Limits(1e-4, 1e-3, 6, 0.3)
+_TO_BANG_BANG, _POLISHING = _Limits(1e-7, 1e-5, 12, 0.05), _Limits(2e-11, 1e-5, 6, 0.3)
 # The date of a close pass lies in a long curved valley, along which the proximal terms hold a root back. If it is not
 # yet an extremal, it is let go by steps to each of these softnesses.
-_SLIDING, _FURTHER_SOFTNESSES = _Limits(2e-11, 1e-5, 15, 0.02), (1e-9, 1e-9, 1e-10, 1e-11)
+_ALONG_VALLEY, _FURTHER_SOFTNESSES = _Limits(2e-11, 1e-5, 15, 0.02), (1e-9, 1e-9, 1e-10, 1e-11)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +64,7 @@ class _Solver:
     system: JointSystem
     job: Job
     smooth: Stage
-    sharp: Stage
+    bang_bang: Stage
 
     def newton(
         self, start: Array, stage: Stage, limits: _Limits, centre: Array | None = None, offset: Array | float = 0.0
@@ -82,7 +87,7 @@ class _Solver:
                 return None
             step = -factors.solve(here.residuals - offset)
             size = float(np.linalg.norm(step * weights))
-            damping, last, here = min(1.0, 3 * damping, 1 / (size + 1e-300)), here, None
+            damping, last, here = min(1.0, _DAMPING_GROWTH * damping, 1 / (size + 1e-300)), here, None
             while here is None and damping >= limits.least_damping:
                 keep_time(self.job.last_moment)
                 moved = last.unknowns.copy()
@@ -90,7 +95,7 @@ class _Solver:
                 here = system.evaluate(moved, stage, centre)
                 left = np.linalg.norm(factors.solve(here.residuals - offset) * weights) if here else math.inf
                 if not (left < (1 - damping / 4) * size or is_root(here)):
-                    here, damping = None, damping / 2.5
+                    here, damping = None, damping / _DAMPING_CUT
         return here if is_root(here) else None
 
     def path(self, unknowns: Array, first: Stage, last: Stage, step: float) -> Iterator[tuple[float, Evaluation]]:
@@ -104,16 +109,16 @@ class _Solver:
             if start is None or step < _SHORTEST_STEP * longest:
                 break
             step = min(step, left)
-            stage, limits = last.towards(first, left - step), _FROM_AFAR if step == 1 else _TRACKING
+            stage, limits = last.towards(first, left - step), _FIRST_SOLVE if step == 1 else _TRACKING
             root = self.newton(unknowns + step * slope, stage, limits, unknowns, (left - step) * start.residuals)
             if root is None:
-                step, slope = step / 3, slope * (step > 0.1 * longest)
+                step, slope = step / _STEP_CUT, slope * (step > _LEAST_SECANT_STEP * longest)
                 continue
             slope, unknowns, left = _SECANT_SHARE * (root.unknowns - unknowns) / step, root.unknowns, left - step
             yield left, root
             if left == 0:
                 return
-            step = min(1.7 * step, longest)
+            step = min(_STEP_GROWTH * step, longest)
         self.job.trace.note(f"the extremal was lost at a smoothing of {last.towards(first, left).smoothing:.2g}")
 
     def reach(self, unknowns: Array, first: Stage, last: Stage) -> Evaluation | None:
@@ -122,35 +127,35 @@ class _Solver:
     def finish(self, smooth: Evaluation, stage: Stage, limits: _Limits = _POLISHING) -> Evaluation | None:
         """The root next to a smooth one that can be flown, to the accuracy that is verified."""
         rough = replace(stage, barrier=1e-11, softness=1e-6, tolerance=1e-10)
-        root = self.newton(smooth.unknowns, rough, _SHARPENING)
+        root = self.newton(smooth.unknowns, rough, _TO_BANG_BANG)
         for _ in range(_MOST_TIGHTENINGS):
             root = self.newton(root.unknowns, stage, limits) if root else None
             if not (root and self.system.tighten(root)):
                 break
-            root = self.newton(root.unknowns, rough, _SHARPENING)
+            root = self.newton(root.unknowns, rough, _TO_BANG_BANG)
         return root
 
     def polished(self, smooth: Evaluation) -> Iterator[Evaluation]:
         """The bang-bang root next to a smooth one, and on a regularised leg a more exact one after it."""
         if not self.system.problem.legs[0].dynamics.is_regularised:
-            yield from filter(None, [self.finish(smooth, self.sharp) or self.touching(smooth)])
-        elif first := self.finish(smooth, self.sharp, _SLIDING) or self.touching(smooth):
+            yield from filter(None, [self.finish(smooth, self.bang_bang) or self.at_power_threshold(smooth)])
+        elif first := self.finish(smooth, self.bang_bang, _ALONG_VALLEY) or self.at_power_threshold(smooth):
             yield (root := first)
             for softness in _FURTHER_SOFTNESSES:
-                root = self.newton(root.unknowns, replace(root.stage, softness=softness), _SLIDING) or root
+                root = self.newton(root.unknowns, replace(root.stage, softness=softness), _ALONG_VALLEY) or root
             if root is not first:
                 yield root
 
-    def touching(self, smooth: Evaluation) -> Evaluation | None:
+    def at_power_threshold(self, smooth: Evaluation) -> Evaluation | None:
         """The root of a throttle table whose flight touches the power that a level needs, found as for one leg."""
         widest, narrowest = TOUCH_SMOOTHINGS
         if not (self.system.problem.legs[0].engine.has_levels and narrowest / 4 < smooth.stage.smoothing < widest):
             return None
         # The narrow fade magnifies the integrator's error.
-        last, limits = replace(self.sharp, law="ramp", smoothing=narrowest), replace(_POLISHING, miss=1e-9)
+        last, limits = replace(self.bang_bang, law="ramp", smoothing=narrowest), replace(_POLISHING, miss=1e-9)
         for widening in (2, 1, 4):
             wide = replace(smooth.stage, law="ramp", smoothing=widening * smooth.stage.smoothing)
-            root = self.newton(smooth.unknowns, wide, _FROM_AFAR)
+            root = self.newton(smooth.unknowns, wide, _FIRST_SOLVE)
             root = (
                 self.reach(root.unknowns, wide, replace(wide, smoothing=narrowest, tolerance=1e-11)) if root else None
             )
@@ -165,16 +170,22 @@ class _Solver:
         root = self.reach(system.with_bound_multipliers(first), self.smooth, self.smooth) if first else None
         if root and (duty := legs[0].duty_cycle) and not self.smooth.perturbation:
             # Whether the engine runs at an event shows only with little smoothing.
-            sharper = self.path(
-                root.unknowns, self.smooth, replace(self.smooth, smoothing=self.sharp.smoothing), 3 * _SMOOTHING_STEP
+            less_smooth = self.path(
+                root.unknowns,
+                self.smooth,
+                replace(self.smooth, smoothing=self.bang_bang.smoothing),
+                3 * _SMOOTHING_STEP,
             )
-            system.pin_dates(duty, [root, *(own for _, own in sharper)][-1])
+            system.pin_dates(duty, [root, *(own for _, own in less_smooth)][-1])
         if root and any(map(_is_perturbed, legs)):
             root = self.reach(root.unknowns, self.smooth, stage)
         if root is None:
             return
         yield root
-        least, smoothing = replace(self.sharp, law="tanh", smoothing=_LEAST_SMOOTHING, tolerance=1e-11), stage.smoothing
+        least, smoothing = (
+            replace(self.bang_bang, law="tanh", smoothing=_LEAST_SMOOTHING, tolerance=1e-11),
+            stage.smoothing,
+        )
         for _, further in self.path(root.unknowns, stage, least, _SMOOTHING_STEP):
             if further.stage.smoothing < smoothing / 2:
                 smoothing = further.stage.smoothing
@@ -199,11 +210,11 @@ def _is_perturbed(leg: Leg) -> bool:
 def _attempts(problem: Problem) -> Iterator[tuple[Stage, Stage]]:
     """The first and the last stage of each."""
     if not problem.legs[0].dynamics.is_regularised:
-        yield _SMOOTH, _SHARP
+        yield _SMOOTH, _BANG_BANG
         return
     for smoothing, stiffness in _REGULARISED_ATTEMPTS:
         smooth = replace(_SMOOTH, smoothing=smoothing, perturbation=float(has_slow_duty(problem)))
-        yield replace(smooth, stiffness=max(stiffness, smooth.stiffness)), replace(_SHARP, stiffness=stiffness)
+        yield replace(smooth, stiffness=max(stiffness, smooth.stiffness)), replace(_BANG_BANG, stiffness=stiffness)
 
 
 def shoot(job: Job, itinerary: Itinerary) -> Iterator[tuple[Candidate, float]]:
@@ -216,14 +227,14 @@ def shoot(job: Job, itinerary: Itinerary) -> Iterator[tuple[Candidate, float]]:
         solver, roots = _Solver(JointSystem(job.problem, itinerary), job, *stages), []
         for root in solver.smooth_roots():
             roots.append(root)
-            for sharp in solver.polished(root):
-                yield from solver.candidates(sharp)
+            for exact in solver.polished(root):
+                yield from solver.candidates(exact)
                 roots, smooth = [], []
             if not roots:
                 break
         last, smooth = (solver, roots) if roots else (last, smooth)
     for root in reversed(smooth):
-        if last and (ramp := last.finish(root, replace(last.sharp, law="ramp", smoothing=root.stage.smoothing))):
+        if last and (ramp := last.finish(root, replace(last.bang_bang, law="ramp", smoothing=root.stage.smoothing))):
             job.trace.note("no bang-bang root was found, so the throttle ramps")
             yield from last.candidates(ramp)
             return

@@ -22,9 +22,9 @@ _ACTIVE = 1e-4
 # A flight runs along a limit on its distance that holds more nodes of the mesh in a row than this.
 _LONGEST_TOUCH = 3
 # An apsis within this share of such a limit gets a node. Between nodes, the flight may pass the limit by the second.
-_NEAR_LIMIT, _SAG = 0.02, 3e-7
+_NEAR_LIMIT, _OVERSHOOT = 0.02, 3e-7
 # Every limit is drawn in by this much, so that rounding never takes an answer past one.
-_INSET = 1e-10
+_BACK_OFF = 1e-10
 
 
 def _contacts(mesh: LegMesh, clearance: Clearance, weight: float) -> tuple[list[int], list[int]]:
@@ -72,8 +72,8 @@ class JointProgram:
         self.bounded = np.flatnonzero(self.moves & (np.isfinite(program.low) | np.isfinite(program.high)))
         self.bound_rows = program.rows(program.low[self.bounded], program.high[self.bounded])
         program.add_linear(self.bound_rows, self.bounded, 1.0)
-        inset = np.clip((program.row_high - program.row_low - FIXED_WIDTH) / 4, 0.0, _INSET)
-        self.low, self.high = program.row_low + inset, program.row_high - inset
+        back_off = np.clip((program.row_high - program.row_low - FIXED_WIDTH) / 4, 0.0, _BACK_OFF)
+        self.low, self.high = program.row_low + back_off, program.row_high - back_off
         self.multipliers = np.zeros(len(self.low))
         self.multipliers[events.rows] = self.weight * itinerary.event_multipliers
         self.multipliers[list(self._touches)] = self.weight * np.array(list(self._touches.values()))
@@ -139,7 +139,7 @@ class JointProgram:
         """Draw in a leg's limits on the distance by as much as it passes them between its nodes, and say if it does."""
         limits, rows = clearance_of(self.problem, leg).limits, self._distance_rows[leg]
         below, above = max(limits.low - reached.low, 0.0), max(reached.high - limits.high, 0.0)
-        if max(below, above) <= _SAG:
+        if max(below, above) <= _OVERSHOOT:
             return False
         self.low[rows] += below
         self.high[rows] -= above

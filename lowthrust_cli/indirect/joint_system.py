@@ -191,7 +191,7 @@ class JointSystem:
             step = np.zeros(dates.shape)
             step[origin] = DATE_STEP
             settings = [flow.setting(dates + sign * step, stage.smoothing, stage.perturbation) for sign in (-1, 1)]
-            for k in (k for k, segment in enumerate(segments) if flow.feels(segment, setting, settings[1])):
+            for k in (k for k, segment in enumerate(segments) if flow.depends_on_date(segment, setting, settings[1])):
                 earlier, later = (fly(moved, k) for moved in settings)
                 if not (earlier and later):
                     return None

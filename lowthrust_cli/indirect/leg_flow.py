@@ -78,14 +78,14 @@ class LegFlow:
             self.flow.lowest[0], self.flow.highest[0] = 1e-4, 1e4
         self.flow.lowest[self._ix.mass] = 1e-3 * mass if leg.engine.has_mass else -1e100
         # The primer vector times this is what a unit of propellant is worth.
-        leverage = leg.engine.rating(leg.power).exhaust_speed / mass
-        gain = leverage * float(np.linalg.norm(mesh.steering_costates, axis=1).mean())
+        speed_per_mass = leg.engine.rating(leg.power).exhaust_speed / mass
+        gain = speed_per_mass * float(np.linalg.norm(mesh.steering_costates, axis=1).mean())
         self.scale, self.multiplier = 1.0, 0.0
         if problem.objective != "energy":
             # For least time propellant may cost nothing, and the typical gain sets the scale.
             self.scale = max(np.abs(mesh.costates[:, MASS]).max(), 0.3 * gain * (problem.objective == "time"), 1e-12)
             self.multiplier = 1.0 if leg.engine.has_mass else fuel_weight(problem, n) / self.scale
-        self.flow.scales[self._ix.costates] = self.costate_size = max(gain / self.scale, 0.1) / leverage
+        self.flow.scales[self._ix.costates] = self.costate_size = max(gain / self.scale, 0.1) / speed_per_mass
         # A regularised leg may last very many units of time, in which its mesh takes long steps.
         self._longest_step = float(np.diff(mesh.states[:, TIME]).max()) * 3 if mesh.sundman else LONGEST_STEP
         self._ages = bool(leg.power and leg.power.decay_rate)
@@ -184,7 +184,7 @@ class LegFlow:
         radii = self._clearance.values(states[:, self._places[POINT]])[:, 0]
         return Bounds(float(radii.min()), float(radii.max()))
 
-    def feels(self, segment: Segment, setting: Setting, moved: Setting) -> bool:
+    def depends_on_date(self, segment: Segment, setting: Setting, moved: Setting) -> bool:
         """Whether a segment's flight changes between two settings."""
         if self._ages or setting.phases.shape != moved.phases.shape:
             return True
@@ -229,7 +229,7 @@ class DateSlopes:
 
 def date_slopes(earlier: Segment, segment: Segment, later: Segment) -> DateSlopes:
     """From flights with the date moved each way. The costates price the change of the segment's end."""
-    ends, prices = (later.ends - earlier.ends) / (2 * DATE_STEP), segment.ends[1, 8:]
-    before, here, after = (own.running_cost + float(prices @ own.ends[1, :8]) for own in (earlier, segment, later))
+    ends, costates = (later.ends - earlier.ends) / (2 * DATE_STEP), segment.ends[1, 8:]
+    before, here, after = (own.running_cost + float(costates @ own.ends[1, :8]) for own in (earlier, segment, later))
     curvature = (before - 2 * here + after) / DATE_STEP**2 + float(ends[1, 8:] @ ends[1, :8])
     return DateSlopes(ends, (after - before) / (2 * DATE_STEP), curvature)

@@ -62,8 +62,8 @@ def _cheapest_longitude(shooter: Shooter, turn: Array, sign: float) -> float:
 
 def _first_share(shooter: Shooter, turn: Array) -> float:
     """The change of lambda_L at the start of a revolution that changes its mean by 1. It goes as dt/dL."""
-    dwell = np.gradient(turn[:, shooter.ix.time])
-    return float(dwell[[0, -1]].mean() / dwell.mean())
+    time_steps = np.gradient(turn[:, shooter.ix.time])
+    return float(time_steps[[0, -1]].mean() / time_steps.mean())
 
 
 def _match_means(shooter: Shooter, variables: Array, average: Average, state: Array, on_the_way: bool) -> Array:

@@ -23,22 +23,22 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem.solution import LOST
 from lowthrust_cli.support.errors import keep_time
 
-_TOLERANCE, _MOST_STRIDES, _SHORTEST_STRIDE = 1e-9, 200, 1e-4
+_TOLERANCE, _MOST_STEPS, _SHORTEST_STEP = 1e-9, 200, 1e-4
 
 
 def _c3(elements: Array) -> float:
     return float((elements[1] ** 2 + elements[2] ** 2 - 1) / elements[0])
 
 
-def _state_at_escape(shooter: Shooter, variables: Array, c3: float, stride: float) -> Array:
+def _state_at_escape(shooter: Shooter, variables: Array, c3: float, step: float) -> Array:
     """The last state with less than this energy. A flight in longitude cannot pass the asymptote, so it creeps up."""
     state = shooter.launch(variables)[0].copy()
-    for _ in range(_MOST_STRIDES):
+    for _ in range(_MOST_STEPS):
         keep_time(shooter.deadline)
-        tape = shooter.fly(variables, state[: shooter.ix.size], state[shooter.ix.independent] + stride, _TOLERANCE)
+        tape = shooter.fly(variables, state[: shooter.ix.size], state[shooter.ix.independent] + step, _TOLERANCE)
         if tape is not None and _c3(tape[-1]) < c3:
             state = tape[-1]
-        elif (stride := stride / 3) < _SHORTEST_STRIDE:
+        elif (step := step / 3) < _SHORTEST_STEP:
             return state
     raise GivenUp(LOST, "tangential thrust does not reach escape")
 

@@ -52,18 +52,18 @@ _NEARBY = replace(_FROM_AVERAGE, iterations=8, least_damping=0.1)
 # The integrator's error moves the arrival along its orbit as the square of the revolutions, so it must be tiny.
 _FINAL_TOLERANCE, _FINAL_MISS, _MOST_CORRECTIONS = 1e-15, 2e-11, 8
 # The search by whole turns ends once it promises less than this share of the cost.
-_MOST_HOPS, _LONGEST_HOP, _NEGLIGIBLE_GAIN = 8, 4, 3e-6
+_MOST_COUNTS, _MOST_TURNS_AT_ONCE, _NEGLIGIBLE_GAIN = 8, 4, 3e-6
 # No other transfer angle is tried if half a turn would change the cost by less than this share.
-_NEGLIGIBLE_PULL = 3e-4
+_NEGLIGIBLE_SLOPE = 3e-4
 # A ramp is made steeper by this factor, at most so many times.
-_SHARPENING, _MOST_SHARPENINGS = 3.0, 4
+_SMOOTHING_CUT, _MOST_SMOOTHING_CUTS = 3.0, 4
 # A held place whose transversality condition is out by more than this is worth a descent.
 _STEEP_SLOPE = 1e-3
 # With less eccentricity, or a smaller tan(i / 2), the direction of the apse or the node is lost in the miss.
 _WELL_DEFINED = 0.03
 
 
-class _Projecting(Shooter):
+class _ProjectingShooter(Shooter):
     """Puts a free node or periapsis of the target where the flight ends, since J2 turns them far with any change."""
 
     def land(self, variables: Array, tape: Array, start: Array) -> Shot | None:
@@ -76,7 +76,7 @@ class _Projecting(Shooter):
         return super().land(variables, tape, start)
 
 
-def _thrust(root: Root) -> float:
+def _thrust_factor(root: Root) -> float:
     return math.exp(root.variables[LOG_THRUST])
 
 
@@ -114,7 +114,7 @@ def _corrections(root: Root, variables: Array, tolerance: float, deadline: float
         variables = shot.variables - root.unknowns.directions @ root.inverse @ shot.residuals[root.unknowns.rows]
 
 
-def _hop(context: Context, root: Root, turns: int) -> Root | None:
+def _with_more_turns(context: Context, root: Root, turns: int) -> Root | None:
     """The root with so many more whole turns. A Jacobian costs several shots, so the old one is tried first."""
     if not context.allows(root.shot.transfer_angle + math.tau * turns):
         return None
@@ -128,7 +128,7 @@ def _hop(context: Context, root: Root, turns: int) -> Root | None:
 def _best_count(context: Context, root: Root) -> Root:
     """Go downhill by whole turns, until both neighbours cost more. A parabola through the costs says how far."""
     roots, costs = {0: root}, {0: root.shot.cost}
-    for _ in range(_MOST_HOPS):
+    for _ in range(_MOST_COUNTS):
         best = min(costs, key=costs.__getitem__)
         known = sorted((n for n in costs if costs[n] < math.inf), key=lambda n: abs(n - best))[:3]
         wanted = [best + 1, best - 1]
@@ -136,42 +136,47 @@ def _best_count(context: Context, root: Root) -> Root:
             curvature, slope, _ = np.polyfit(np.array(known) - best, [costs[n] / costs[best] - 1 for n in known], 2)
             if curvature > 0 and slope**2 / (4 * curvature) < _NEGLIGIBLE_GAIN:
                 break
-            leap = -slope / (2 * curvature) if curvature > 0 else -math.copysign(_LONGEST_HOP, slope)
-            wanted.insert(0, best + round(min(max(leap, -_LONGEST_HOP), _LONGEST_HOP)))
+            leap = -slope / (2 * curvature) if curvature > 0 else -math.copysign(_MOST_TURNS_AT_ONCE, slope)
+            wanted.insert(0, best + round(min(max(leap, -_MOST_TURNS_AT_ONCE), _MOST_TURNS_AT_ONCE)))
         if (count := next((n for n in wanted if n not in costs), None)) is None:
             break
-        moved = _hop(context, roots[best], count - best)
+        moved = _with_more_turns(context, roots[best], count - best)
         roots[count], costs[count] = moved or root, moved.shot.cost if moved else math.inf
     return roots[min(costs, key=costs.__getitem__)]
 
 
 def _missing_turns(root: Root) -> float:
     """To do with the true thrust. The turns go as the inverse of the thrust."""
-    return root.shot.transfer_angle / math.tau * (_thrust(root) - 1)
+    return root.shot.transfer_angle / math.tau * (_thrust_factor(root) - 1)
 
 
 def _least_time(context: Context, root: Root) -> Root:
     """From a root with the thrust free, to one with the true thrust, or else with a little less."""
     shooter = root.shot.shooter
     if turns := round(_missing_turns(root)):
-        root = _hop(context, root, turns) or root
+        root = _with_more_turns(context, root, turns) or root
     if held := newton(
         shooter, with_values(root.variables, {LOG_THRUST: 0.0}), _held_ends(context, root.variables), _NEARBY
     ):
         return _best_count(context, held)
-    for _ in range(_MOST_HOPS):
-        if _thrust(root) <= 1 or (moved := _hop(context, root, math.ceil(_missing_turns(root)))) is None:
+    for _ in range(_MOST_COUNTS):
+        if (
+            _thrust_factor(root) <= 1
+            or (moved := _with_more_turns(context, root, math.ceil(_missing_turns(root)))) is None
+        ):
             break
         root = moved
-    context.note(f"{root.shot.transfer_angle / math.tau:.1f} revolutions need {_thrust(root):.5f} times the thrust")
-    if _thrust(root) > 1:
+    context.note(
+        f"{root.shot.transfer_angle / math.tau:.1f} revolutions need {_thrust_factor(root):.5f} times the thrust"
+    )
+    if _thrust_factor(root) > 1:
         raise GivenUp(LOST, "no root with more revolutions was found")
     if not context.problem.arrival.on_orbit:
         return root
     # Between near-circular orbits, steering can hardly change the transfer angle. So shorten it until the thrust is 1.
     index, best = shooter.last.start, root
     for nearer in path(root, {index: root.variables[index] - math.tau}, first_step=0.08, longest=0.15, shortest=0.02):
-        if _thrust(nearer) > 1:
+        if _thrust_factor(nearer) > 1:
             share = best.variables[LOG_THRUST] / (best.variables[LOG_THRUST] - nearer.variables[LOG_THRUST])
             guess = with_values(best.variables + share * (nearer.variables - best.variables), {LOG_THRUST: 0.0})
             return newton(shooter, guess, _timed_by(context, shooter, guess, index), _NEARBY) or best
@@ -197,14 +202,14 @@ def _at_natural_angle(context: Context, shooter: Shooter, variables: Array, held
 
     Between circles the flight time all but fixes the transfer angle, so even part of a turn more or less is dear.
     """
-    if held and abs(mean_longitude_costate(shooter, held.variables)) * math.pi < _NEGLIGIBLE_PULL * held.shot.cost:
+    if held and abs(mean_longitude_costate(shooter, held.variables)) * math.pi < _NEGLIGIBLE_SLOPE * held.shot.cost:
         return held
     timed = newton(shooter, variables, _timed_by(context, shooter, variables, shooter.last.start), _FROM_AVERAGE)
     allowed = timed and context.allows(timed.shot.transfer_angle)
     return min(filter(None, [held, timed if allowed else None]), key=lambda root: root.shot.cost, default=None)
 
 
-def _first_root(context: Context, shooter: Shooter, average: Average, with_nodes: bool) -> Root:
+def _root_with_held_ends(context: Context, shooter: Shooter, average: Average, with_nodes: bool) -> Root:
     """The root of the best count of revolutions, with its ends held. Raises GivenUp."""
     frees_thrust = not (context.multiplier or with_nodes)
     if with_nodes:
@@ -223,12 +228,12 @@ def _first_root(context: Context, shooter: Shooter, average: Average, with_nodes
     return root
 
 
-def _sharpened(root: Root, sharp: Shooter) -> Root:
+def _to_bang_bang(root: Root, bang_bang: Shooter) -> Root:
     """The bang-bang root next to one whose throttle ramps, or else the root with the steepest ramp that was found."""
-    for _ in range(_MOST_SHARPENINGS):
-        if found := newton(sharp, root.variables, root.unknowns, _NEARBY):
+    for _ in range(_MOST_SMOOTHING_CUTS):
+        if found := newton(bang_bang, root.variables, root.unknowns, _NEARBY):
             return found
-        steeper = with_values(root.variables, {LOG_SMOOTHING: root.variables[LOG_SMOOTHING] - math.log(_SHARPENING)})
+        steeper = with_values(root.variables, {LOG_SMOOTHING: root.variables[LOG_SMOOTHING] - math.log(_SMOOTHING_CUT)})
         if (found := newton(root.shot.shooter, steeper, root.unknowns, _NEARBY)) is None:
             break
         root = found
@@ -238,17 +243,19 @@ def _sharpened(root: Root, sharp: Shooter) -> Root:
 def _root(context: Context, average: Average) -> Root | None:
     """A bang-bang root if one is found, or else one whose throttle ramps, which a grazed shadow does not trouble."""
     problem, deadline = context.problem, context.job.deadline
-    shooters = {law: _Projecting(problem, law, context.multiplier, False, deadline, context.variant) for law in FLYABLE}
+    shooters = {
+        law: _ProjectingShooter(problem, law, context.multiplier, False, deadline, context.variant) for law in FLYABLE
+    }
     with_nodes = problem.leg.penalty is not None  # Along a penalty, a single shot is unstable.
     for law in FLYABLE:
         context.job.trace.stage(f"{'multiple ' * with_nodes}shooting from the averaged optimum, with a {law} throttle")
         try:
-            root = _first_root(context, shooters[law], average, with_nodes)
+            root = _root_with_held_ends(context, shooters[law], average, with_nodes)
         except GivenUp as failure:
             context.note(failure.why)
             continue
         if law != "bang-bang":
-            root = _sharpened(root, root.shot.shooter.alike(shooters["bang-bang"]))
+            root = _to_bang_bang(root, root.shot.shooter.alike(shooters["bang-bang"]))
         return _free_ends(context, root) if root.shot.shooter.law == "bang-bang" else root
     return None
 
@@ -266,8 +273,8 @@ def _polished(root: Root, deadline: float) -> Shot:
 def _caveat(root: Root) -> str:
     if root.shot.shooter.problem.leg.penalty:
         return HELD_UP
-    if _thrust(root) < 1:
-        return f"it uses {100 * _thrust(root):.5g} % of the thrust, since no extremal with all of it was found"
+    if _thrust_factor(root) < 1:
+        return f"it uses {100 * _thrust_factor(root):.5g} % of the thrust, since no extremal with all of it was found"
     ramps = root.shot.shooter.law != "bang-bang"
     return "its throttle ramps at the switches, since no bang-bang extremal was found" * ramps
 

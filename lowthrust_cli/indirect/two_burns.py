@@ -23,7 +23,7 @@ from lowthrust_cli.support.errors import keep_time
 # On a singular flight, the switching function stays this near to zero.
 _SINGULAR = 1e-3
 # With so small a cost multiplier, the engine runs wherever the schedule lets it.
-_EAGER = 0.5
+_FULL_THRUST_MULTIPLIER = 0.5
 _TOLERANCE, _MISS, _DIFFERENCE_STEP, _MOST_ITERATIONS, _ROWS_PER_STEP = 1e-13, 1e-10, 1e-5, 15, 6.0
 
 
@@ -58,14 +58,14 @@ def _first_switches(singular: Trajectory, times: Array, shift: float) -> Array:
 
 def _corrected(job: Job, variables: Array, switches: Array) -> Trajectory | None:
     """Gauss-Newton on the switches and the place of arrival. The misses across the plane stay zero by themselves."""
-    place = _shooter(job, switches, _EAGER).last
+    place = _shooter(job, switches, _FULL_THRUST_MULTIPLIER).last
 
     def shoot(unknowns: Array) -> Shot | None:
         keep_time(job.last_moment)
         if not 0 < unknowns[0] < unknowns[1] < unknowns[2] < variables[FLIGHT_TIME]:
             return None
         variables[place] = unknowns[3:]
-        return _shooter(job, unknowns[:3], _EAGER).shoot(variables.copy(), _TOLERANCE)
+        return _shooter(job, unknowns[:3], _FULL_THRUST_MULTIPLIER).shoot(variables.copy(), _TOLERANCE)
 
     def table(shot: Shot) -> Trajectory:
         """The true multiplier gives the true switching function and Hamiltonian, along the same flight."""

@@ -66,7 +66,7 @@ class Envelope:
         return replace(self, table=self.table * np.repeat([1, factor, 1], [2, 12, 4]))
 
 
-def _strongest(engine: Engine, power: Array | None, count: int) -> tuple[Array, float]:
+def _table_columns(engine: Engine, power: Array | None, count: int) -> tuple[Array, float]:
     """The four columns of the table, before they are smoothed, and the factor by which they may understate thrust."""
     if engine.modes_add:  # A box is taken as the sphere within it.
         return np.tile([engine.rating_at(math.inf).thrust] * 2 + [0.0, _LAST_KNEE], (count, 1)), math.sqrt(3)
@@ -76,12 +76,12 @@ def _strongest(engine: Engine, power: Array | None, count: int) -> tuple[Array, 
     speeds = np.array([mode.exhaust_speed * np.ones(count) for mode in modes])
     chosen = (thrusts * (1 - _FLOW_WEIGHT * speeds.min(axis=0) / speeds)).argmax(axis=0), np.arange(count)
     thrust, speed = thrusts[chosen], speeds[chosen]
-    thrifty = (
+    efficient = (
         ((thrusts > 0) * speeds + _THRUST_WEIGHT * speed * thrusts / (thrust + 1e-300)).argmax(axis=0),
         np.arange(count),
     )
-    best_speed = np.maximum(speeds[thrifty], speed)
-    knee = np.clip(np.nan_to_num(thrusts[thrifty] / thrust, nan=1.0), _FIRST_KNEE, _LAST_KNEE)
+    best_speed = np.maximum(speeds[efficient], speed)
+    knee = np.clip(np.nan_to_num(thrusts[efficient] / thrust, nan=1.0), _FIRST_KNEE, _LAST_KNEE)
     flow = thrust / best_speed
     further = (thrust / speed - flow) / (1 - knee) - bool(engine.exhaust_limits) * flow * (1 - knee) / knee
     understated = np.nanmax(thrusts.max(axis=0) / thrust, initial=1.0)
@@ -118,7 +118,7 @@ def envelope_of(problem: Problem) -> Envelope:
     samples = _FIRST + _STEP * ((np.arange(count * _SAMPLES) + 0.5) / _SAMPLES - 1.5)
     supply = None if power is None else _supply(power, samples)
     with np.errstate(all="ignore"):
-        columns, understated = _strongest(engine, supply, len(samples))
+        columns, understated = _table_columns(engine, supply, len(samples))
     columns = columns.reshape(count, _SAMPLES, 4).mean(axis=1)
     if duty := leg.duty_cycle:
         columns[:, :3] *= (share := min(duty.thrust / duty.period, 1.0))

@@ -21,6 +21,8 @@ _UNKNOWN, _ZERO = [0, 2, 4], [1, 3, 5]
 _Z, _LENGTH = 1, 3
 # Steps are in units of the Hill radius.
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.01, 0.15, 1e-5, 2000
+# A step grows by the first factor after a success. A family starts at an amplitude small enough for linear theory.
+_STEP_GROWTH, _FIRST_AMPLITUDE = 1.5, 1e-3
 _MOST_ITERATIONS, _CONVERGED, _BISECTIONS = 8, 1e-11, 45
 # A step is cut if the tangent turns by more than the angle that has this cosine.
 _LEAST_COSINE = 0.98
@@ -120,23 +122,26 @@ class _Continuation:
             elif found.unknowns[_Z] * member.unknowns[_Z] < 0:  # It has come back to the plane, and would repeat.
                 return
             else:
-                member, step = found, min(1.5 * step, _LONGEST_STEP * max(1.0, found.periapses[1] / self.hill))
+                member, step = found, min(_STEP_GROWTH * step, _LONGEST_STEP * max(1.0, found.periapses[1] / self.hill))
                 yield member
 
     def lyapunov(self, point: int) -> Iterator[Member]:
         """From the linear oscillation about the point. The first crossing is that further from the smaller body."""
         place = lagrange_points(self.primaries.mass_ratio)[point - 1]
-        tide = float((np.array(self.primaries.mus) / self.primaries.distances(place) ** 3).sum())
-        rate = math.sqrt((2 - tide + math.sqrt(9 * tide**2 - 8 * tide)) / 2)
-        along = np.array([1.0, 0.0, -(rate**2 + 1 + 2 * tide) / 2, 0.0]) * (1 if point == 2 else -1)
-        at_rest = np.array([place[0], 0.0, 0.0, math.pi / rate * math.sqrt(1 + tide)])
-        return self.members(self.corrected(at_rest + 1e-3 * self.hill * along, along / np.linalg.norm(along)))
+        c2 = float((np.array(self.primaries.mus) / self.primaries.distances(place) ** 3).sum())
+        # This is the in-plane frequency of the linearised motion, where c2 is the sum of mu / r^3 at the point.
+        rate = math.sqrt((2 - c2 + math.sqrt(9 * c2**2 - 8 * c2)) / 2)
+        along = np.array([1.0, 0.0, -(rate**2 + 1 + 2 * c2) / 2, 0.0]) * (1 if point == 2 else -1)
+        at_rest = np.array([place[0], 0.0, 0.0, math.pi / rate * math.sqrt(1 + c2)])
+        return self.members(
+            self.corrected(at_rest + _FIRST_AMPLITUDE * self.hill * along, along / np.linalg.norm(along))
+        )
 
     def halo(self, point: int) -> Iterator[Member]:
         for before, after in pairwise(self.lyapunov(point)):
             if before.out_of_plane * after.out_of_plane < 0:
                 planar, upward = self.where(before, after, lambda member: member.out_of_plane), np.eye(4)[_Z]
-                return self.members(self.corrected(planar.unknowns + 1e-3 * self.hill * upward, upward))
+                return self.members(self.corrected(planar.unknowns + _FIRST_AMPLITUDE * self.hill * upward, upward))
         return iter(())
 
     def nrho(self, point: int) -> Iterator[Member]:

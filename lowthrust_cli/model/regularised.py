@@ -77,8 +77,10 @@ class Regularised(Cartesian):
 
     def time_rate(self, where: Kinematics, rates: Expr) -> Expr:
         squares = (ca.sumsqr(mass.position - where.position) for mass in self.masses)
-        tides = sum(mass.mu * (1 / (own * ca.sqrt(own))) for mass, own in zip(self.masses, squares, strict=True))
-        return 1 / ca.sqrt(self.further_rates(where) + tides)
+        gravity_gradient = sum(
+            mass.mu * (1 / (own * ca.sqrt(own))) for mass, own in zip(self.masses, squares, strict=True)
+        )
+        return 1 / ca.sqrt(self.further_rates(where) + gravity_gradient)
 
     def to_equinoctial(self, coordinates: Array, costates: Array, independent: Array) -> tuple[Array, Array]:
         return (
@@ -201,11 +203,13 @@ class Form:
 def _motion_batch(form: Form) -> Any:
     from lowthrust_cli.numerics.batch import Batch
 
-    state, time, push = ca.SX.sym("x", 6), ca.SX.sym("t"), ca.SX.sym("push", 3)
+    state, time, acceleration = ca.SX.sym("x", 6), ca.SX.sym("t"), ca.SX.sym("acceleration", 3)
     dynamics, parameters = form.at(time)
     where = dynamics.kinematics(state)
-    rates = where.rates(push)
-    return Batch([state, time, push, parameters], ca.densify(ca.vertcat(rates, 1) * dynamics.time_rate(where, rates)))
+    rates = where.rates(acceleration)
+    return Batch(
+        [state, time, acceleration, parameters], ca.densify(ca.vertcat(rates, 1) * dynamics.time_rate(where, rates))
+    )
 
 
 def motion(dynamics: Regularised, points: Array, accelerations: Array) -> Array:

@@ -22,13 +22,13 @@ from lowthrust_cli.problem.primaries import OrbitAbout, PeriodicOrbit, RotatingP
 _SPARE_TURNS = 3
 
 
-def _swirl(position: Expr) -> Expr:
+def _frame_velocity(position: Expr) -> Expr:
     """The velocity of a point of a frame that turns about z at a unit rate."""
     return ca.vertcat(-position[1], position[0], 0)
 
 
 @cache
-def _seen_term(has_tracks: bool, about_body: bool) -> Term:
+def _flight_state_term(has_tracks: bool, about_body: bool) -> Term:
     """A flight's state in the rotating frame, or else its inertial state about a body, along that frame's axes."""
     state, time, weights = ca.SX.sym("x", 6), ca.SX.sym("t"), ca.SX.sym("weights", 6)
     mass_ratio, total_mu, body = ca.vertsplit(given := ca.SX.sym("given", 3))
@@ -41,10 +41,12 @@ def _seen_term(has_tracks: bool, about_body: bool) -> Term:
         position, velocity = axes @ (position - origin), axes @ (velocity - ca.jacobian(origin, time))
         if not about_body:
             (outward, across, _), position = ca.vertsplit(axes @ speed), position / distance
-            velocity = (velocity - outward * position - across * _swirl(position)) * ca.sqrt(distance / total_mu)
+            velocity = (velocity - outward * position - across * _frame_velocity(position)) * ca.sqrt(
+                distance / total_mu
+            )
     elif about_body:
         position = position - ca.vertcat(body - mass_ratio, 0, 0)
-        velocity = velocity + _swirl(position)
+        velocity = velocity + _frame_velocity(position)
     return Term(ca.vertcat(state, time), ca.vertcat(weights, given, row), weights * ca.vertcat(position, velocity))
 
 
@@ -89,7 +91,7 @@ def meet_rotating_place(
     wanted = weights * place.state if isinstance(place, RotatingState) else np.zeros(6)
     rows, given = program.rows(wanted, wanted), [primaries.mass_ratio, sum(primaries.mus), about.body if about else 0]
     table = LookupTable(ephemeris_table(primaries.tracks), 6)
-    program.add(_seen_term(bool(primaries.tracks), bool(about)), point, rows, np.append(weights, given), table)
+    program.add(_flight_state_term(bool(primaries.tracks), bool(about)), point, rows, np.append(weights, given), table)
     if isinstance(place, PeriodicOrbit):
         program.add(_periodic_term(place.table.shape[-1]), coordinates, rows, -weights, _phase_table(place))
     elif about:

@@ -28,6 +28,10 @@ _SETTLED_SHIFT = 1e4
 # A step that must be cut below this share raises the shift, as a trust region would shrink.
 _SHORT_STEP = 0.05
 _MOST_CORRECTIONS, _MOST_BACKTRACKS = 2, 12
+# After a line search that fails, the shift grows by the first factor, to at least the second number.
+_FAILED_SHIFT_GROWTH, _FAILED_SHIFT = 100, 1e-2
+# The filter's sufficient decrease: Armijo's share of the predicted descent, and the margins in violation and in merit.
+_ARMIJO, _VIOLATION_MARGIN, _MERIT_MARGIN = 1e-4, 1e-3, 1e-4
 # A step that lowers the cost may raise the violation this far.
 _MOST_VIOLATION = 0.3
 # A bound's multiplier stays within this factor of the barrier's own force.
@@ -74,8 +78,8 @@ class InteriorPoint:
         point = np.clip(program.guess, low[:width], high[:width])
         self._values = self._algebra.values(point)
         self._primal = np.append(point, np.clip(self._values, low[width:], high[width:]))
-        self._forces = barrier / self._distances(self._primal)
-        self.multipliers = self._sum(-self._signs * self._forces)[width:]
+        self._bound_multipliers = barrier / self._distances(self._primal)
+        self.multipliers = self._sum(-self._signs * self._bound_multipliers)[width:]
         self._estimates, self._filter = np.zeros(len(self.multipliers)), list[tuple[float, float]]()
         self._barrier, self._softness, self._shift, self.iterations = barrier, math.nan, 0.0, 0
 
@@ -96,7 +100,7 @@ class InteriorPoint:
     @property
     def duality_gap(self) -> float:
         """The most that the barrier adds to the cost of a convex program."""
-        return float(self._forces @ self._distances(self._primal))
+        return float(self._bound_multipliers @ self._distances(self._primal))
 
     def _distances(self, primal: Array) -> Array:
         return self._signs * (primal[self._places] - self._bounds)
@@ -143,7 +147,10 @@ class InteriorPoint:
     def _newton_system(self) -> Callable[[Array], _Step] | None:
         """The step that removes given residuals of the rows, from one factorisation."""
         algebra, width, distances = self._algebra, self._width, self._distances(self._primal)
-        stiffness, slope = self._sum(self._forces / distances), self._sum(-self._barrier * self._signs / distances)
+        stiffness, slope = (
+            self._sum(self._bound_multipliers / distances),
+            self._sum(-self._barrier * self._signs / distances),
+        )
         compliance = self._inequality / (stiffness[width:] + 1e-300)
         weights, with_objective = self._limited / (self._softness + compliance), self.multipliers.copy()
         with_objective[OBJECTIVE] = 1.0
@@ -178,7 +185,7 @@ class InteriorPoint:
             length, backtracks = length / 2, backtracks + 1
             left = self._try(step, length, step.descent, here)
         if left is not None:
-            self._filter, self._shift = [], max(100 * self._shift, 1e-2)
+            self._filter, self._shift = [], max(_FAILED_SHIFT_GROWTH * self._shift, _FAILED_SHIFT)
         elif backtracks > 1 or length < _SHORT_STEP:
             self._shift = max(self._shift, _LEAST_SHIFT) * _SHIFT_DECAY**2
 
@@ -188,17 +195,23 @@ class InteriorPoint:
         values = self._algebra.values(primal[: self._width])
         left = self._residuals(values, primal, multipliers)
         violation, merit = math.sqrt(left @ left), self._merit(values, primal, multipliers)
-        descends = merit < here[1] + 1e-4 * length * min(descent, 0.0) + 1e-14
-        improves = (descends and violation < max(here[0], _MOST_VIOLATION)) or violation < (1 - 1e-3 * length) * here[0]
+        descends = merit < here[1] + _ARMIJO * length * min(descent, 0.0) + 1e-14
+        improves = (descends and violation < max(here[0], _MOST_VIOLATION)) or violation < (
+            1 - _VIOLATION_MARGIN * length
+        ) * here[0]
         if not improves or any(violation >= known[0] and merit >= known[1] for known in self._filter):
             return left
         if not (descends and -descent > here[0]):
-            self._filter.append((0.999 * here[0], here[1] - 1e-4 * here[0]))
+            self._filter.append(((1 - _VIOLATION_MARGIN) * here[0], here[1] - _MERIT_MARGIN * here[0]))
 
-        distances, forces = self._distances(self._primal), self._forces
-        change = (self._barrier - forces * self._signs * step.primal[self._places]) / distances - forces
-        forces = forces + change / max(1.0, (-change / forces).max() / _TO_BOUNDARY)
+        distances, bound_multipliers = self._distances(self._primal), self._bound_multipliers
+        change = (
+            self._barrier - bound_multipliers * self._signs * step.primal[self._places]
+        ) / distances - bound_multipliers
+        bound_multipliers = bound_multipliers + change / max(1.0, (-change / bound_multipliers).max() / _TO_BOUNDARY)
         central = self._barrier / self._distances(primal)
-        self._forces = np.minimum(np.maximum(forces, central / _CENTRALITY), central * _CENTRALITY)
+        self._bound_multipliers = np.minimum(
+            np.maximum(bound_multipliers, central / _CENTRALITY), central * _CENTRALITY
+        )
         self._primal, self.multipliers, self._values = primal, multipliers, values
         return None

@@ -18,13 +18,15 @@ from lowthrust_cli.problem import Bounds, Event, Problem
 
 # The dates of an event are this many radians of its place's motion apart, but there are at most so many.
 _DATE_STEP, _MOST_DATES = 0.2, 110
+# A slow body counts as moving at this angular rate, so that its dates are close enough for the quicker ones before it.
+_LEAST_RATE = 0.3
 # The most whole revolutions of an arc, and the chains that are kept for each date.
 _MOST_REVOLUTIONS, _BEAM = 4, 24
 # Chains are distinct if a date differs by this many steps, or a transfer angle by this many radians.
 _DISTINCT_STEPS, _DISTINCT_ANGLE = 5, 2.0
 _MOST_COMPARED, _MOST_CHAINS = 4000, 200
 # The costs are blurred by this share, since they are rough and the best chain to one date would serve all that follow.
-_BLUR = 0.15
+_COST_NOISE = 0.15
 # An arc whose excess speeds are both below this share of the body's speed only keeps the body company.
 _LEAST_EXCESS = 0.01
 
@@ -53,8 +55,7 @@ class _Arcs:
 def _grid(event: Event, window: Bounds) -> tuple[Array, Array]:
     """Dates within a window, and the place's state at each."""
     radius, speed = np.linalg.norm(event.place.state_at(window.low).reshape(2, 3), axis=1)
-    # A slow body gets dates that suit the quicker ones before it.
-    rate = max(speed / radius, 0.3)
+    rate = max(speed / radius, _LEAST_RATE)
     dates = np.linspace(
         window.low, window.high, min(math.ceil((window.high - window.low) * rate / _DATE_STEP) + 1, _MOST_DATES)
     )
@@ -124,7 +125,7 @@ def _encounter_impulse(event: Event, before: Array, after: Array) -> Array:
     )
 
 
-def _priced(impulse: Array, duration: Array, acceleration: float) -> Array:
+def _with_finite_burn_loss(impulse: Array, duration: Array, acceleration: float) -> Array:
     """An impulse is the dearer, the more of the time around it the engine would need."""
     return impulse * (1 + impulse / (acceleration * duration))
 
@@ -135,7 +136,9 @@ def _extended(problem: Problem, n: int, known: _Arcs | None, acceleration: float
     durations, before = dates[:, 1] - dates[:, 0], np.zeros(len(dates), dtype=np.int64)
     cost, departure = np.full(len(dates), math.inf), dates[:, 0].copy()
     if known is None:
-        cost = _priced(_launch_impulse(problem, np.linalg.norm(excess[:, 0], axis=1)), durations, acceleration)
+        cost = _with_finite_burn_loss(
+            _launch_impulse(problem, np.linalg.norm(excess[:, 0], axis=1)), durations, acceleration
+        )
     starts = np.unique(dates[:, 0])
     slack = np.diff(starts).min() / 2 if len(starts) > 1 else math.inf
     rest = problem.time_after(n).low
@@ -143,14 +146,16 @@ def _extended(problem: Problem, n: int, known: _Arcs | None, acceleration: float
         assert known
         stays, own = start - known.dates[:, 1], np.flatnonzero(dates[:, 0] == start)
         usable = np.flatnonzero((stays > event.stay.low - slack) & (stays < event.stay.high + slack))
-        if not len(beam := usable[np.argsort(known.cost[usable] * random.lognormal(0, _BLUR, len(usable)))[:_BEAM]]):
+        if not len(
+            beam := usable[np.argsort(known.cost[usable] * random.lognormal(0, _COST_NOISE, len(usable)))[:_BEAM]]
+        ):
             continue
         around = np.diff(known.dates[beam]) + durations[own]
-        totals = known.cost[beam, None] + _priced(
+        totals = known.cost[beam, None] + _with_finite_burn_loss(
             _encounter_impulse(event, known.excess[beam, 1], excess[own, 0]), around, acceleration
         )
         totals[dates[own, 1] + rest - known.departure[beam, None] > problem.duration.high + slack] = math.inf
-        best = (totals * random.lognormal(0, _BLUR, totals.shape)).argmin(axis=0)
+        best = (totals * random.lognormal(0, _COST_NOISE, totals.shape)).argmin(axis=0)
         before[own], cost[own] = beam[best], totals[best, np.arange(len(own))]
         departure[own] = known.departure[before[own]]
     kept = np.isfinite(cost)
@@ -167,7 +172,7 @@ def lambert_chains(problem: Problem, random: np.random.Generator) -> list[Chain]
         legs.append(_extended(problem, n, legs[-1] if legs else None, acceleration, random))
     last = legs[-1]
     impulse = _beyond_limits(problem.arrival, np.linalg.norm(last.excess[:, 1], axis=1))
-    cost = last.cost + _priced(impulse, last.dates[:, 1] - last.dates[:, 0], acceleration)
+    cost = last.cost + _with_finite_burn_loss(impulse, last.dates[:, 1] - last.dates[:, 0], acceleration)
     if problem.objective == "time":
         cost = cost + acceleration * (last.dates[:, 1] - last.departure) / 2
     picks = [np.argsort(cost)[:_MOST_COMPARED]]

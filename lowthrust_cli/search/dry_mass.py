@@ -92,8 +92,8 @@ def within_dry_mass(job: Job, solver: Solver, free: Answer) -> Answer:
     if problem.objective == "time":
         return _quickest(job, solver, free)
     job.trace.stage("the flight of least energy ends below the dry mass, so solving for least fuel")
-    thrifty = solver(job.aside(replace(problem, objective="fuel")), free.trajectory)
-    if not (thrifty.candidate and thrifty.flies):
+    cheapest = solver(job.aside(replace(problem, objective="fuel")), free.trajectory)
+    if not (cheapest.candidate and cheapest.flies):
         return replace(free, open_counts=(free.trajectory.revolutions,))
     caveat = "it is the flight of least fuel, since that of least energy would end below the dry mass"
-    return thrifty.judged_by(job, replace(thrifty.candidate, caveat=caveat)) if fits(problem, thrifty) else thrifty
+    return cheapest.judged_by(job, replace(cheapest.candidate, caveat=caveat)) if fits(problem, cheapest) else cheapest

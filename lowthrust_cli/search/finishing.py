@@ -18,7 +18,7 @@ from lowthrust_cli.search.routes import Exploration, distinct
 from lowthrust_cli.support.errors import OutOfTimeError
 
 _TITLES = {"indirect": "shooting", "direct": "collocation"}
-_MOST_PRICES = 4
+_MOST_COST_RAISES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +52,22 @@ def _idle_leg(problem: Problem, itinerary: Itinerary) -> tuple[float, int] | Non
     return max(((worth, n) for worth, n in worths if steering[n] < tuning.IDLE_STEERING * worth), default=None)
 
 
-def _sparing(descender: Descender, itinerary: Itinerary) -> tuple[Problem, Itinerary, str] | None:
+def _with_propellant_cost(descender: Descender, itinerary: Itinerary) -> tuple[Problem, Itinerary, str] | None:
     """Where least time leaves a leg with time to spare: a problem with a cost on propellant, its itinerary, and why.
 
     The steering of such a leg is arbitrary, and it would even burn propellant only to lighten the spacecraft for the
     later legs. No extremal does that, so its propellant is made to cost more than the lightness is worth.
     """
     problem, found = descender.along(itinerary.route), None
-    for _ in range(_MOST_PRICES if problem.objective == "time" else 0):
+    for _ in range(_MOST_COST_RAISES if problem.objective == "time" else 0):
         if (idle := _idle_leg(problem, itinerary)) is None:
             break
         (worth, n), events = idle, list(problem.events)
-        price = TerminalCost(per_mass=events[n + 1].cost.per_mass - tuning.SPARING * worth)
-        problem = replace(problem, events=(*events[: n + 1], replace(events[n + 1], cost=price), *events[n + 2 :]))
-        sparing = replace(descender, problem=problem)
-        coarse = sparing(Descent(itinerary.route, "resume", known=itinerary))
-        itinerary = sparing(Descent(itinerary.route, "refine", known=coarse))
+        mass_cost = TerminalCost(per_mass=events[n + 1].cost.per_mass - tuning.SPARING * worth)
+        problem = replace(problem, events=(*events[: n + 1], replace(events[n + 1], cost=mass_cost), *events[n + 2 :]))
+        penalised = replace(descender, problem=problem)
+        coarse = penalised(Descent(itinerary.route, "resume", known=itinerary))
+        itinerary = penalised(Descent(itinerary.route, "refine", known=coarse))
         why = f"leg {n} has time to spare, and the quickest flight would waste propellant there to be lighter later"
         found = problem, itinerary, why
     return found
@@ -78,8 +78,8 @@ def _variants(descender: Descender, itinerary: Itinerary, method: str) -> Iterat
     true = descender.along(itinerary.route), itinerary, ""
     if method == "indirect":
         yield true
-    if (sparing := _sparing(descender, itinerary)) or method != "indirect":
-        yield sparing or true
+    if (penalised := _with_propellant_cost(descender, itinerary)) or method != "indirect":
+        yield penalised or true
 
 
 @np.errstate(all="ignore")

@@ -29,7 +29,7 @@ _NUDGE = 0.4
 _REDRAW_EVERY = 3
 
 
-def _sides(problem: Problem, first: int, last: int) -> NDArray[np.bool_]:
+def _leg_ends(problem: Problem, first: int, last: int) -> NDArray[np.bool_]:
     """Marks the ends of legs that belong to the events from `first` to `last`."""
     events = np.arange(len(problem.legs))[:, None] + [0, 1]
     return (events >= first) & (events <= last)
@@ -46,7 +46,7 @@ def _rejoined(problem: Problem, known: Itinerary, ends: Array, random: np.random
     return Itinerary(known.route, tuple(legs))
 
 
-def _wound(problem: Problem, known: Itinerary, n: int, turns: int, _: np.random.Generator) -> Itinerary:
+def _with_more_revolutions(problem: Problem, known: Itinerary, n: int, turns: int, _: np.random.Generator) -> Itinerary:
     leg = starts.leg_near(problem, n, known.ends[n], known.legs[n].transfer_angle + math.tau * turns)
     return Itinerary(known.route, (*known.legs[:n], leg, *known.legs[n + 1 :]))
 
@@ -58,7 +58,7 @@ def _shifted(problem: Problem, known: Itinerary, dates: Array, random: np.random
 def _mirrored(problem: Problem, known: Itinerary, event: int, axis: int, random: np.random.Generator) -> Itinerary:
     """With the radial or the normal part of an event's excess velocities reversed."""
     ends, own = known.ends, problem.events[event]
-    for end in zip(*np.nonzero(_sides(problem, event, event)), strict=True):
+    for end in zip(*np.nonzero(_leg_ends(problem, event, event)), strict=True):
         excess = excess_velocity(own, ends[end]) * (1 - 2 * np.eye(3)[axis])
         ends[end] = starts.end_at(own, ends[end][TIME], excess, ends[end][MASS], ends[end])
     return _rejoined(problem, known, ends, random)
@@ -72,11 +72,11 @@ def _redrawn(problem: Problem, known: Itinerary, random: np.random.Generator) ->
     low = dates[first - 1, 0] if first else problem.departure.time.low
     high = dates[last, 1] if last + 1 < count else problem.arrival.time.high
     for n, time in enumerate(np.sort(random.uniform(low, max(low, high), last + 1 - first)), first):
-        window, own = problem.events[n].time, _sides(problem, n, n)
+        window, own = problem.events[n].time, _leg_ends(problem, n, n)
         dates[own] += (time if window.clip(time) == time else random.uniform(window.low, window.high)) - dates[
             own
         ].min()
-    dates, chosen = starts.within_limits(problem, dates), _sides(problem, first, last)
+    dates, chosen = starts.within_limits(problem, dates), _leg_ends(problem, first, last)
     fresh = starts.random_ends(problem, dates, random)
     fresh[..., MASS] = known.ends[..., MASS]
     ends = np.where(chosen[..., None], fresh, starts.moved_to(problem, known.ends, dates))
@@ -91,15 +91,17 @@ def _neighbours(problem: Problem, known: Itinerary) -> list[Hop]:
     for n, leg in enumerate(known.legs):
         turns, allowed = int(leg.transfer_angle / math.tau), problem.legs[n].revolutions
         hops += [
-            partial(_wound, problem, known, n, more) for more in (-1, 1) if allowed.clip(turns + more) == turns + more
+            partial(_with_more_revolutions, problem, known, n, more)
+            for more in (-1, 1)
+            if allowed.clip(turns + more) == turns + more
         ]
     last, dates = len(problem.legs), known.dates
     for n, (event, size) in enumerate(zip(problem.events, starts.orbit_sizes(problem), strict=True)):
         hops += [partial(_mirrored, problem, known, n, axis) for axis in (0, 2) if event.v_infinity]
         for stretch in sorted({(n, n), (0, n), (n, last)}):
             for period in (math.tau * size**1.5 * sign for sign in (-1, 1)):
-                moved = starts.within_limits(problem, dates + _sides(problem, *stretch) * period)
-                if ((moved - dates)[_sides(problem, n, n)] / period).min() > _LEAST_SHIFT:
+                moved = starts.within_limits(problem, dates + _leg_ends(problem, *stretch) * period)
+                if ((moved - dates)[_leg_ends(problem, n, n)] / period).min() > _LEAST_SHIFT:
                     hops.append(partial(_shifted, problem, known, moved))
     return hops
 

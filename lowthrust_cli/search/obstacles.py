@@ -53,7 +53,7 @@ def _best_that_flies(descender: Descender, starts: list[Itinerary]) -> Itinerary
     return min(sound, key=lambda own: own.cost, default=None)
 
 
-def _tank(search: Exploration, closest: list[Itinerary]) -> tuple[Obstacle, Itinerary] | None:
+def _propellant_obstacle(search: Exploration, closest: list[Itinerary]) -> tuple[Obstacle, Itinerary] | None:
     """If those attempts fly with no limit on the final mass or the propellant, that obstacle and the best of them."""
     problem, mass_kg = search.job.problem, search.job.problem.scale.mass_kg
     changes = ["lower spacecraft.dry_mass"] * bool(problem.dry_mass)
@@ -62,21 +62,21 @@ def _tank(search: Exploration, closest: list[Itinerary]) -> tuple[Obstacle, Itin
     free = replace(problem, events=events, most_propellant=math.inf)
     free = replace(free, objective="fuel" if problem.departure.mass.fixed else "mass")
     descender = replace(search.descender, problem=free, deadline=search.job.deadline)
-    if not changes or (thrifty := _best_that_flies(descender, closest)) is None:
+    if not changes or (cheapest := _best_that_flies(descender, closest)) is None:
         return None
-    burnt, final = -np.diff(thrifty.ends[..., MASS])[:, 0], thrifty.ends[-1, 1, MASS]
-    least = thrifty.ends[:, 1, MASS].min()
+    burnt, final = -np.diff(cheapest.ends[..., MASS])[:, 0], cheapest.ends[-1, 1, MASS]
+    least = cheapest.ends[:, 1, MASS].min()
     verb = "falls to" if least < final else "ends with"
     reason = (
         f"with no limit on the mass, the best burns about {burnt.sum() * mass_kg:.4g} kg and {verb} "
-        f"{least * mass_kg:.4g} kg; {_leg_text(problem.along(thrifty.route), int(burnt.argmax()))} burns the most"
+        f"{least * mass_kg:.4g} kg; {_leg_text(problem.along(cheapest.route), int(burnt.argmax()))} burns the most"
     )
     lacking = max(problem.dry_mass - least, burnt.sum() - problem.most_propellant)
     # A stronger engine than the coarse model's would also burn less.
     clear = (
         lacking > tuning.COARSE_ERROR * burnt.sum() and search.descender.envelope.understated < tuning.CLEARLY_TOO_WEAK
     )
-    return Obstacle(reason, f"{' or '.join(changes)}, or allow more time", bool(clear)), thrifty
+    return Obstacle(reason, f"{' or '.join(changes)}, or allow more time", bool(clear)), cheapest
 
 
 @np.errstate(all="ignore")
@@ -87,7 +87,7 @@ def _shoots(search: Exploration, itinerary: Itinerary, factor: float) -> bool:
     return next(shoot(search.job.aside(stronger), itinerary), None) is not None
 
 
-def _thrust(search: Exploration, closest: list[Itinerary]) -> tuple[Obstacle, Itinerary]:
+def _thrust_obstacle(search: Exploration, closest: list[Itinerary]) -> tuple[Obstacle, Itinerary]:
     """The leg that falls short, about the least thrust with which an attempt flies, and that flight."""
     problem, descender, nearest = search.job.problem, search.descender, closest[0]
     route = by_way_of(problem, nearest)
@@ -125,7 +125,7 @@ def find_obstacle(search: Exploration) -> Obstacle:
         return Obstacle()
     search.job.trace.stage("nothing flies, so finding what stands in the way")
     try:
-        obstacle, flight = _tank(search, closest) or _thrust(search, closest)
+        obstacle, flight = _propellant_obstacle(search, closest) or _thrust_obstacle(search, closest)
     except OutOfTimeError:
         search.cut_short = True
         return Obstacle()

@@ -23,6 +23,9 @@ from lowthrust_cli.search.descents import Descender, Descent, Route, describe, f
 from lowthrust_cli.support.errors import OutOfTimeError, keep_time
 from lowthrust_cli.support.workers import Failure, run_in_workers, usable_cpus
 
+# One fresh start in so many is random, since Lambert arcs are a poor guide to a leg that thrusts for long.
+_RANDOM_EVERY = 3
+
 
 def distance(one: Itinerary, other: Itinerary) -> float:
     """How far apart two itineraries are: the greatest difference, in radians, of a transfer angle or of a date.
@@ -142,11 +145,11 @@ class RouteSearch:
             if parents and n % tuning.FRESH_EVERY:
                 parent, rank = next(due)
                 yield Descent(route, "hop", self.planned, parent, beat, rank)
-            elif self._fresh % 3 == 2:
+            elif self._fresh % _RANDOM_EVERY == _RANDOM_EVERY - 1:
                 yield Descent(route, "random", self.planned, None, beat)
                 self._fresh += 1
             else:
-                yield Descent(route, "lambert", self.planned, None, beat, self._fresh - self._fresh // 3)
+                yield Descent(route, "lambert", self.planned, None, beat, self._fresh - self._fresh // _RANDOM_EVERY)
                 self._fresh += 1
 
 

@@ -26,9 +26,16 @@ _P_FACTORS = np.geomspace(0.2, 5, 9)
 # The mean and the deviation of the logarithm of a transfer angle over that of a steady spiral.
 _ANGLE_FACTOR = (-0.1, 0.25)
 # A leg takes at least this share of the time that it may. Dates that differ by less than the second are the same.
-_BRIEFEST, _SAME_DATE = 0.02, 1e-3
+_SHORTEST_LEG, _SAME_DATE = 0.02, 1e-3
 # An excess velocity at a flyby leans this much to the other one, which gives a direction to one that is nearly zero.
-_LEANING = 0.2
+_FLYBY_BLEND = 0.2
+# A random mission takes at least this share of the time that it may.
+_SHORTEST_MISSION = 0.02
+# A random excess speed is a Hohmann transfer's, plus a share of the circular speed so that a return to the same body
+# has one, times a factor in this range.
+_LEAST_EXCESS, _EXCESS_FACTORS = 0.05, (0.3, 1.5)
+# The deviations of its direction along the radial, transverse and normal axes. Useful ones lie near the orbit's plane.
+_EXCESS_SPREAD = (1.0, 0.7, 0.25)
 
 
 def _line(ends: Array) -> Array:
@@ -102,7 +109,9 @@ def random_dates(problem: Problem, random: np.random.Generator) -> Array:
     dates, start = np.zeros((len(problem.legs), 2)), random.uniform(window.low, window.high)
     departure, last = start, min(problem.arrival.time.high, start + problem.duration.high)
     # More time nearly always saves propellant, so long missions are the likelier.
-    last = start + (last - start) * random.uniform(0.02, 1) ** (1.0 if problem.objective == "time" else 0.25)
+    last = start + (last - start) * random.uniform(_SHORTEST_MISSION, 1) ** (
+        1.0 if problem.objective == "time" else 0.25
+    )
     for n, met in enumerate(problem.events[1:]):
         allowed, stays = date_limits(problem, n, start, departure), sum(e.stay.low for e in problem.events[n + 1 :])
         end = start + (last - start - stays) * shares[n] / shares[n:].sum()
@@ -116,7 +125,7 @@ def random_dates(problem: Problem, random: np.random.Generator) -> Array:
 
 def _random_excess(event: Event, speed: float, along: float, random: np.random.Generator) -> Array:
     """At about this speed, mostly in the orbit's plane, and tending to lie `along` the velocity or against it."""
-    direction = random.normal(size=3) * [1.0, 0.7, 0.25] + [0.0, along, 0.0]
+    direction = random.normal(size=3) * _EXCESS_SPREAD + [0.0, along, 0.0]
     return direction / np.linalg.norm(direction) * min(max(speed, event.least_v_infinity), event.v_infinity)
 
 
@@ -127,7 +136,7 @@ def random_ends(problem: Problem, dates: Array, random: np.random.Generator) -> 
     for n, event in enumerate(problem.events):
         sides = [(n - 1, 1, sizes[n - 1])] * (n > 0) + [(n, 0, sizes[min(n + 1, len(dates))])] * (n < len(dates))
         hohmann = [math.sqrt(2 * other / (other + sizes[n])) - 1 for *_, other in sides]
-        speed = (np.abs(hohmann).mean() + 0.05) * random.uniform(0.3, 1.5) / math.sqrt(sizes[n])
+        speed = (np.abs(hohmann).mean() + _LEAST_EXCESS) * random.uniform(*_EXCESS_FACTORS) / math.sqrt(sizes[n])
         for (leg, side, _), change in zip(sides, hohmann, strict=True):
             excess = _random_excess(event, speed, np.sign(change) * (abs(change) > 0.01), random)
             mass += event.mass_change * (side == 0)
@@ -152,7 +161,7 @@ def start_along(problem: Problem, chain: Chain) -> Itinerary:
         speed = float(np.linalg.norm(excess))
         if event.flyby and 0 < n + side < len(dates):
             other = chain.excess[n + 2 * side - 1, 1 - side]
-            speed, excess = (speed + float(np.linalg.norm(other))) / 2, excess + _LEANING * other
+            speed, excess = (speed + float(np.linalg.norm(other))) / 2, excess + _FLYBY_BLEND * other
         excess = excess / (np.linalg.norm(excess) + 1e-300) * min(max(speed, event.least_v_infinity), event.v_infinity)
         mass += event.mass_change * (side == 0)
         axes = rtn_axes(event.place.state_at(chain.dates[n, side]))
@@ -185,7 +194,7 @@ def within_limits(problem: Problem, dates: Array) -> Array:
     for n, event in enumerate(problem.events[1:]):
         kept[n, 0] = start
         allowed = date_limits(problem, n, start, kept[0, 0])
-        kept[n, 1] = allowed.clip(max(dates[n, 1], start + _BRIEFEST * (allowed.high - start)))
+        kept[n, 1] = allowed.clip(max(dates[n, 1], start + _SHORTEST_LEG * (allowed.high - start)))
         start = kept[n, 1] + event.stay.clip(dates[min(n + 1, len(dates) - 1), 0] - dates[n, 1])
     return np.where(np.abs(kept - dates) < _SAME_DATE, dates, kept)
 

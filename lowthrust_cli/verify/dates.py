@@ -23,7 +23,7 @@ _ENDS = (0, -1), (-1, 1)
 
 
 @dataclass(frozen=True, eq=False)
-class _Calendar:
+class _MissionDates:
     """The `dates` have a row for each leg. `axes[leg, end]` is the gradient of one date against all of them."""
 
     problem: Problem
@@ -61,23 +61,23 @@ def date_errors(
     meetings = [meeting for passage in passages for meeting in passage if meeting]
     dates = np.array([meeting.time for meeting in meetings]).reshape(-1, 2)
     axes = np.eye(dates.size).reshape(*dates.shape, -1)
-    calendar = _Calendar(problem, dates, axes, AT_BOUND * dates[-1, 1])
+    mission = _MissionDates(problem, dates, axes, AT_BOUND * dates[-1, 1])
     gradient = (axes[-1, 1] - axes[0, 0]) * float(problem.objective == "time")
-    constraints = list(calendar.limits())
+    constraints = list(mission.limits())
     for n, (leg, extremal) in enumerate(zip(legs, extremals, strict=True)):
         by_ageing, event_ageing = _ageing(leg, extremal)
-        by_schedule, corners = _schedule_slopes(calendar, n, leg, extremal)
+        by_schedule, corners = _schedule_slopes(mission, n, leg, extremal)
         gradient += by_schedule - by_ageing * axes[0, 0]
         constraints += corners
         for side, (row, sign) in enumerate(_ENDS):
             event, meeting = problem.events[n + side], meetings[2 * n + side]
             # An orbit is reached at any point, whatever the date. Only a stay moves the spacecraft along it.
-            elapsed = calendar.stay_before(n) * (side == 0) if isinstance(event.place, TargetOrbit) else axes[n, side]
+            elapsed = mission.stay_before(n) * (side == 0) if isinstance(event.place, TargetOrbit) else axes[n, side]
             motion = np.outer(_rates(event, meeting), elapsed)
             gradient += sign * (extremal.hamiltonian[row] * axes[n, side] - extremal.costates[row, :6] @ motion)
             radius, outward = float(size(meeting.target[:3])), unit(meeting.target[:3]) @ motion[POSITION]
             constraints.append(limited(radius, problem.legs[n].distance, outward, AT_BOUND * radius))
-            constraints += _corners_at_end(calendar, n, side, leg.table, extremal, motion, event_ageing[:, row])
+            constraints += _corners_at_end(mission, n, side, leg.table, extremal, motion, event_ageing[:, row])
     scales = np.concatenate([extremal.hamiltonian_size[[0, -1]] for extremal in extremals])
     return unbalanced(gradient, scales, constraints)
 
@@ -110,38 +110,44 @@ def _ageing(leg: FlownLeg, extremal: CartesianExtremal) -> tuple[float, Array]:
 
 
 def _schedule_slopes(
-    calendar: _Calendar, n: int, leg: FlownLeg, extremal: CartesianExtremal
+    mission: _MissionDates, n: int, leg: FlownLeg, extremal: CartesianExtremal
 ) -> tuple[Array, list[Constraint]]:
     """An edge of the schedule moves with the date that it counts from, and trades the H after it for the H before.
 
     Where two edges meet, the cost has a corner. Its slope is then anywhere between those on its two sides, which is
     what a multiplier with a finite range allows.
     """
-    slopes, corners = np.zeros(calendar.dates.size), []
+    slopes, corners = np.zeros(mission.dates.size), []
     for row in np.flatnonzero(scheduled_switches(leg.problem, leg.table.time)):
         step = extremal.hamiltonian[row] - extremal.hamiltonian[row + 1]
-        first, *others = calendar.edges_at(n, calendar.dates[n, 0] + leg.table.time[row])
+        first, *others = mission.edges_at(n, mission.dates[n, 0] + leg.table.time[row])
         slopes += step * first
         corners += [Constraint(other - first, min(step, 0.0), max(step, 0.0)) for other in others]
     return slopes, corners
 
 
 def _corners_at_end(
-    calendar: _Calendar, n: int, side: int, table: ScaledRows, extremal: CartesianExtremal, motion: Array, ageing: Array
+    mission: _MissionDates,
+    n: int,
+    side: int,
+    table: ScaledRows,
+    extremal: CartesianExtremal,
+    motion: Array,
+    ageing: Array,
 ) -> Iterator[Constraint]:
     """The cost also has a corner where the schedule, a shadow or the power stops the engine just at an end of a leg.
 
     The engine's part of H counts towards that date if the edge is just outside the leg, and not if it is just inside.
     """
-    (row, sign), date, margin = _ENDS[side], calendar.axes[n, side], 2 * calendar.tolerance
-    overruns = [date - edge for edge in calendar.edges_at(n, calendar.dates[n, side])]
+    (row, sign), date, margin = _ENDS[side], mission.axes[n, side], 2 * mission.tolerance
+    overruns = [date - edge for edge in mission.edges_at(n, mission.dates[n, side])]
     for value, normal, age in zip(
         extremal.event_functions[:, row], extremal.event_gradients[:, row], ageing, strict=True
     ):
         rate = normal[POSITION] @ table.state[row, VELOCITY] + normal[TIME]
-        if abs(value) < abs(rate) * calendar.tolerance:
+        if abs(value) < abs(rate) * mission.tolerance:
             overruns.append(
-                (normal[POSITION] @ motion[POSITION] + normal[TIME] * date - age * calendar.axes[0, 0]) / rate
+                (normal[POSITION] @ motion[POSITION] + normal[TIME] * date - age * mission.axes[0, 0]) / rate
             )
     clear = np.flatnonzero((table.time > margin) & (table.time < table.time[-1] - margin))
     at_end, inside = extremal.engine_part[[row, clear[row] if len(clear) else row]]

@@ -68,17 +68,17 @@ def extremal_of(problem: Problem, table: ScaledRows, stated_costates: Array) -> 
     cartesian = stated_costates[:, :6] if primaries else np.linalg.solve(jacobian, stated_costates[:, :6, None])[..., 0]
     costates = np.column_stack([cartesian, stated_costates[:, MASS]])
     terms = _all_terms(problem, table, costates, FlightPoints)
-    (drift, push, cost), events = terms[:3], terms[3:]
+    (drift, thrust_term, cost), events = terms[:3], terms[3:]
     return CartesianExtremal(
         costates=costates,
         jacobian=jacobian,
-        hamiltonian=(drift[0] + push[0] + cost[0]).real,
-        engine_part=(push[0] + cost[0]).real,
-        gradient=(drift + push + cost).imag.T / STEP,
+        hamiltonian=(drift[0] + thrust_term[0] + cost[0]).real,
+        engine_part=(thrust_term[0] + cost[0]).real,
+        gradient=(drift + thrust_term + cost).imag.T / STEP,
         event_functions=events[:, 0].real,
         event_gradients=events.imag.transpose(0, 2, 1) / STEP,
         costate_size=error_scale(table, (size(costates[:, :6].reshape(-1, 2, 3)) * states).sum(axis=1)),
-        hamiltonian_size=error_scale(table, np.abs(drift[0].real) + np.abs(push[0].real)),
+        hamiltonian_size=error_scale(table, np.abs(drift[0].real) + np.abs(thrust_term[0].real)),
     )
 
 
@@ -133,7 +133,7 @@ def _terms(
         parts = parts * np.sign(parts.real)
         largest = np.take_along_axis(parts, parts.real.argmax(axis=0)[None], axis=0)[0]
         level, usage = np.where(level == 0, 0.0, table.throttle[rows] / largest), parts.sum(axis=0)
-    push = level * thrust * (weights[VELOCITY] * direction).sum(axis=0) / mass
+    thrust_term = level * thrust * (weights[VELOCITY] * direction).sum(axis=0) / mass
     cost = level * usage * flow * flow_cost(problem, weights[MASS])
     if problem.objective == "energy":
         cost = cost + (level * thrust) ** 2 / energy_scale(leg)
@@ -141,7 +141,7 @@ def _terms(
     events = [sun_above_limb(leg.shadow, at)] if leg.shadow else []
     events += power_margins(leg, spare, 0)[:1]
     events += [margin for count in table.engine.engine_counts for margin in power_margins(leg, spare, count)[1:]]
-    return np.array(np.broadcast_arrays(drift, push, cost, *events))
+    return np.array(np.broadcast_arrays(drift, thrust_term, cost, *events))
 
 
 def _rtn_axes(position: Array, velocity: Array) -> Array:

@@ -51,7 +51,7 @@ def minimum_checks(
 
     excess = np.where(lasting, np.maximum(extremal.engine_part - least, 0.0), 0.0)
     level = table.level if table.level.any() else _REFERENCE_THROTTLE
-    effect = np.abs(extremal.engine_part) + np.abs(least) + level * _rated_push(problem, table, axes)
+    effect = np.abs(extremal.engine_part) + np.abs(least) + level * _full_thrust_term(problem, table, axes)
     mean_excess = np.trapezoid(excess, table.time) / np.maximum(np.trapezoid(effect, table.time), _TINY)
     measures = [
         ("controls minimise H", worst(excess / np.maximum(error_scale(table, effect), _TINY)), EXCESS_LIMIT),
@@ -67,13 +67,13 @@ def minimum_checks(
         measures.append(("switching function sign", worst((wrong_side / scale)[open_rows]), SWITCHING_LIMIT))
     if not table.engine.box:
         strength = size(axes.primer)
-        astray = table.throttle * size(axes.primer - strength[:, None] * table.direction)
-        astray /= error_scale(table, strength)
-        measures.append(("thrust along the primer", worst(astray[axes.free & lasting]), DIRECTION_LIMIT))
+        misalignment = table.throttle * size(axes.primer - strength[:, None] * table.direction)
+        misalignment /= error_scale(table, strength)
+        measures.append(("thrust along the primer", worst(misalignment[axes.free & lasting]), DIRECTION_LIMIT))
     return [Check(name, "optimality", float(value), limit) for name, value, limit in measures]
 
 
-def _rated_push(problem: Problem, table: ScaledRows, axes: _ThrustAxes) -> Array:
+def _full_thrust_term(problem: Problem, table: ScaledRows, axes: _ThrustAxes) -> Array:
     """The primer times the acceleration that the engines would give at full throttle as they are set."""
     spare = spare_power(problem.leg, table.points)
     return size(axes.primer) * full_throttle(problem.leg, spare, table.exhaust_speed, table.engines)[0] / table.mass

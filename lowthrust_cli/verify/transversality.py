@@ -56,9 +56,9 @@ def _free_end(
         # What more excess velocity would save: the primer (its opposite at arrival), less the slope of the cost of C3.
         # Either that is zero, or the excess velocity is at its bound and along it.
         saving = sign * extremal.primer[row] - 2 * _terminal_cost(problem, end).per_c3 * meeting.excess
-        astray = size(saving - size(saving) * meeting.excess / end.v_infinity)
+        misalignment = size(saving - size(saving) * meeting.excess / end.v_infinity)
         strength = error_scale(table, size(extremal.primer))[row]
-        yield f"{name} excess velocity is best", float(astray / strength), EXCESS_DIRECTION_LIMIT
+        yield f"{name} excess velocity is best", float(misalignment / strength), EXCESS_DIRECTION_LIMIT
     if meeting.orbit is not None:
         gradients = sign * extremal.costates[[row], :6]
         error = orbit_error([meeting], gradients, extremal.costate_size[row], [(problem, table)])

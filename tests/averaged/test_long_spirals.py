@@ -93,7 +93,7 @@ def test_the_time_in_shadow_and_the_costate_equations_under_j2():
     problem = build_problem(parse_mission(text + PERTURBED))
     average = solve_averaged(Job(problem, Settings(), verify))
     flow, row = average.shooter.flow, average.shot.tape[:1]
-    average.shooter.tune(average.shot.variables)
+    average.shooter.set_constants(average.shot.variables)
 
     def rates(index=0, change=0.0):
         moved = row.copy()
