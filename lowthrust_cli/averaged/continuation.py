@@ -6,7 +6,7 @@ from lowthrust_cli.averaged.shooting import COSTATES, Shooter, Shot
 from lowthrust_cli.numerics import Array
 from lowthrust_cli.support.errors import keep_time
 
-# The greatest residual on the way, and at the end of a path.
+# The residuals that count as converged along a continuation path, and at its end.
 _TRACKING, _CONVERGED = 2e-3, 5e-5
 _MOST_ITERATIONS, _MOST_STEPS, _SHORTEST_STEP = 8, 120, 1e-3
 # A continuation step grows by the first factor if Newton's method needed few iterations, and is cut if it failed.
@@ -29,7 +29,10 @@ def _scales(variables: Array) -> Array:
 def _newton(
     shooter: Shooter, variables: Array, free: list[int], offset: Array, enough: float
 ) -> tuple[Shot, int] | None:
-    """The shot whose residuals equal `offset`, and the iterations that it took. Each step must shorten the next."""
+    """Newton's method for the shot whose residuals equal `offset`. Gives it with the iterations taken, or None.
+
+    The steps are damped by the natural monotonicity test.
+    """
     shot, scales = shooter.shoot(variables), _scales(variables)[free]
     for iteration in range(_MOST_ITERATIONS):
         keep_time(shooter.deadline)
@@ -60,7 +63,7 @@ def _newton(
 def follow(
     shooter: Shooter, start: Array, free: list[int], goal: dict[int, float], aim: Array | None = None
 ) -> tuple[Shot | None, bool]:
-    """Move the held variables to their `goal`, and the residuals from those of the start to zero, or to an `aim`.
+    """Continuation from `start`: move the fixed variables to their `goal`, and the residuals to zero or to an `aim`.
 
     It returns the last root on the way, and whether that is the end.
     """
@@ -88,7 +91,10 @@ def follow(
 
 
 def best_angles(shooter: Shooter, shot: Shot, free: list[int], angles: list[int], aim: Array) -> Shot:
-    """Move held angles downhill. Their residuals are the cost's slopes; Newton alone could stop at a maximum."""
+    """Minimise the cost over the `angles`, by Newton steps whose curvature is kept positive.
+
+    Their residuals are the cost's slopes. Solving for a zero of those alone could stop at a maximum.
+    """
     stride = _LONGEST_ANGLE_STEP
     for _ in range(_MOST_ANGLE_STEPS if angles else 0):
         slope, flat = shot.residuals[angles], _FLAT * shooter.size * np.linalg.norm(shot.variables[:5])

@@ -25,7 +25,10 @@ def numbers_without_drag(problem: Problem) -> Array:
 
 
 def nodes_for_drag(problem: Problem, ends: tuple[Array, Array]) -> int:
-    """Enough for the peak of the density at periapsis, a bell curve in anomaly, on any orbit between these two."""
+    """The quadrature nodes that resolve the peak of density at periapsis, on any orbit between these two.
+
+    That peak is a Gaussian in the anomaly. With no drag, this is zero.
+    """
     if (drag := drag_of(problem)) is None:
         return 0
     apsides = [p / (1 + side * math.hypot(f, g)) for p, f, g in (end[:3] for end in ends) for side in (-1, 1)]

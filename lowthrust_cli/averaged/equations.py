@@ -50,7 +50,7 @@ def drift_rates(forces: tuple[object, ...], elements: Expr) -> tuple[Expr, Expr]
 
 
 def _mean_anomaly_slope(state: Expr, longitude: Expr) -> Expr:
-    """The mean anomaly that passes for each unit of true longitude."""
+    """dM/dL, which turns an average over true longitude into one over time."""
     f, g = state[1], state[2]
     square = 1 - f * f - g * g
     return square * ca.sqrt(square) / (1 + f * ca.cos(longitude) + g * ca.sin(longitude)) ** 2
@@ -72,7 +72,7 @@ def _engine_rates(model: Model, state: Expr, longitude: Expr, now: Homotopy, wid
 
 
 def _force_rates(model: Model, state: Expr, longitude: Expr, share: Expr) -> Expr:
-    """The same for the forces."""
+    """The rates that the forces add at one longitude, in the order of `_engine_rates`."""
     where = Equinoctial().kinematics(ca.vertcat(state[ELEMENTS], longitude))
     rates = where.control_matrix[:5, :] @ model.perturbation(where, state[MASS] if model.engine.has_mass else 1, share)
     hamiltonian = ca.dot(state[COSTATES][:5], rates)
@@ -112,7 +112,10 @@ def _shadow_node(shadow: Shadow, state: Expr, longitude: Expr, node: Expr) -> tu
 
 
 def _averaged_ir(structure: Structure) -> str:
-    """The constants are three counts of nodes, a `Homotopy`, the switches' width, a penalty and the model's numbers."""
+    """The LLVM code of the averaged system.
+
+    Its constants are three counts of nodes, a `Homotopy`, the switches' width, a penalty and the model's numbers.
+    """
     from lowthrust_cli.numerics.native.system import SwitchedSystem
     from lowthrust_cli.numerics.sums import Mean, system_with_means_ir
 

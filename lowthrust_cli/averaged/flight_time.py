@@ -25,6 +25,7 @@ _LIFETIME_BISECTIONS, _MOST_TRIALS, _LONGEST_STEP = 10, 5, 2.0
 
 
 def climbs(problem: Problem) -> bool:
+    """Whether the target's semi-major axis is at least the departure's."""
     start, finish = nearest_ends(problem)
     return bool(semi_major_axis(finish) >= semi_major_axis(start) * (1 - 1e-9))
 
@@ -58,7 +59,7 @@ def lifetime(job: Job) -> float:
 
 
 def _slope(average: Average) -> float:
-    """Of log(cost) with log(time). The cost's own slope is the Hamiltonian at arrival."""
+    """The slope of log(cost) against log(flight time). The cost's own slope is the Hamiltonian at arrival."""
     rates = average.shooter.sample(average.shot, np.ones(1))[1]
     return float(rates[0, eq.HAMILTONIAN] * average.duration / average.cost)
 

@@ -1,6 +1,6 @@
 """The averaged boundary-value problem: from its variables to its residuals and their Jacobian.
 
-One vector holds the unknowns and the homotopy parameters. Residual n answers for variable n when that is free. The
+One vector holds the unknowns and the homotopy parameters. Freeing variable n adds residual n to the equations. The
 arrival is met in a frame that turns with the node and the periapsis under J2, so that the residuals vary slowly.
 """
 
@@ -60,7 +60,7 @@ _COMPLEX = SimpleNamespace(cos=np.cos, sin=np.sin, tan=np.tan, atan2=_complex_at
 
 
 def orbit_of(place: Place) -> TargetOrbit:
-    """A fixed state stands for its orbit, since averaging forgets the place along it."""
+    """The place as an orbit. A fixed state gives the orbit through it, since averaging removes the anomaly."""
     if isinstance(place, TargetOrbit):
         return place
     a, e, i, raan, argp, _ = to_classical(place.numbers(0.0)).tolist()
@@ -68,7 +68,10 @@ def orbit_of(place: Place) -> TargetOrbit:
 
 
 def _elements_and_slopes(orbit: TargetOrbit, coordinates: Array, numbers: Any) -> tuple[Array, Array]:
-    """[element, column], and [element, coordinate, column] by complex step, for columns of coordinates."""
+    """An orbit's five elements for columns of its coordinates, and their derivatives by complex step.
+
+    They are indexed by [element, column] and by [element, coordinate, column].
+    """
     count = len(coordinates)
     stepped = coordinates[:, None] + 1j * _COMPLEX_STEP * np.eye(count, count + 1, k=1)[..., None]
     blank = np.zeros((count + 1, coordinates.shape[1]), dtype=complex)
@@ -77,7 +80,7 @@ def _elements_and_slopes(orbit: TargetOrbit, coordinates: Array, numbers: Any) -
 
 
 def _in_precessing_frame(vectors: Array, drifts: Array) -> Array:
-    """Columns of five elements, or of their costates, in the turning frame."""
+    """Columns of five elements, or of their costates, in the frame that precesses under J2."""
     p, f, g, h, k = vectors
     apse, node = (f + 1j * g) * np.exp(-1j * drifts[1]), (h + 1j * k) * np.exp(-1j * drifts[0])
     return np.array([p, apse.real, apse.imag, node.real, node.imag])
@@ -85,7 +88,10 @@ def _in_precessing_frame(vectors: Array, drifts: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """The `tape` has the state at the start of every step."""
+    """One integration from these `variables`, and its `residuals`.
+
+    The `tape` has the state at the start of every step.
+    """
 
     variables: Array
     tape: Array
@@ -101,7 +107,7 @@ class Shot:
 
 
 class Shooter:
-    """Shoots one problem, which departs at time zero. Misses are measured against `size`, a change of the elements."""
+    """Integrates one problem, which departs at time zero. Misses are divided by `size`, the change of the elements."""
 
     def __init__(self, problem: Problem, size: float, deadline: float) -> None:
         self.problem, self.size, self.deadline = problem, size, deadline
@@ -136,7 +142,7 @@ class Shooter:
         self.flow.use_phases(np.column_stack([*columns, phases.direction * ~inertial, phases.direction * inertial]))
 
     def _departure_states(self, variables: Array) -> tuple[Array, Array]:
-        """For columns of variables: the varied states at departure, and its transversality conditions."""
+        """The states at departure and its transversality conditions, with a column for each column of variables."""
         elements, slopes = _elements_and_slopes(self.orbits[0], variables[self.first], self.orbits[0].numbers(0.0))
         states, costates = np.zeros((eq.VARIED, variables.shape[1])), variables[COSTATES].copy()
         costates[0] /= elements[0]
@@ -149,7 +155,7 @@ class Shooter:
         return states, np.einsum("ecn,en->cn", slopes, costates[:5])
 
     def _residuals(self, variables: Array, conditions: Array, final: Array) -> Array:
-        """For columns of variables, of the departure's conditions and of final states."""
+        """The residuals, with a column for each column of variables, departure conditions and final states."""
         a, e, i, raan, argp, side = self.orbits[1].numbers(0.0)[:6]
         node, apse = variables[NODE_SHIFT], variables[APSE_SHIFT]
         numbers = a, e, i, raan + node, argp + apse - node, side
@@ -167,7 +173,7 @@ class Shooter:
         return residuals
 
     def shoot(self, variables: Array) -> Shot | None:
-        """None where the flight breaks down, as it does if the orbit opens."""
+        """Integrate from these variables. None if the integration fails, as it does if the orbit becomes open."""
         if not abs(variables[LOG_DURATION]) < _MOST_LOG_DURATION:
             return None
         column, state = variables[:, None], np.zeros(eq.SIZE)
@@ -186,7 +192,10 @@ class Shooter:
         return Shot(variables, tape, residuals) if np.isfinite(residuals).all() else None
 
     def jacobian(self, shot: Shot, free: list[int]) -> Array:
-        """Of all the residuals. The flight's sensitivities are exact, and those of the ends are differences."""
+        """The Jacobian of all the residuals by the `free` variables.
+
+        The sensitivities of the integration are exact, and those of the end conditions are finite differences.
+        """
         steps = _DIFFERENCE_STEP * np.eye(len(shot.variables))[:, free]
         variables = shot.variables[:, None] + np.column_stack([0 * shot.variables, steps])
         starts, conditions = self._departure_states(variables)

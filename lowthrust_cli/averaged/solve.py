@@ -81,7 +81,7 @@ class Average:
 
     @property
     def periapses(self) -> Array:
-        """At equal steps of time."""
+        """The radius of periapsis at equal steps of time."""
         p, f, g = self.shooter.sample(self.shot, np.linspace(0, 1, 201))[0].T[:3]
         return p / (1 + np.hypot(f, g))
 
@@ -91,7 +91,7 @@ class Average:
 
 
 def obstacle(problem: Problem) -> str:
-    """Why a problem cannot be averaged, or nothing if it can."""
+    """Why a problem cannot be averaged, or an empty string if it can."""
     if not problem.is_simple:
         return "it has encounters, a launcher or path constraints"
     if any(event.place.moves or event.v_infinity for event in problem.events):
@@ -124,7 +124,7 @@ def _spiral(problem: Problem, duration: float) -> Spiral:
 
 
 def rough_least_time(problem: Problem) -> float:
-    """The first of a series of flight times in which that spiral could be flown."""
+    """A rough least time: the first on a geometric grid in which the engine could fly Edelbaum's spiral."""
     duration = burn_time(problem, _spiral(problem, 0.0).delta_v)
     if not (duration and problem.leg.forces):
         return duration
@@ -138,7 +138,7 @@ def rough_revolutions(problem: Problem) -> float:
 
 
 class _Homotopy:
-    """The homotopy so far: its last root, the variables that are free, and the values at which their residuals aim."""
+    """The state of the continuation: its last root, the free variables, and the targets of their residuals."""
 
     def __init__(self, job: Job, duration: float) -> None:
         problem, self.trace = job.problem, job.trace.within()
@@ -162,6 +162,7 @@ class _Homotopy:
         self.shot: Shot
 
     def go(self, title: str, goal: dict[int, float], must_arrive: bool = True) -> None:
+        """Continue to these values of the homotopy parameters. Raises NoAverage if that stalls and it `must_arrive`."""
         shot, arrived = follow(self.shooter, self.variables, self.free, goal, self.aim)
         self.trace.note(f"{title}: {'done' if arrived else 'stalled'}")
         if shot is None or (must_arrive and not arrived):
@@ -169,6 +170,7 @@ class _Homotopy:
         self.shot, self.variables = shot, shot.variables.copy()
 
     def descend(self) -> None:
+        """Minimise the cost over the free angles of the two ends."""
         self.shot = best_angles(self.shooter, self.shot, self.free, self.angles, self.aim)
         self.variables = self.shot.variables.copy()
 
@@ -227,6 +229,7 @@ def _saturate(path: _Homotopy, variable: int) -> None:
 
 
 def _to_true_engine(path: _Homotopy) -> None:
+    """Continue from ample thrust and a constant mass to the engine's own thrust and mass flow."""
     # A given time may be too short without drag, so drag then comes in while the thrust is ample.
     if drag_of(path.shooter.problem):
         path.go("bringing in drag", {var.DRAG: 1.0})
@@ -236,6 +239,7 @@ def _to_true_engine(path: _Homotopy) -> None:
 
 
 def _to_true_problem(path: _Homotopy) -> None:
+    """Bring in the remaining perturbations, and remove the smoothing and any offset of the eccentricity."""
     leg = path.shooter.problem.leg
     if leg.shadow or any(force.by_homotopy for force in leg.forces):
         path.go("bringing in eclipses and third bodies", {var.PERTURBATION: 1.0})
@@ -253,7 +257,10 @@ def _to_true_problem(path: _Homotopy) -> None:
 
 
 def _keep_clear(path: _Homotopy, clearance: float) -> None:
-    """Raise a penalty under the periapsis, until that clears the least radius by so many revolutions' change."""
+    """Add a penalty on a low periapsis, and raise it until the orbit clears the least radius.
+
+    The margin is `clearance` times the change that one revolution's thrust could make.
+    """
     least, average = path.shooter.problem.leg.least_radius, Average(path.shooter, path.shot)
     periapses = average.periapses
     margin = clearance * average.delta_v / average.revolutions * math.sqrt(least)
@@ -280,7 +287,10 @@ def _keep_clear(path: _Homotopy, clearance: float) -> None:
 
 
 def _solutions(job: Job, duration: float, variable: int | None, clearance: float | None) -> list[Average]:
-    """With a variable to be made least, or else for the running cost. A node that has far to turn goes both ways."""
+    """The solutions that minimise this `variable`, or with None the running cost.
+
+    A node that has far to turn is tried both ways round, so there may be two.
+    """
     found, failure = [], NoAverage("the two orbits are the same")
     for long_way in (False, True) if duration > 0 else ():
         path = _Homotopy(job, duration)
@@ -301,7 +311,7 @@ def _solutions(job: Job, duration: float, variable: int | None, clearance: float
 
 
 def solve_averaged(job: Job, duration: float | None = None, clearance: float = 0.0) -> Average:
-    """For a problem that departs at time zero and has no `obstacle`. Raises NoAverage or OutOfTimeError.
+    """Solve a problem that departs at time zero and has no `obstacle`. Raises NoAverage or OutOfTimeError.
 
     Least fuel and least energy take the `duration`, or all the time allowed. Least time ignores the limits on it.
     The `clearance` is that of the least radius, in units of what one revolution's thrust could change.

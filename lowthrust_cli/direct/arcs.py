@@ -67,15 +67,15 @@ class Timeline:
         return labels
 
     def forced_steps(self, guess: Guess, angles: Array) -> StepFunction:
-        """Those labels along a path, sampled first at these angles."""
+        """The step function of `labels` along a path, which is sampled first at these angles."""
         return find_steps(lambda at: self.labels(guess(at)), angles)
 
     def pointed(self, labels: Indices) -> Mask:
-        """Where the schedule imposes the direction of thrust."""
+        """Marks the labels under which the schedule imposes the direction of thrust."""
         return np.count_nonzero(self.schedule.direction[labels[:, 0]], axis=1) > 0
 
     def steered(self, labels: Indices) -> Mask:
-        """Where the steering vector is a control."""
+        """Marks the labels under which the steering vector is a control."""
         return (labels[:, self.leg.throttle_columns] != LOW).any(axis=1) & ~self.pointed(labels) & self.leg.steerable
 
     def parameters(self, labels: Indices) -> Array:
@@ -130,17 +130,17 @@ class ArcSequence:
 
     @cached_property
     def scheduled(self) -> Mask:
-        """The inner knots that the schedule makes."""
+        """Marks the inner knots that lie on an edge of the schedule."""
         return self.closing[:-1, 0] != self.labels[1:, 0]
 
     @cached_property
     def conditional(self) -> Mask:
-        """The inner knots that a switching condition makes."""
+        """Marks the inner knots at which a switching condition changes."""
         return (self.closing[:-1] != self.labels[1:])[:, self.leg.condition_columns].any(axis=1) & ~self.scheduled
 
     @cached_property
     def corners(self) -> Mask:
-        """The inner knots at which nothing jumps: a control only reaches or leaves its limit."""
+        """Marks the inner knots at which nothing jumps: a control only reaches or leaves its limit."""
         before, after = self.closing[:-1], self.labels[1:]
         jumps = before != after
         jumps[:, self.leg.scalar_columns] &= ((before != BETWEEN) & (after != BETWEEN))[:, self.leg.scalar_columns]
@@ -170,7 +170,7 @@ class ArcSequence:
 
 
 def _sequence_of(timeline: Timeline, steps: StepFunction, relaxed: bool) -> ArcSequence:
-    """Coasts that follow one another become one arc, whatever causes them."""
+    """The arc sequence of a step function. Coasts that follow one another become one arc, whatever causes them."""
     labels = steps.labels
     coasting = (labels[:, timeline.leg.throttle_columns] == LOW).all(axis=1)
     first = np.flatnonzero(np.append(True, ~(coasting[1:] & coasting[:-1])))

@@ -49,12 +49,12 @@ _TYPICAL_ERROR = 1e-3
 
 
 def _last_burn_is_forced(leg: LegModel) -> bool:
-    """Within a last burn for least fuel there is no choice left, unless of the Isp."""
+    """Whether the last burn leaves nothing to optimise, as for least fuel with a fixed Isp."""
     return leg.problem.objective == "fuel" and leg.model.engine.exhaust_limits is None
 
 
 def _solve_link(leg: LegModel, solution: MeshSolution, nodes: int) -> MeshSolution | None:
-    """Solve on the arcs that a solution asks for, until they stay as they are. Nodes are moved, and never added.
+    """Revise a solution's arcs and solve again, until they settle. Nodes are moved, and never added.
 
     The last arcs of a flight have too few switches to make up for an error, so no node may be wasted.
     """
@@ -85,7 +85,7 @@ def _first_link(leg: LegModel, relaxed: MeshSolution, nodes: int) -> MeshSolutio
 
 
 def _next_link(link: MeshSolution, flown: PolynomialPath, nodes: int) -> MeshSolution:
-    """Where no sound solution is found from the end of the segment, the last link goes on being flown."""
+    """The solution from the end of the segment just flown. If no accurate one is found, it is the same link again."""
     leg, ends, error = link.leg, flown.ends, link.errors.max()
     burns = link.path.mesh.knots[:-1][link.arcs.labels[:, leg.throttle_columns].any(axis=1)]
     if _last_burn_is_forced(leg) and error < tuning.TOLERANCE and (burns < ends.abscissae[-1]).all():
@@ -124,7 +124,10 @@ def _fly_segment(link: MeshSolution, before: PolynomialPath | None, share: float
 
 
 def _measures(chain: SegmentChain[MeshSolution]) -> dict[str, float]:
-    """`nodes` is the most on any link, and `solves` leaves out the links that only carry on with the one before."""
+    """The chain's figures for the summary.
+
+    `nodes` is the most on any link, and `solves` leaves out the links that only carry on with the one before.
+    """
     first, links, cuts = chain.links[0].path, chain.links, [segment.mesh.edges[-1] for segment in chain.segments[:-1]]
     jumps = [np.linalg.norm(links[n + 1].thrust_at(cut) - links[n].thrust_at(cut)) for n, cut in enumerate(cuts)]
     return {
@@ -138,7 +141,7 @@ def _measures(chain: SegmentChain[MeshSolution]) -> dict[str, float]:
 
 
 class BellmanChain(Collocation):
-    """Its estimates are those of collocation. `solver.nodes` is the size of a link, and so leaves them alone."""
+    """The Bellman chain, with the estimates of collocation. `solver.nodes` sizes its links, and not those estimates."""
 
     name = "bellman"
     resumes_quickly = False
@@ -148,11 +151,11 @@ class BellmanChain(Collocation):
         self.coarse_nodes = None
 
     def warm_start(self, trajectory: Trajectory) -> Result | None:
-        """A chain always starts from a coarse solution."""
+        """None, since a chain always starts from a coarse solution."""
         return None
 
     def refine(self, coarse: MeshSolution, beat: float) -> Result:
-        """Unless the settings fix the nodes, they are raised while the chain does not fly."""
+        """Fly a chain from a coarse solution. Unless the settings fix the nodes, they are raised until it arrives."""
         leg, settings = self.leg, self.job.settings
         usual = round(tuning.CHAIN_NODES_PER_REVOLUTION * coarse.transfer_angle / (2 * np.pi))
         tries = [factor * max(usual, tuning.LEAST_CHAIN_NODES) for factor in tuning.CHAIN_NODE_FACTORS]
@@ -213,8 +216,10 @@ def _solve_remainder(leg: LegModel, angles: Array, states: Array) -> MeshSolutio
 
 
 def _remainders(leg: LegModel, trajectory: Trajectory, count: int) -> Iterator[tuple[float, float, float]]:
-    """How a new solution from each of up to `count` points differs from the rest of the trajectory: the mean distance
-    between their states, the share of the cost that it saves, and the jump in the control."""
+    """Solve again from up to `count` points, and compare each solution with the rest of the trajectory.
+
+    Each gives the mean distance between their states, the share of the cost that it saves, and the jump in the control.
+    """
     problem = leg.problem
     (angles, states), thrust = stored_states(problem, trajectory), _thrust_rtn(problem, trajectory)
     spent = _costs_so_far(leg, states, thrust)

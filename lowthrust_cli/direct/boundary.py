@@ -46,8 +46,11 @@ def elements_near(event: Event, time: float, other: Array) -> Array:
 
 @cache
 def _event_term(structure: EventStructure, moves: bool) -> Term:
-    """The integrated coordinates and the longitude, less the event's. Then the squared size of the excess velocity over
-    its bound, and the cost of that excess."""
+    """The term that ties a state to an event.
+
+    Its values are the misses in the integrated coordinates and in the longitude, the squared size of the excess
+    velocity over its bound, and the cost of that excess.
+    """
     dynamics = structure.dynamics
     state, longitude = ca.SX.sym("x", dynamics.integrated + 2), ca.SX.sym("L")
     coordinates, v_infinity, per_c3 = ca.SX.sym("q", structure.size), ca.SX.sym("v_infinity"), ca.SX.sym("per_c3")
@@ -79,7 +82,7 @@ def _in_plane_coordinates(dynamics: Dynamics, elements: Array) -> Mask:
 
 
 def _nearest_coordinates(event: Event, time: float, elements: Array) -> Array:
-    """The coordinates that bring an event nearest to a state, with as much excess velocity as that takes and may be."""
+    """The coordinates that bring an event nearest to a state, using any excess velocity that is allowed."""
     coordinates = event.nearest_coordinates(elements)
     if event.v_infinity:
         excess = (to_cartesian(elements) - to_cartesian(elements_like(event, time, elements)))[3:]
@@ -199,12 +202,12 @@ def tie_forced_knots(transcription: Transcription, arcs: ArcSequence, arrival_mo
 
 
 def switch_knots(arcs: ArcSequence) -> Indices:
-    """Those at which a control jumps by choice."""
+    """The knots at which a control jumps by choice, and not because of the schedule or a switching condition."""
     return 1 + np.flatnonzero(~(arcs.corners | arcs.scheduled | arcs.conditional))
 
 
 def burning(arcs: ArcSequence) -> Mask:
-    """The arcs on which the engine may run."""
+    """Marks the arcs on which the engine may run."""
     return arcs.labels[:, arcs.leg.throttle_columns].max(axis=1) > 0
 
 

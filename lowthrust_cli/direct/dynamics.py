@@ -79,7 +79,7 @@ class Equations:
 def _minimum_principle(
     model: Model, modes: list[Mode], time: Expr, switches: Switches, now: Homotopy, restrictions: Restrictions
 ) -> tuple[list[Expr], dict[str, Expr]]:
-    """Symbols for the coordinates with the mass and for their costates, and what the principle makes of them."""
+    """Symbols for the state and the costates, and the optimal controls and other outputs as functions of them."""
     state, costates = ca.SX.sym("state", 7), ca.SX.sym("costates", 7)
     best = extremal(model, state, costates, time, "bang-bang", switches, now, restrictions)
     if model.engine.modes_add:
@@ -99,8 +99,11 @@ def _minimum_principle(
 
 @cache
 def equations_for(structure: Structure, objective: Objective) -> Equations:
-    """An arc's parameters are the schedule's restrictions, whether the switches are smoothed, the share of the forces
-    that come in by homotopy, the flags of the forced switches, and the model's numbers."""
+    """Build and compile the equations of one structure of model.
+
+    An arc's parameters are the schedule's restrictions, whether the switches are smoothed, the share of the forces that
+    come in by homotopy, the flags of the forced switches, and the model's numbers.
+    """
     state, angle, steering = ca.SX.sym("x", structure.dynamics.integrated + 2), ca.SX.sym("s"), ca.SX.sym("u", 3)
     model, numbers, ephemeris = symbolic_model(structure, state[TIME])
     dynamics, engine, coordinates = model.dynamics, model.engine, model.dynamics.coordinates(state, angle)
@@ -109,7 +112,7 @@ def equations_for(structure: Structure, objective: Objective) -> Equations:
     restrictions, switches = Restrictions(arc[0], arc[1:4], arc[4:7]), _ArcSwitches(smoothed=arc[7])
     now = Homotopy(cost_multiplier=int(objective != "time"), perturbation=arc[8])
 
-    # The modes, each with all that may stop it in its availability.
+    # A mode's availability includes everything that may stop it: the schedule, the power and the shadow.
     speed_ratio = ca.SX.sym("speed_ratio", int(engine.exhaust_limits is not None))
     speed = engine.exhaust_limits[0] / speed_ratio if engine.exhaust_limits else None
     propulsion = model.propulsion(where, time, restrictions, switches, speed)
@@ -229,15 +232,17 @@ class LegModel:
 
     @property
     def condition_columns(self) -> slice:
-        """This and the next two are columns of an arc's label."""
+        """The columns of an arc's label that say which switching conditions are met."""
         return slice(1, 1 + self.equations.conditions)
 
     @property
     def scalar_columns(self) -> slice:
+        """The columns of an arc's label for the scalar controls: the throttles, and then any exhaust speed."""
         return slice(self.condition_columns.stop, None)
 
     @property
     def throttle_columns(self) -> slice:
+        """The columns of an arc's label for the throttles."""
         return slice(self.condition_columns.stop, self.condition_columns.stop + self.modes)
 
     @cached_property
@@ -258,7 +263,7 @@ class LegModel:
         return self.equations.event_functions(points.states, points.abscissae, numbers, rows)
 
     def equinoctial(self, angles: Array, states: Array, costates: Array | None = None) -> tuple[Array, Array]:
-        """The six elements along a flight, and their costates from any six of the coordinates."""
+        """The six equinoctial elements along a flight, and their costates if those of the coordinates are given."""
         coordinates = np.column_stack([states[:, :TIME], angles])[:, :6]
         costates = np.zeros_like(coordinates) if costates is None else costates
         return self.model.dynamics.to_equinoctial(coordinates, costates, angles)

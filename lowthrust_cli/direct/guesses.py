@@ -34,7 +34,7 @@ _MOST_BURNT = 0.6
 
 
 def spiral_between(problem: Problem, duration: float, transfer_angle: float, phase: float) -> Spiral:
-    """Ends that are as like each other as they may be, and as near as they can be to `transfer_angle` apart.
+    """A spiral between the most alike points of the two ends that are about `transfer_angle` apart.
 
     `phase` is the longitude of departure where both ends are orbits.
     """
@@ -63,7 +63,7 @@ def line_duration(spiral: Spiral, bulge: float = 0.0) -> float:
 
 
 def line_states(problem: Problem, spiral: Spiral) -> StateTable:
-    """The states along that line, with the orbit swollen or shrunk on the way to take the right time."""
+    """The states along the straight line, with p raised or lowered on the way so that it takes the right time."""
     low, high, duration, rated = -_MOST_BULGE, _MOST_BULGE, spiral.duration, rating(problem)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
@@ -97,7 +97,10 @@ def _with_middle_controls(leg: LegModel, angles: Array, states: Array, costates:
 def coarse_solution(
     leg: LegModel, table: StateTable, nodes: int | None = None, thrust_factor: float = 1.0, within: Bounds | None = None
 ) -> MeshSolution:
-    """Every control starts in the middle of its range. `nodes` can only add some. `within` bounds the angle."""
+    """Solve on a coarse mesh from a table of states, with every control first in the middle of its range.
+
+    `nodes` can only raise the usual number of nodes. `within` bounds the transfer angle.
+    """
     angles, states = table
 
     def guess(at: Array) -> PathPoints:

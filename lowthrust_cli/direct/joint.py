@@ -80,7 +80,10 @@ def _solutions(job: Job, itinerary: Itinerary) -> Iterator[tuple[Candidate, floa
 
 
 def _refinements(start: JointSolution) -> Iterator[JointSolution]:
-    """If the arcs never settle, the first of them may still give a flight, though no extremal."""
+    """The refinements of a bang-bang solution. If its arcs never settle, it is refined without adding any.
+
+    That may still give a flight, though no extremal.
+    """
     solution = None
     for solution in islice(refinement.refinements(start, _revise, tuning.JOINT_ROUNDS), tuning.VERIFICATIONS):
         yield solution
@@ -106,12 +109,15 @@ def _free_arcs(timeline: Timeline, guess: Guess, angles: Array) -> ArcSequence:
 
 
 def _state_columns(problem: Problem) -> list[int]:
-    """Those of an itinerary's states that make the state of collocation."""
+    """The columns of an itinerary's states that make up the state of collocation."""
     return [*range(problem.legs[0].dynamics.integrated), columns.TIME, columns.MASS]
 
 
 def _first_plan(leg: LegModel, segments: LegMesh, nodes: float) -> LegPlan:
-    """The itinerary's thrust goes to the mode that its costates ask for, or on a coast to all alike."""
+    """The relaxed arcs, mesh and guess of a leg of an itinerary.
+
+    Its thrust goes to the mode that its costates ask for, or on a coast to all modes alike.
+    """
     angles, own, objective = segments.angles, _state_columns(leg.problem), leg.problem.objective
     states = segments.states[:, own]
     states[:, TIME] -= states[0, TIME]
@@ -149,7 +155,7 @@ def _first_linkage(problem: Problem, itinerary: Itinerary) -> Linkage:
 
 
 def _surcharge(leg: MeshSolution) -> float:
-    """The charge that stops a relaxed leg from burning propellant for no thrust, if it does so."""
+    """The extra cost of propellant that stops a relaxed leg from burning it for no thrust. Zero if it wastes none."""
     nodes, steered = leg.path.nodes, leg.arcs.timeline.steered(leg.arcs.labels)[leg.path.mesh.node_phases]
     flow = nodes.controls[steered, SCALARS][:, : leg.leg.modes].sum()
     wastes = np.linalg.norm(nodes.controls[steered, STEERING], axis=1).sum() < (1 - tuning.WASTED_SHARE) * flow
@@ -166,7 +172,11 @@ class _Restart:
 
 
 def _restart(solution: JointSolution, perturbation: float) -> _Restart:
-    """An end of a leg that pressed against a forced knot is moved past it. If it presses back, it is pinned there."""
+    """Prepare a solution as the guess of the next program.
+
+    An end of a leg that was stopped by a forced knot is moved past it. If it is stopped from the other side too, it is
+    pinned there.
+    """
     job, linkage, paths, timelines = solution.job, solution.linkage, [], list[Timeline]()
     dates, pinned = linkage.dates.copy(), linkage.pinned.copy()
     for n, leg in enumerate(solution.legs):
@@ -184,7 +194,7 @@ def _restart(solution: JointSolution, perturbation: float) -> _Restart:
 
 
 def _relax(job: Job, itinerary: Itinerary, nodes: Sequence[float]) -> JointSolution:
-    """The forced arcs move with the paths, so they are found again until the two agree."""
+    """The relaxed solution. The forced arcs move with the paths, so they are found again until the two agree."""
     plans = [
         _first_plan(leg_model(job, n, itinerary.dates, leg.states[0, columns.MASS], 0.0), leg, nodes[n])
         for n, leg in enumerate(itinerary.legs)

@@ -49,7 +49,7 @@ def _with_variable_power(equations: Equations, from_end: int) -> Equations:
 
 
 class AgeingLeg(LegModel):
-    """A leg whose array is the younger, and so the stronger, the later the mission departs."""
+    """A leg whose power is an unknown of the program, since a later departure leaves its array younger."""
 
     @cached_property
     def equations(self) -> Equations:
@@ -62,7 +62,7 @@ class AgeingLeg(LegModel):
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """The `times` at which a leg's schedule changes, on the leg's own clock and on either side of the leg too.
+    """The `times` at which a leg's schedule changes, counted from its start. Some may lie outside the leg.
 
     Each of the `origins` is the place, among the flattened dates, of the date that the edge counts from.
     """
@@ -105,7 +105,7 @@ def follow_schedule(transcription: Transcription, arcs: ArcSequence, edges: Edge
     def bound(knot: int, edge: int, low: float, high: float) -> None:
         origin = origins[edges.origins[edge]]
         lead = edges.times[edge] - program.guess[origin]
-        # The leg's own clock is behind the problem's by a constant, which is part of this lead.
+        # The leg's own time differs from the problem's by a constant, which is part of this lead.
         program.bound_difference(times[knot], origin, lead + low, lead + high)
 
     def keep_inside(knot: int, edge: int, way: int) -> None:
@@ -141,7 +141,7 @@ def delayed(path: PolynomialPath, delay: float) -> PolynomialPath:
 
 
 def blocked_ends(solution: MeshSolution, edges: Edges, n: int) -> Mask:
-    """Whether a leg's start, and its end, is a burn that an edge of the schedule or a switching condition stopped."""
+    """Whether a leg's start, and its end, lie on a burn and against a schedule edge or a switching condition."""
     ends, reach = solution.path.ends, tuning.BLOCKED_END * (100 if solution.arcs.relaxed else 1)
     on_edge = (np.abs(edges.times - ends.states[:, TIME, None]) < reach) & (edges.origins != [[2 * n], [2 * n + 1]])
     on_condition = np.abs(solution.leg.event_functions(ends)) < reach
@@ -149,7 +149,7 @@ def blocked_ends(solution: MeshSolution, edges: Edges, n: int) -> Mask:
 
 
 def vanishing_ends(solution: MeshSolution) -> Mask:
-    """Whether a leg's first arc, and its last, tried to vanish though it is forced. Only another date drops it."""
+    """Whether a leg's first arc, and its last, shrank away but is forced, so that only another date removes it."""
     arcs = solution.arcs
     if len(arcs.labels) < 2 or solution.collapsed.all():
         return np.zeros(2, dtype=bool)
@@ -157,7 +157,7 @@ def vanishing_ends(solution: MeshSolution) -> Mask:
 
 
 def with_other_ends(path: PolynomialPath, knots: Array, shorter: Mask, longer: Mask) -> PolynomialPath:
-    """At its start and at its end, the path may be `shorter` by the arc between two `knots`, or a little `longer`."""
+    """The path with its first or last arc removed where `shorter` says, or extended a little where `longer` does."""
     path = path.between(*np.searchsorted(path.mesh.edges, knots[[int(shorter[0]), -1 - int(shorter[1])]]))
 
     def beyond(end: float, way: int) -> PolynomialPath:

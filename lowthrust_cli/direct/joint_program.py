@@ -44,7 +44,7 @@ class LegPlan:
 
 @dataclass(frozen=True, eq=False)
 class Linkage:
-    """How the legs are joined to the events, which each program hands on to the next. The arrays have a row a leg.
+    """How the legs are joined to the events, which each program hands on to the next. Each array has a row per leg.
 
     The `multipliers` are those of the elements and the time at a leg's end. `pinned` marks the ends that tried both
     sides of an edge of the schedule or of a switching condition, and belong on it. For least time, a leg may have time
@@ -79,7 +79,7 @@ def leg_model(job: Job, n: int, dates: Array, mass: float, perturbation: float) 
 
 
 def _expected_cost(job: Job, plans: Sequence[LegPlan]) -> tuple[float, float]:
-    """About the running cost, which scales the program and so is not zero, and its share of that of full thrust."""
+    """A positive estimate of the running cost, which scales the program, and its ratio to the cost at full thrust."""
     most = sum(plan.arcs.leg.cost_rate * plan.arcs.timeline.duration for plan in plans)
     if job.problem.objective == "time":
         return most, 1.0
@@ -111,7 +111,10 @@ def _miss_units(plan: LegPlan) -> Array:
 
 
 def _add_ends(flight: ArcProgram, dates: Array, multipliers: Array, compliance: Array) -> tuple[Indices, Indices]:
-    """The eight variables that the events see at each end of a leg, and its miss over the root of `compliance`."""
+    """Add the eight variables that the events constrain at each end of a leg, and those of its scaled miss.
+
+    The miss at the leg's end is those last variables times the square root of `compliance`.
+    """
     transcription = flight.transcription
     program, (first, last), weight = transcription.program, transcription.states[[0, -1]], transcription.scale
     start, finish = program.variables(dates[0]), program.variables(np.append(program.guess[last[:TIME]], dates[1]))

@@ -11,7 +11,7 @@ from lowthrust_cli.numerics.symbolic import Expr
 
 
 def _stepped(engine: ThrottleTable, levels: list[Mode], values: list[Expr]) -> Expr:
-    """What takes one of these values from each group's power up to the next's, and the first value below them all."""
+    """A step function of the power: one of the `values` from each group's power upwards, and the first below all."""
     total = values[0]
     for first, before, value in zip(accumulate(map(len, engine.groups)), values, values[1:], strict=False):
         if value is not before:
@@ -20,7 +20,10 @@ def _stepped(engine: ThrottleTable, levels: list[Mode], values: list[Expr]) -> E
 
 
 def corner_modes(engine: ThrottleTable, levels: list[Mode]) -> list[Mode]:
-    """From the engine's own modes. Where a hull has too few corners, the last modes are not available."""
+    """A mode for each corner of the hulls, from the engine's own.
+
+    Where a hull has fewer, the last are not available.
+    """
     modes = []
     for place in range(max(map(len, engine.hulls))):
         corners = [levels[hull[min(place, len(hull) - 1)]] for hull in engine.hulls]

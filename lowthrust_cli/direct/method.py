@@ -45,7 +45,11 @@ class FlownSolution:
 
 
 class Collocation(Method):
-    """It keeps each optimum with the cost of the start that led to it, and what `solve` learnt of a want of thrust."""
+    """The direct method for one leg.
+
+    It remembers each optimum with the cost of the coarse solution that led to it, and the thrust factor that each solve
+    needed.
+    """
 
     name = "direct"
     most_solves = tuning.MOST_SOLVES
@@ -132,11 +136,11 @@ class Collocation(Method):
 
     @np.errstate(all="ignore")
     def rough_trajectory(self, estimate: Estimate) -> Trajectory | None:
-        """Its switching conditions are smooth, its duty cycle is averaged, and it feels no third bodies."""
+        """The coarse solution. Its switches are smoothed, its duty cycle is averaged, and it has no third bodies."""
         return trajectory_of(estimate.start.timeline, estimate.start.path)
 
     def thrust_needed(self, estimate: Estimate) -> float | None:
-        """A solution with a thrust factor is a flight of that stronger engine. A relaxed one is the more accurate."""
+        """The thrust factor of the relaxed solution if there was one, or else that of the coarse solution."""
         return self._thrust_factors.get(estimate) or estimate.thrust_factor
 
     def refine(self, coarse: MeshSolution, beat: float) -> Result:

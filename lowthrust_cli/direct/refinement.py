@@ -56,7 +56,7 @@ def relaxed_node_counts(transfer_angle: float, least: int | None = None) -> list
 
 
 def _into_next_window(leg: LegModel, solution: MeshSolution) -> PolynomialPath:
-    """The path, slowed down to end early in the next thrust window if it ran short of thrust as its last one closed."""
+    """The path, stretched in time to end in the next thrust window if it lacked thrust when its last one closed."""
     path, duration = solution.trimmed_path, solution.timeline.duration
     closes, next_opens, next_closes = solution.arcs.timeline.next_window
     has_thrust, ends_early = solution.thrust_factor < 1 + _AT_LIMIT, duration < closes * (1 - _AT_LIMIT)
@@ -138,7 +138,7 @@ def _missing_arcs(solution: MeshSolution, throttles: StepFunction, least_gain: f
 
 
 def revised_throttles(solution: MeshSolution, strictness: float, may_add: bool = True) -> StepFunction:
-    """Those of a bang-bang solution, less the arcs that tried to vanish, and with the arcs that its costates ask for.
+    """The throttles of a bang-bang solution, without the arcs that shrank away, and with those its costates ask for.
 
     `strictness` is a factor on the tolerance.
     """

@@ -39,8 +39,8 @@ _LONGEST_STEP = 1.1
 _FAR_FROM_LIMIT = 2.0
 # The guess is moved at most this far inside its bounds.
 _MOST_PUSH = 1e-2
-# One of a segment's three limits holds it on average, so the barrier costs that share of the duality gap, or
-# at most the second.
+# On average one of a segment's three inequalities is active, so the barrier adds about the first share of the duality
+# gap to the cost, and at most the second.
 _BARRIER_SHARE, _MOST_BARRIER_SHARE = 0.3, 0.42
 
 
@@ -86,7 +86,7 @@ def _segment_term() -> Term:
 
 @cache
 def _power_term(cartesian: bool) -> Term:
-    """The envelope's variable in the middle of a segment, less the program's."""
+    """The defect of the program's variable for the power: the envelope's variable at mid-segment, less that one."""
     first, last, power, departure = ca.SX.sym("first", 8), ca.SX.sym("last", 8), ca.SX.sym("power"), ca.SX.sym("t0")
     weight, offset, ageing = ca.vertsplit(given := ca.SX.sym("given", 3))
     middle = (first + last) / 2
@@ -100,7 +100,7 @@ def _power_term(cartesian: bool) -> Term:
 
 @cache
 def _windows_term(count: int) -> Term:
-    """The share of a segment that lies outside so many windows, less the program's."""
+    """The defect of the program's variable ALLOWED: the share of a segment outside so many windows, less that one."""
     start, end, allowed = ca.vertsplit(own := ca.SX.sym("segment", 3))
     origins, offsets = ca.SX.sym("origins", 2 * count), ca.SX.sym("offsets", 2 * count)
 
@@ -132,7 +132,7 @@ def remeshed(leg: LegMesh, per_revolution: float, least: int) -> LegMesh:
 
 
 def _p_over_r(states: Array) -> Array:
-    """p / r in the middle of each segment."""
+    """The ratio p / r in the middle of each segment."""
     _, f, g, _, _, longitude = (states[1:, :6] + states[:-1, :6]).T / 2
     return np.maximum(1 + f * np.cos(longitude) + g * np.sin(longitude), 1e-2)
 
@@ -143,7 +143,7 @@ def kepler_times(states: Array) -> Array:
 
 
 def _windows_on(problem: Problem, n: int) -> list[Window]:
-    """Those that may reach into leg n. An edge that lies on an end of the leg is moved out, so as not to be rounded."""
+    """The windows that may overlap leg n. An edge on an end of the leg is moved outside it, so as not to be rounded."""
     left, met = problem.events[n : n + 2]
     limits = np.array(
         [
@@ -199,7 +199,7 @@ class SegmentProgram:
         self._solver: InteriorPoint | None = None
 
     def _origin(self, origin: tuple[int, int] | None) -> int:
-        """A copy of one of the mission's dates, which keeps the matrix banded. With None, the clock's zero."""
+        """A new variable equal to one of the mission's dates, or with None to zero. A copy keeps the matrix banded."""
         if origin is None:
             return int(self._program.variables(0.0, 0.0, 0.0))
         self._links.append((int(self._program.variables(self._guess.dates[origin])), origin))
@@ -225,7 +225,7 @@ class SegmentProgram:
         return rows, step
 
     def _limit_distance(self, n: int, mesh: LegMesh, nodes: Indices) -> Indices:
-        """The row of each inner node, if the limits are imposed."""
+        """Add the limits on distance at the inner nodes, unless the guess is far from them, and give their rows."""
         clearance = clearance_of(self._problem, n)
         limits, count = clearance.limits, len(mesh.thrust)
         if math.isinf(limits.high) and np.log(self._radii(mesh)).min() >= limits.low + _FAR_FROM_LIMIT:
@@ -278,7 +278,7 @@ class SegmentProgram:
         return LegMesh(point[leg.nodes[:, :8]], point[leg.nodes[:-1, THRUST]])
 
     def _sizes(self) -> Array | None:
-        """Those of the variables, if they differ much."""
+        """The typical changes of the variables, or None if they are all about 1."""
         return None
 
     def _order(self) -> Array:
@@ -296,7 +296,7 @@ class SegmentProgram:
         return self._solver.minimise(barrier, softness, iterations, deadline)
 
     def costs(self) -> tuple[float, float]:
-        """About what the cost would be with no barrier, and about the least that it could be."""
+        """An estimate of the cost without the barrier, and an estimate of its lower bound."""
         assert self._solver
         cost, gap = self._solver.cost / self._weight, self._solver.duality_gap / self._weight
         return cost - _BARRIER_SHARE * gap, cost - _MOST_BARRIER_SHARE * gap
@@ -309,7 +309,7 @@ class SegmentProgram:
         if with_costates:
             rows, columns = program.jacobian_places()
             terms = program.jacobian_entries(point) * multipliers[rows]
-            # The cost still to come at a node is that of the segment after it, or at the end that before it.
+            # A node's costate comes from the defects of the segment after it, or at the leg's end from the one before.
             owner, node_of = np.full(len(multipliers), -1), np.full(len(point), -2)
             for leg in self._legs:
                 owner[leg.rows], node_of[leg.nodes] = leg.nodes[:-1, :1], leg.nodes[:, :1]

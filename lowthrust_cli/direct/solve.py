@@ -25,7 +25,7 @@ from lowthrust_cli.support.errors import keep_time
 
 @dataclass(frozen=True, eq=False)
 class InitialGuess:
-    """A guess of the path, about its running cost, and any coordinates that an earlier solution gave the events."""
+    """A guess of the path, an estimate of its running cost, and any known coordinates of the events."""
 
     path: Guess
     cost: float
@@ -88,7 +88,11 @@ class MeshSolution:
 
     @cached_property
     def reintegrated(self) -> Reintegration:
-        """Between the nodes of a bang-bang solution, the costates give far better controls than their polynomials."""
+        """The path integrated again at a higher degree, which also estimates its error.
+
+        On a bang-bang solution the controls come from the costates, which between nodes is far more accurate than their
+        own polynomials.
+        """
 
         def control_law(points: PathPoints, phases: Indices) -> Array:
             if self.arcs.relaxed:
@@ -99,7 +103,7 @@ class MeshSolution:
 
     @property
     def trimmed_path(self) -> PolynomialPath:
-        """The path without a last arc that tried to vanish. If that arc is forced, only an earlier arrival drops it."""
+        """The path without a last arc that shrank away. If that arc is forced, only an earlier arrival removes it."""
         ends_early = self.collapsed[-1] and len(self.collapsed) > 1 and not self.leg.allowed_time.fixed
         path = self.path if self.arcs.relaxed else self.reintegrated.path
         return path.between(0, path.mesh.knot_edges[-2]) if ends_early else path
@@ -184,6 +188,7 @@ class ArcProgram:
         self.transcription.limit_knots(self._shortest, self._longest, tuning.KNOT_TRAVEL, stiffness)
 
     def solution(self, found: ProgramSolution, coordinates: boundary.EventCoordinates = (None, None)) -> MeshSolution:
+        """This leg's part of a solved program."""
         transcription, point, shortest = self.transcription, found.point, self._shortest
         knots, mesh = transcription.knots, transcription.mesh
         lengths = np.diff(point[knots])

@@ -77,7 +77,7 @@ def _engine_term() -> Term:
 
 @cache
 def _bounded_clearance_term(clearance: Term) -> Term:
-    """One less the limit over the distance. It is flat far from a body, so that the barrier does not push there."""
+    """1 - limit / distance. It is flat far from a body, so that the barrier has no effect there."""
     return replace(clearance, values=1 - ca.exp(-clearance.values[0]))
 
 

@@ -33,7 +33,7 @@ Entry = TypeVar("Entry", np.float64, np.int64)
 
 @dataclass(frozen=True)
 class Graze:
-    """Near this `angle`, a switching `condition` is to stay `met`, or unmet."""
+    """A point near this `angle` where the flight grazes a switching `condition`, which is to stay `met` or unmet."""
 
     angle: float
     condition: int
@@ -45,7 +45,7 @@ class Graze:
 
 @dataclass(frozen=True, eq=False)
 class GrazingTimeline(Timeline):
-    """A path that is held at a graze may still cross it by its own error, which is to make no arc."""
+    """A timeline that ignores crossings of a condition near its `grazes`, since those are only the mesh's error."""
 
     grazes: tuple[Graze, ...] = ()
 
@@ -62,7 +62,7 @@ def grazes_of(timeline: Timeline) -> tuple[Graze, ...]:
 
 
 def _unmarked_knots(arcs: ArcSequence) -> Indices:
-    """Those at which no label changes, and which are therefore touches."""
+    """The knots at which no label changes, and which are therefore touch points."""
     return 1 + np.flatnonzero((arcs.closing[:-1] == arcs.labels[1:]).all(axis=1))
 
 
@@ -83,7 +83,7 @@ def _points(states: NDArray[Entry], angles: NDArray[Entry]) -> NDArray[Entry]:
 
 
 def limit_distance(transcription: Transcription, arcs: ArcSequence, clearance: Clearance, moving_ends: Mask) -> None:
-    """The limits hold at an end of the leg too, if that end can move.
+    """Impose the limits on distance at the apsides, at the nodes that are near them, and at any end that can move.
 
     A relaxed program has no knots at its apsides, so its nodes have the true limits.
     """
@@ -121,6 +121,7 @@ def _graze_term(event_term: Term, cartesian: bool) -> Term:
 
 
 def hold_grazes(transcription: Transcription, arcs: ArcSequence) -> None:
+    """Keep each grazed switching condition on its own side, at a knot that follows its extremum."""
     leg, program = arcs.leg, transcription.program
     for knot, graze in _touch_knots(arcs)[1]:
         selectors = (2 * graze.met - 1) * np.eye(leg.equations.conditions)[[graze.condition]]
@@ -154,7 +155,7 @@ def _moved_touches(solution: MeshSolution, knots: Indices) -> Array:
 
 
 def find_grazes(solution: MeshSolution) -> tuple[Graze, ...]:
-    """Those that still hold a solution, and a new one wherever a condition's dip tried to vanish."""
+    """The grazes that are still active, and a new one wherever a brief crossing of a condition shrank away."""
     arcs, knots, leg, grazes = solution.arcs, solution.path.mesh.knots, solution.leg, []
     for knot, graze in _touch_knots(arcs)[1]:
         if abs(leg.event_functions(solution.path.at(knots[[knot]]))[0, graze.condition]) < tuning.GRAZE_RELEASE:

@@ -40,14 +40,15 @@ COARSE_NODES_PER_REVOLUTION, LEAST_COARSE_NODES, COARSE_DEGREE = 12, 30, 3
 MOST_COARSE_REFINEMENT = 4
 # Where the transfer angle is free, its guess is at least this far inside the range of the case.
 ANGLE_CLEARANCE = 0.3
-# A coarse solution is left if its ends are within this angle of an optimum's, and its duration within this share.
+# A coarse solution is not refined if its ends are within this angle of a known optimum's, and its duration within this
+# share.
 SAME_ANGLE, SAME_DURATION = 1.0, 0.05
 # Doubling the thrust costs this multiple of the expected cost.
 COARSE_THRUST_PENALTY = 3.0
 # A coarse solution may be wrong by these factors: about the thrust that is needed, about the cost, and about the cost
 # where it smooths switching conditions.
 THRUST_UNCERTAINTY, COST_UNCERTAINTY, SMOOTHED_COST_UNCERTAINTY = 1.1, 1.01, 1.05
-# Beyond so many cases, neighbours differ by less than that error, so the search looks one case further.
+# Beyond so many cases, neighbouring ones differ by less than that error, so the search looks one case further.
 MANY_CASES = 10
 # At most so many coarse solutions are refined for one family of cases.
 MOST_SOLVES = 5
@@ -120,8 +121,8 @@ WASTED_SHARE, WASTE_CHARGE = 0.1, 2.0
 LEAST_LEG_NODES, JOINT_RELAXED_ERROR = 30, 1e-3
 # The program is scaled as if the mean throttle were at least this, since a launcher may make all the cost.
 LEAST_MEAN_THROTTLE = 0.02
-# A leg misses its event by the softness times the relative change in its costates. That of the relaxed program, of the
-# first bang-bang program and of the last.
+# A leg misses its event by the softness times the relative change in its costates. These are the softnesses of the
+# relaxed program, of the first bang-bang program and of the last.
 RELAXED_SOFTNESS, FIRST_SOFTNESS, LAST_SOFTNESS = 1e-5, 1e-4, 1e-8
 # Between programs it falls by the first factor, or by the second while the arcs are changing.
 STIFFENING, SLOW_STIFFENING = 30, 3
@@ -143,7 +144,8 @@ NEAR_LIMIT = 0.15
 NODE_SLACK = 3e-3
 # Apsides within the first angle are one. Within the second, another is limited only if it strays.
 SAME_APSIS, NEAR_APSIS = 1e-2, 0.5
-# A grazed condition is kept by the first margin, and let go beyond the second. It is taken as kept over the angle.
+# A grazed condition is kept by the first margin, and is released beyond the second. Within the third number, an angle,
+# it is taken to hold.
 GRAZE_MARGIN, GRAZE_RELEASE, GRAZE_REACH = 1e-7, 1e-3, 0.3
 
 # The Bellman chain.

@@ -1,4 +1,4 @@
-"""Keeping an exact flight through the air in step with the averaged one.
+"""Matches the flight time of an exact trajectory under drag to that of the averaged one.
 
 J2 moves the true orbit some kilometres from the averaged one, which changes the drag by a tenth or more. A descent with
 the averaged costates may then reach the ground before the averaged flight time is up.

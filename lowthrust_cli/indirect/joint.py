@@ -19,7 +19,7 @@ from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import keep_time
 
 PATH = "multiple shooting"
-# The first stage, and the one that a bang-bang root ends in.
+# The first stage of the continuation, and the last, which is bang-bang.
 _SMOOTH = Stage("tanh", smoothing=0.03, barrier=1e-7, stiffness=1e-2, softness=1e-4)
 _BANG_BANG = Stage(
     "bang-bang", smoothing=1e-3, barrier=1e-13, stiffness=1e-5, softness=1e-8, perturbation=1, tolerance=1e-13
@@ -28,7 +28,7 @@ _BANG_BANG = Stage(
 # it starts with less smoothing. Along a manifold the cost hardly changes with the places on the two orbits, and
 # Newton's method would slide far for next to nothing, so later attempts hold the ends more stiffly.
 _REGULARISED_ATTEMPTS = ((3e-3, _BANG_BANG.stiffness), (1e-2, 0.1), (3e-2, 10.0))
-# Where the smoothing ends, and the longest step as a share of the way there.
+# The least smoothing, and the longest continuation step as a share of the way there.
 _LEAST_SMOOTHING, _SMOOTHING_STEP = 1e-6, 0.1
 # The shortest step of a path is a share of its longest. Roots settle as the smoothing falls, so a secant overshoots.
 _MOST_STEPS, _SHORTEST_STEP, _SECANT_SHARE = 40, 5e-3, 0.5
@@ -38,7 +38,8 @@ _STEP_GROWTH, _STEP_CUT, _DAMPING_GROWTH, _DAMPING_CUT = 1.7, 3, 3, 2.5
 _LEAST_SECANT_STEP = 0.1
 # The limits on the distance are tightened at most so many times, for the flight to keep them between its nodes.
 _MOST_TIGHTENINGS = 4
-# The second is for a flight so sensitive to its controls that they must be tabulated more densely.
+# The rows for each step of the integrator. The second is for a flight so sensitive that its controls must be tabulated
+# more densely.
 _ROWS_PER_STEP = (3, 9)
 
 
@@ -54,13 +55,15 @@ class _Limits:
 
 _FIRST_SOLVE, _TRACKING = _Limits(1e-5, 1e-4, 15, 0.05), _Limits(1e-4, 1e-3, 6, 0.3)
 _TO_BANG_BANG, _POLISHING = _Limits(1e-7, 1e-5, 12, 0.05), _Limits(2e-11, 1e-5, 6, 0.3)
-# The date of a close pass lies in a long curved valley, along which the proximal terms hold a root back. If it is not
-# yet an extremal, it is let go by steps to each of these softnesses.
+# The date of a close pass lies in a long curved valley of the cost, along which the proximal terms hold a root back. If
+# the root is not yet an extremal, it is solved again at each of these softnesses.
 _ALONG_VALLEY, _FURTHER_SOFTNESSES = _Limits(2e-11, 1e-5, 15, 0.02), (1e-9, 1e-9, 1e-10, 1e-11)
 
 
 @dataclass(frozen=True, eq=False)
 class _Solver:
+    """Newton's method and continuation on one system, from a `smooth` stage to a `bang_bang` one."""
+
     system: JointSystem
     job: Job
     smooth: Stage
@@ -99,10 +102,10 @@ class _Solver:
         return here if is_root(here) else None
 
     def path(self, unknowns: Array, first: Stage, last: Stage, step: float) -> Iterator[tuple[float, Evaluation]]:
-        """Roots on the way from one stage to another, each after the share of the way that is left.
+        """Continue from one stage to another, yielding the share of the way that is left and the root at each step.
 
         The unknowns need not be a root of the first stage, since their residuals are taken away along the path, as in
-        the Newton homotopy. A leap to the end is tried with more patience than a step.
+        the Newton homotopy. One step over the whole path is allowed more iterations than a shorter one.
         """
         start, left, slope, longest = self.system.evaluate(unknowns, first, unknowns), 1.0, 0 * unknowns, step
         for _ in range(_MOST_STEPS):
@@ -122,10 +125,11 @@ class _Solver:
         self.job.trace.note(f"the extremal was lost at a smoothing of {last.towards(first, left).smoothing:.2g}")
 
     def reach(self, unknowns: Array, first: Stage, last: Stage) -> Evaluation | None:
+        """The root at the `last` stage, or None if the continuation fails."""
         return next((root for left, root in self.path(unknowns, first, last, 1.0) if left == 0), None)
 
     def finish(self, smooth: Evaluation, stage: Stage, limits: _Limits = _POLISHING) -> Evaluation | None:
-        """The root next to a smooth one that can be flown, to the accuracy that is verified."""
+        """From a smooth root, the root at this `stage` to the accuracy that the verifier asks for."""
         rough = replace(stage, barrier=1e-11, softness=1e-6, tolerance=1e-10)
         root = self.newton(smooth.unknowns, rough, _TO_BANG_BANG)
         for _ in range(_MOST_TIGHTENINGS):
@@ -164,7 +168,7 @@ class _Solver:
         return None
 
     def smooth_roots(self) -> Iterator[Evaluation]:
-        """Those of the true problem, at less and less smoothing."""
+        """The roots with all the perturbations in, at less and less smoothing."""
         system, legs = self.system, self.system.problem.legs
         first, stage = system.evaluate(system.start, self.smooth, system.start), replace(self.smooth, perturbation=1.0)
         root = self.reach(system.with_bound_multipliers(first), self.smooth, self.smooth) if first else None
@@ -192,6 +196,7 @@ class _Solver:
                 yield further
 
     def candidates(self, root: Evaluation) -> Iterator[tuple[Candidate, float]]:
+        """A root's trajectory with its departure time, tabulated at each density in turn."""
         system, dates = self.system, self.system.dates(root.unknowns)
         starts_s = ((dates[:, 0] - dates[0, 0]) * system.problem.scale.time_s).tolist()
         smoothing = root.stage.smoothing * (root.stage.law != "bang-bang")
@@ -208,7 +213,7 @@ def _is_perturbed(leg: Leg) -> bool:
 
 
 def _attempts(problem: Problem) -> Iterator[tuple[Stage, Stage]]:
-    """The first and the last stage of each."""
+    """The first and the last stage of each attempt at continuation."""
     if not problem.legs[0].dynamics.is_regularised:
         yield _SMOOTH, _BANG_BANG
         return
@@ -218,7 +223,7 @@ def _attempts(problem: Problem) -> Iterator[tuple[Stage, Stage]]:
 
 
 def shoot(job: Job, itinerary: Itinerary) -> Iterator[tuple[Candidate, float]]:
-    """Trajectories of one route near an itinerary with costates, each with its departure time. The first should do.
+    """Trajectories near an itinerary that has costates, each with its departure time. The caller verifies them in turn.
 
     Where there is no bang-bang root, as on a singular arc, the throttle ramps.
     """

@@ -23,7 +23,7 @@ _ACTIVE = 1e-4
 _LONGEST_TOUCH = 3
 # An apsis within this share of such a limit gets a node. Between nodes, the flight may pass the limit by the second.
 _NEAR_LIMIT, _OVERSHOOT = 0.02, 3e-7
-# Every limit is drawn in by this much, so that rounding never takes an answer past one.
+# Every limit is tightened by this much, so that rounding never takes an answer past one.
 _BACK_OFF = 1e-10
 
 
@@ -47,7 +47,7 @@ def _chosen_nodes(mesh: LegMesh, needed: list[int]) -> Indices:
 
 
 class JointProgram:
-    """All of a route but its legs' flights, with the values and the `multipliers` of a solved itinerary.
+    """The nodes, events and limits of a route, without its dynamics, initialised from a solved itinerary.
 
     Each leg has a row of `nodes` for each of the nodes that were `chosen` from its mesh. The longitude of an inner node
     is fixed, except at an apsis. A `plain` node is on no limit; the costates may `jump` at the others. The bounds on
@@ -101,7 +101,7 @@ class JointProgram:
         self._distance_rows.append(rows)
 
     def _hold_on_section(self, dynamics: Regularised, node: Indices) -> None:
-        """Keep a node on a plane in velocity and time that the flight crosses squarely.
+        """Keep a node on a Poincare section: a plane in velocity and time that is normal to the flight.
 
         Near a body it then stays at its place on the orbit, however the time of that pass changes.
         """
@@ -136,7 +136,7 @@ class JointProgram:
         return bool(self._distance_rows[leg])
 
     def tighten(self, leg: int, reached: Bounds) -> bool:
-        """Draw in a leg's limits on the distance by as much as it passes them between its nodes, and say if it does."""
+        """Tighten a leg's limits on distance by as much as it passes them between nodes, and say whether it does."""
         limits, rows = clearance_of(self.problem, leg).limits, self._distance_rows[leg]
         below, above = max(limits.low - reached.low, 0.0), max(reached.high - limits.high, 0.0)
         if max(below, above) <= _OVERSHOOT:

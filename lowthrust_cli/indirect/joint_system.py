@@ -42,7 +42,7 @@ _Block = tuple[Indices | int, Indices | int, Array | float]
 
 @dataclass(frozen=True)
 class Stage:
-    """The throttle's `law` and `smoothing`, and the share of the perturbations.
+    """One point of the continuation: the throttle's `law` and `smoothing`, and the share of the perturbations.
 
     An inequality is smoothed as by a logarithmic `barrier`. The variables are drawn to where the stage started with the
     `stiffness` of a proximal term, since a date or a flyby's geometry may not matter to the cost at all. The
@@ -59,7 +59,7 @@ class Stage:
     tolerance: float = 1e-9
 
     def towards(self, other: "Stage", share: float) -> "Stage":
-        """That share of the way to another stage: in a straight line for the perturbations, and else in ratio."""
+        """The stage that share of the way to another: linearly in the perturbations, and geometrically in all else."""
         names = "smoothing", "barrier", "stiffness", "softness", "tolerance"
         ratios = {name: getattr(self, name) * (getattr(other, name) / getattr(self, name)) ** share for name in names}
         perturbation = self.perturbation + share * (other.perturbation - self.perturbation)
@@ -88,7 +88,7 @@ class Evaluation:
 
 
 def _projection(values: Array, low: Array, high: Array, barrier: float) -> tuple[Array, Array]:
-    """The values clipped to their limits, with the corners rounded, and the slopes of that."""
+    """The values clipped to their limits with the corners rounded, and the derivative of that projection."""
     clipped, slopes, equal = values.copy(), np.ones(len(values)), high - low <= FIXED_WIDTH
     for limit, sign in ((low, -1.0), (high, 1.0)):
         own = np.isfinite(limit) & ~equal
@@ -100,10 +100,10 @@ def _projection(values: Array, low: Array, high: Array, barrier: float) -> tuple
 
 
 class JointSystem:
-    """Of one route, near a solved itinerary that has costates. `start` is the unknowns that this gives.
+    """The equations of one route, near a solved itinerary that has costates. `start` is the initial guess from it.
 
-    There is one residual for each of the `free` unknowns. `weights` make a change of 1 in any of those a large one.
-    A residual is as small as may be asked in proportion to its entry in `scales`.
+    There is one residual for each of the `free` unknowns. `weights` scale those unknowns so that a change of 1 is a
+    large one. The tolerance on each residual is proportional to its entry in `scales`.
     """
 
     def __init__(self, problem: Problem, itinerary: Itinerary) -> None:
@@ -112,7 +112,7 @@ class JointSystem:
         self._independent = independent = independent_column(problem)
         # The variables that a segment must reach. It ends at the next node's independent variable by itself.
         self._reached = np.delete(np.arange(8), independent)
-        # The costate that answers for each of those, and its sign. -H falls with lambda_L.
+        # The costate that is conjugate to each of those, and its sign. -H falls with lambda_L.
         self._conjugates = np.where(self._reached == TIME, independent, self._reached)
         self._signs = np.where(self._reached == TIME, -1, 1)
         self._flows: dict[ThrottleLaw, list[LegFlow]] = {}
@@ -172,7 +172,7 @@ class JointSystem:
         self._pinned, self._flows = True, {}
 
     def tighten(self, root: Evaluation) -> bool:
-        """Whether any limit on the distance had to be drawn in, for the flight to keep it between the nodes."""
+        """Tighten any limit on distance that the flight passes between its nodes, and say whether there was one."""
         near = [(n, leg) for n, leg in enumerate(root.legs) if self.layout.is_near_limit(n)]
         return sum(self.layout.tighten(n, leg.flow.distances(leg.setting, leg.segments)) for n, leg in near) > 0
 
@@ -202,14 +202,15 @@ class JointSystem:
         return np.append(1.0, unknowns[self._rows][1:])
 
     def evaluate(self, unknowns: Array, stage: Stage, centre: Array) -> Evaluation | None:
-        """None where a flight breaks down. The proximal terms draw the unknowns to the `centre`."""
+        """The residuals, or None if an integration fails. The proximal terms draw the unknowns to the `centre`."""
         layout, width, (rows, columns) = self.layout, self._width, self._places
         point, multipliers, drift = unknowns[:width], self._multipliers(unknowns), (unknowns - centre) * self._sizes**2
         values, residuals = layout.program.values(point), np.zeros(len(unknowns))
         residuals[:width] = sum_at(columns, layout.program.jacobian_entries(point) * multipliers[rows], width)
         residuals[:width] += stage.softness * drift[:width]
         residuals[layout.ends] += stage.stiffness * drift[layout.ends]
-        # A row is within its limits, and has a multiplier only on one, just where it is the projection of their sum.
+        # Complementarity: a row equals the projection of itself plus its multiplier onto its limits just when it is
+        # within them, and has a multiplier only on one.
         projected, inactive = _projection(values + multipliers, layout.low, layout.high, stage.barrier)
         residuals[self._rows] = values - projected - stage.softness * drift[self._rows]
 
@@ -265,7 +266,7 @@ class JointSystem:
             yield date, np.append(inputs[k], date), factor * np.append(mixed, by_date.curvature)
 
     def jacobian(self, at: Evaluation) -> sparse.csc_array:
-        """Of the residuals, by the free unknowns."""
+        """The Jacobian of the residuals by the free unknowns."""
         blocks = chain(self._event_blocks(at), *(self._leg_blocks(n, leg, at.stage) for n, leg in enumerate(at.legs)))
         flat = ([part.ravel() for part in np.broadcast_arrays(*block)] for block in blocks)
         rows, columns, entries = map(np.concatenate, zip(*flat, strict=True))

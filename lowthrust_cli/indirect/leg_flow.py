@@ -33,7 +33,7 @@ _MOST_STEPS, _DISTANCE_SAMPLES = 1500, 24
 
 
 def independent_column(problem: Problem) -> int:
-    """Which of a node's variables the flow runs along."""
+    """Which of a node's variables is the independent variable of the integration."""
     return TIME if problem.legs[0].dynamics.is_regularised else LONGITUDE
 
 
@@ -56,7 +56,7 @@ class Segment:
 
 
 class LegFlow:
-    """Leg n under one throttle law.
+    """The integrator of leg n's states and costates, under one throttle law.
 
     The flow's costates are the mission's over `scale`, so that one smoothing suits a leg that coasts and a leg at the
     edge of reach. Its running cost is `multiplier` times the mass flow, and its mass costate is higher by as much.
@@ -94,7 +94,7 @@ class LegFlow:
         self.origins = sorted({origin_index(name, n) for name in names})
 
     def coordinate_weights(self, nodes: Array) -> Array:
-        """For rows of a node's variables. Near a body, a small change of position is worth a large one of velocity."""
+        """Weights that make the six coordinates comparable, for rows of nodes. Near a body, position weighs more."""
         if isinstance(dynamics := self._model.dynamics, Regularised):
             return point_weights(dynamics, nodes[:, POINT])[:, :6] / dynamics.typical_speed
         return np.ones((len(nodes), 6))
@@ -108,7 +108,10 @@ class LegFlow:
         return self.scale * (ends[..., 8:] - self.multiplier * np.eye(8)[MASS])
 
     def setting(self, dates: Array, smoothing: float, perturbation: float) -> Setting:
-        """Without the perturbations, the duty cycle is averaged and a pointing window is a coast."""
+        """The constants and the schedule at these dates.
+
+        Without the perturbations, the duty cycle is averaged and a pointing window is a coast.
+        """
         model, leg, (start, end) = self._model, self._problem.legs[self._n], dates[self._n]
         if self._ages and model.power:
             model = replace(model, power=model.power.aged(-float(dates[0, 0])))
@@ -130,9 +133,9 @@ class LegFlow:
         return Setting(constants, phases)
 
     def fly(self, setting: Setting, start: Array, end: float, tolerance: float) -> Segment | None:
-        """From a node's eight variables and the seven costates, to an `end` of the independent variable.
+        """Integrate from a node's eight variables and the seven costates, to an `end` of the independent variable.
 
-        None if the flight breaks down.
+        None if the integration fails.
         """
         flow, state = self.flow, np.zeros(self._ix.size)
         state[self._places], flow.constants[:] = start, setting.constants
@@ -149,7 +152,10 @@ class LegFlow:
         return Segment(tape, ends, rates[:, self._places], weight * float(states[1, self._ix.cost]))
 
     def slopes(self, setting: Setting, segment: Segment) -> Array:
-        """[start or end, column of `ends`, input]. The inputs are the 15 at the start, and then the `end`."""
+        """The derivatives of a segment's `ends`, indexed by [start or end, column, input].
+
+        The inputs are the 15 values at the start, and then the `end` of the independent variable.
+        """
         flow, tape, slopes = self.flow, segment.tape, np.zeros((2, 16, 16))
         flow.constants[:] = setting.constants
         varied, seeds = self._places < self._ix.varied, np.zeros((self._ix.size, 15))
@@ -228,7 +234,7 @@ class DateSlopes:
 
 
 def date_slopes(earlier: Segment, segment: Segment, later: Segment) -> DateSlopes:
-    """From flights with the date moved each way. The costates price the change of the segment's end."""
+    """Central differences from flights with the date moved each way. The costates give the cost of the end's change."""
     ends, costates = (later.ends - earlier.ends) / (2 * DATE_STEP), segment.ends[1, 8:]
     before, here, after = (own.running_cost + float(costates @ own.ends[1, :8]) for own in (earlier, segment, later))
     curvature = (before - 2 * here + after) / DATE_STEP**2 + float(ends[1, 8:] @ ends[1, :8])

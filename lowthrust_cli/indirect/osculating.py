@@ -1,7 +1,7 @@
 """The variables of exact shooting that correspond to a solution of the averaged problem.
 
-The averaged costates are means over a revolution, and the mean of lambda_L is zero. The exact costates swing about
-them. That swing is measured on one exact revolution, so it is right for any force or engine.
+The averaged costates are means over a revolution, and the mean of lambda_L is zero. The exact costates have
+short-period terms besides. Those are measured on one exact revolution, so they are right for any force or engine.
 """
 
 import math
@@ -55,7 +55,10 @@ def longitude_costates(shooter: Shooter, states: Array) -> Array:
 
 
 def _cheapest_longitude(shooter: Shooter, turn: Array, sign: float) -> float:
-    """The cost's slope is lambda_L at departure, with a `sign` of 1, and minus lambda_L at arrival."""
+    """The longitude of least cost on a revolution.
+
+    The cost's slope is lambda_L at departure, with a `sign` of 1, and minus lambda_L at arrival.
+    """
     slopes = sign * longitude_costates(shooter, turn)
     return float(turn[np.cumsum(slopes - slopes.mean()).argmin(), shooter.ix.independent] + math.pi / _POINTS)
 
@@ -94,7 +97,7 @@ def _match_departure(shooter: Shooter, variables: Array, average: Average) -> Ar
 
 
 def mean_longitude_costate(shooter: Shooter, variables: Array) -> float:
-    """Over the first revolution."""
+    """The mean of lambda_L over the first revolution."""
     return float(longitude_costates(shooter, revolution(shooter, variables, shooter.launch(variables)[0])).mean())
 
 
@@ -119,7 +122,7 @@ def _state_at(shooter: Shooter, variables: Array, state: Array, time: float) -> 
 
 
 def costate_unit(average: Average) -> float:
-    """The averaged costates over the exact ones. For least time the scale is arbitrary, and shooting has its own."""
+    """The ratio of the averaged costates to the exact ones. For least time, each method has its own arbitrary scale."""
     problem, costates = average.shooter.problem, average.shot.tape[0, averaged.COSTATES]
     return costate_scale(problem) * float(np.linalg.norm(costates[:5])) if problem.objective == "time" else 1.0
 
@@ -144,7 +147,7 @@ def _departure(context: Context, shooter: Shooter, average: Average) -> tuple[Ar
 
 
 def _with_arrival(context: Context, shooter: Shooter, variables: Array, average: Average, state: Array) -> Array:
-    """The arrival's longitude is the cheapest, with the turns in which a flight from `state` takes the time."""
+    """The variables with the arrival at its cheapest longitude, after the revolutions that fill the time."""
     last, column = _state_at(shooter, variables, state, variables[FLIGHT_TIME]), shooter.ix.independent
     longitude = _cheapest_longitude(shooter, revolution(shooter, variables, last), -1.0) % math.tau
     elements = np.append(average.shot.final[averaged.ELEMENTS], longitude)
@@ -154,7 +157,7 @@ def _with_arrival(context: Context, shooter: Shooter, variables: Array, average:
 
 
 def first_guess(context: Context, shooter: Shooter, average: Average) -> Array:
-    """The variables of a single shot."""
+    """The initial guess for single shooting."""
     (variables, turn), tape = _departure(context, shooter, average), average.shot.tape
     keep_in_step(shooter, variables, average)
     sooner = variables[FLIGHT_TIME] / average.duration
@@ -168,7 +171,7 @@ def first_guess(context: Context, shooter: Shooter, average: Average) -> Array:
 
 
 def guess_with_nodes(context: Context, shooter: Shooter, average: Average) -> tuple[MultipleShooter, Array]:
-    """For multiple shooting. At each node the exact flight is put back on the averaged one, in its own longitude."""
+    """A multiple shooter and its initial guess. At each node, the exact flight is put back on the averaged one."""
     variables, ix, nodes = _departure(context, shooter, average)[0], shooter.ix, []
     state = shooter.launch(variables)[0]
     for time in np.linspace(0, average.duration, _SEGMENTS + 1)[1:-1]:

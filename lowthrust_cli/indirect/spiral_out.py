@@ -31,7 +31,7 @@ def _c3(elements: Array) -> float:
 
 
 def _state_at_escape(shooter: Shooter, variables: Array, c3: float, step: float) -> Array:
-    """The last state with less than this energy. A flight in longitude cannot pass the asymptote, so it creeps up."""
+    """The last state with less than this C3. The step shrinks near it, since the longitude ends at the asymptote."""
     state = shooter.launch(variables)[0].copy()
     for _ in range(_MOST_STEPS):
         keep_time(shooter.deadline)

@@ -51,11 +51,12 @@ _FROM_AVERAGE = NewtonLimits(tolerance=TOLERANCE, correction=1e-3, miss=1e-6, it
 _NEARBY = replace(_FROM_AVERAGE, iterations=8, least_damping=0.1)
 # The integrator's error moves the arrival along its orbit as the square of the revolutions, so it must be tiny.
 _FINAL_TOLERANCE, _FINAL_MISS, _MOST_CORRECTIONS = 1e-15, 2e-11, 8
-# The search by whole turns ends once it promises less than this share of the cost.
+# The search over whole revolutions tries at most so many counts, each within so many of the best, and ends once it
+# promises less than this share of the cost.
 _MOST_COUNTS, _MOST_TURNS_AT_ONCE, _NEGLIGIBLE_GAIN = 8, 4, 3e-6
 # No other transfer angle is tried if half a turn would change the cost by less than this share.
 _NEGLIGIBLE_SLOPE = 3e-4
-# A ramp is made steeper by this factor, at most so many times.
+# The smoothing of a ramp is divided by this factor, at most so many times.
 _SMOOTHING_CUT, _MOST_SMOOTHING_CUTS = 3.0, 4
 # A held place whose transversality condition is out by more than this is worth a descent.
 _STEEP_SLOPE = 1e-3
@@ -64,7 +65,7 @@ _WELL_DEFINED = 0.03
 
 
 class _ProjectingShooter(Shooter):
-    """Puts a free node or periapsis of the target where the flight ends, since J2 turns them far with any change."""
+    """Moves a free node or periapsis of the target to where the flight ends, since J2 makes them very sensitive."""
 
     def land(self, variables: Array, tape: Array, start: Array) -> Shot | None:
         if (shot := super().land(variables, tape, start)) is None:
@@ -81,7 +82,7 @@ def _thrust_factor(root: Root) -> float:
 
 
 def _all_unknowns(context: Context, variables: Array) -> Unknowns:
-    """With the states at any nodes."""
+    """The unknowns of the full problem, and the states at any nodes of multiple shooting."""
     final = context.final_unknowns
     return unknowns_of(len(variables), (*final.free.tolist(), *range(len(final.directions), len(variables))))
 
@@ -93,7 +94,7 @@ def _held_ends(context: Context, variables: Array) -> Unknowns:
 
 
 def _timed_by(context: Context, shooter: Shooter, variables: Array, variable: int) -> Unknowns:
-    """Those with the mean of lambda_L held, and another variable in its place to meet the flight time."""
+    """The unknowns of `_held_ends`, with the mean of lambda_L fixed and `variable` freed to meet the flight time."""
     unknowns = _held_ends(context, variables).minus(LONGITUDE_COSTATE).plus(variable)
     rows = np.where(unknowns.free == variable, TIME_ROW, unknowns.rows)
     return Unknowns(unknowns.free, rows, keeping_mean(shooter, variables, unknowns.directions))
@@ -126,7 +127,7 @@ def _with_more_turns(context: Context, root: Root, turns: int) -> Root | None:
 
 
 def _best_count(context: Context, root: Root) -> Root:
-    """Go downhill by whole turns, until both neighbours cost more. A parabola through the costs says how far."""
+    """Minimise the cost over whole revolutions, until both neighbours cost more. A parabola gives each step."""
     roots, costs = {0: root}, {0: root.shot.cost}
     for _ in range(_MOST_COUNTS):
         best = min(costs, key=costs.__getitem__)
@@ -146,12 +147,12 @@ def _best_count(context: Context, root: Root) -> Root:
 
 
 def _missing_turns(root: Root) -> float:
-    """To do with the true thrust. The turns go as the inverse of the thrust."""
+    """How many more revolutions the true thrust would need, since they go as the inverse of the thrust."""
     return root.shot.transfer_angle / math.tau * (_thrust_factor(root) - 1)
 
 
 def _least_time(context: Context, root: Root) -> Root:
-    """From a root with the thrust free, to one with the true thrust, or else with a little less."""
+    """From a root with the thrust free, find one with the true thrust, or failing that with a little less."""
     shooter = root.shot.shooter
     if turns := round(_missing_turns(root)):
         root = _with_more_turns(context, root, turns) or root
@@ -185,7 +186,7 @@ def _least_time(context: Context, root: Root) -> Root:
 
 
 def _free_ends(context: Context, root: Root) -> Root:
-    """The root with its places on the orbits free, if that is no dearer. Held, they are within a turn of their best."""
+    """The root with its points on the two orbits free, if that converges and costs no more. Otherwise the same root."""
     variables = with_values(root.variables, {LOG_THRUST: 0.0})
     freed = newton(root.shot.shooter, variables, _all_unknowns(context, variables), _NEARBY)
     steep = abs(root.shot.residuals[EVENT_ROWS:]).max(initial=0.0) > _STEEP_SLOPE
@@ -241,7 +242,10 @@ def _to_bang_bang(root: Root, bang_bang: Shooter) -> Root:
 
 
 def _root(context: Context, average: Average) -> Root | None:
-    """A bang-bang root if one is found, or else one whose throttle ramps, which a grazed shadow does not trouble."""
+    """The exact root near an averaged optimum. It is bang-bang if possible, and otherwise its throttle ramps.
+
+    A ramp converges even where the flight grazes a shadow.
+    """
     problem, deadline = context.problem, context.job.deadline
     shooters = {
         law: _ProjectingShooter(problem, law, context.multiplier, False, deadline, context.variant) for law in FLYABLE

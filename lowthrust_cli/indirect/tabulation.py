@@ -40,6 +40,7 @@ def _drifts(shot: Shot, rows: NDArray[np.intp], offsets: Array) -> Array:
 
 
 def table_of(shot: Shot) -> Trajectory:
+    """The shot as a trajectory, with rows so dense that interpolated thrust moves the arrival by about `_DRIFT`."""
     rows, offsets = row_places(shot.shooter.flow, shot.tape, _ROWS_PER_STEP)
     drifts, by_step = _drifts(shot, rows, offsets), np.zeros(len(shot.tape) + 1)
     # The rows that make the sum of the drifts least go as this power of them.

@@ -37,16 +37,20 @@ def is_singular(problem: Problem, trajectory: Trajectory) -> bool:
 
 
 def _shooter(job: Job, switches: Array, multiplier: float) -> Shooter:
-    """The `switches` are the times at which the first burn ends, and the second starts and ends."""
+    """A shooter that coasts outside two burns.
+
+    At the `switches` the first ends, the second starts and the second ends.
+    """
     stop, start, end = (Instant(float(time)) for time in switches)
     coasts = Window(stop, start), Window(end, Instant(0.0, "arrival"))
     return Shooter(job.problem.with_leg(windows=coasts), "bang-bang", multiplier, False, job.last_moment, Variant())
 
 
 def _first_switches(singular: Trajectory, times: Array, shift: float) -> Array:
-    """The burns share the angle that full thrust would sweep, and the second starts opposite to the first.
+    """A first guess of the switch times, in which the second burn starts half a revolution after the first.
 
-    They leave equal eccentricities if they are equal, and also if the first is longer by a `shift` of half a turn.
+    The two share the angle that full thrust would sweep. They leave equal eccentricities if they are equal, and also if
+    the first is longer by a `shift` of half a turn.
     """
     steps, throttle = np.diff(times), (singular.throttle[1:] + singular.throttle[:-1]) / 2
     angles, burnt = (np.append(0.0, np.cumsum(throttle * own)) for own in (np.diff(singular.true_longitude_rad), steps))
@@ -87,7 +91,7 @@ def _corrected(job: Job, variables: Array, switches: Array) -> Trajectory | None
 
 
 def two_burns(job: Job, singular: Trajectory) -> Trajectory | None:
-    """A flight with the same steering, if one arrives. It is not verified. Raises OutOfTimeError."""
+    """A two-burn flight with the steering of a singular one, or None. It is not verified. Raises OutOfTimeError."""
     times = singular.time_s / job.problem.scale.time_s
     variables = start_from(Context(job), singular, float(times[-1]))[0]
     flights = (_corrected(job, variables.copy(), _first_switches(singular, times, shift)) for shift in (0, math.pi))

@@ -24,7 +24,7 @@ SOURCES = ("numerics/native/*.py", "numerics/symbolic.py", "model/*.py", "proble
 
 @dataclass(frozen=True)
 class Restrictions:
-    """What the schedule imposes: the share of thrust `allowed`, and any direction, along RTN or inertial axes."""
+    """What the schedule imposes: the fraction of thrust `allowed`, and any direction, on RTN or inertial axes."""
 
     allowed: Expr = 1
     direction_rtn: Expr = (0, 0, 0)
@@ -42,7 +42,7 @@ class Propulsion:
 
 @dataclass(frozen=True)
 class Structure:
-    """All of a model but its numbers and tracks."""
+    """The form of a model without its numbers and tracks. It is the key under which compiled code is cached."""
 
     dynamics: type[Dynamics]
     nest: Hashable
@@ -52,7 +52,7 @@ class Structure:
 
 @dataclass(frozen=True)
 class Parameters:
-    """A model taken apart. Compiled code takes the numbers at run time, so models of one `structure` share it."""
+    """A model split into its `structure`, and the numbers and tracks that compiled code takes at run time."""
 
     structure: Structure
     numbers: Array
@@ -65,7 +65,11 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Model:
-    """All that decides a leg's equations. It has `pointing` windows or none, and an `energy_scale` for least energy."""
+    """Everything that determines a leg's equations.
+
+    `pointing` says whether the leg has any pointing window. `energy_scale` divides the squared thrust in the running
+    cost of least energy, and is None for any other objective.
+    """
 
     dynamics: Dynamics
     forces: tuple[Force, ...]
@@ -86,7 +90,7 @@ class Model:
         return Parameters(structure, np.array(numbers), tuple(tracks))
 
     def imposed_direction(self, where: Kinematics, restrictions: Restrictions) -> tuple[Expr, Expr]:
-        """1 in a pointing window, and the direction there along the RTN axes."""
+        """A flag that is 1 in a pointing window, and the direction imposed there along the RTN axes."""
         if not self.pointing:
             return 0, ca.SX.zeros(3)
         rtn, inertial = ca.SX(restrictions.direction_rtn), ca.SX(restrictions.direction_inertial)
@@ -95,7 +99,7 @@ class Model:
     def propulsion(
         self, where: Kinematics, time: Expr, restrictions: Restrictions, switches: Switches, exhaust_speed: Expr = None
     ) -> Propulsion:
-        """`exhaust_speed` is the control of an engine that has `exhaust_limits`."""
+        """What the engine can do at this place and time. `exhaust_speed` is the control of a variable-Isp engine."""
         power, enough = self.power.supply(where, time, switches) if self.power else (None, 1)
         lit = self.shadow.sunlight(where, switches) if self.shadow else 1
         pointed, imposed = self.imposed_direction(where, restrictions)
@@ -103,7 +107,7 @@ class Model:
         return Propulsion(self.engine.modes(demand, switches), lit, enough)
 
     def perturbation(self, where: Kinematics, mass: Expr, homotopy: Expr = 1) -> Expr:
-        """The sum of the forces along the RTN axes, with that share of those that come in `by_homotopy`."""
+        """The total perturbing acceleration along the RTN axes. The forces `by_homotopy` are scaled by `homotopy`."""
         shares = ((homotopy if force.by_homotopy else 1) * force.acceleration(where, mass) for force in self.forces)
         return sum(shares, ca.SX.zeros(3))
 
@@ -124,7 +128,7 @@ def model_of(problem: Problem) -> Model:
 
 
 def symbolic_model(structure: Structure, time: Expr) -> tuple[Model, Expr, Expr]:
-    """A model of symbols at a `time`, the vector of its `numbers`, and the row of its `ephemeris` for that time."""
+    """A model with symbols for its numbers, the vector of those symbols, and the symbol for its ephemeris row."""
     numbers = ca.SX.sym("numbers", structure.number_count)
     positions, row = symbolic_tracks(structure.track_count, time)
     return nest_of(structure.nest, iter(ca.vertsplit(numbers)), positions.__getitem__), numbers, row

@@ -40,12 +40,13 @@ class Atmosphere:
         return ca.exp(self.level + self.slope * altitude + bent)
 
     def in_units(self, length: float, density: float) -> "Atmosphere":
+        """The same atmosphere in units of this length and this density."""
         bends = tuple((size * length, place / length, width / length) for size, place, width in self.bends)
         return Atmosphere(self.level - math.log(density), self.slope * length, bends)
 
 
 def _mean_density(altitudes_km: Array, f107: float, ap: float) -> Array:
-    """Of NRLMSISE-00 in kg/km^3, over the globe's area, the day and the year."""
+    """The NRLMSISE-00 density in kg/km^3, averaged over the globe, the day and the year."""
     import pymsis
 
     days = (np.arange(_SEASONS) + 0.5) * 365 / _SEASONS
@@ -60,7 +61,7 @@ def _mean_density(altitudes_km: Array, f107: float, ap: float) -> Array:
 
 @lru_cache(maxsize=32)
 def earth_atmosphere(f107: float, ap: float) -> Atmosphere:
-    """In km and kg/km^3, fitted from 100 to 1500 km.
+    """The Earth's mean density in km and kg/km^3, fitted to NRLMSISE-00 from 100 to 1500 km.
 
     Above that it keeps its last scale height. Below, it tends to the mean scale height between the ground and 100 km.
     """

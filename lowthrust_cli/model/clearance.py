@@ -17,10 +17,11 @@ from lowthrust_cli.problem import Bounds, Problem
 
 @dataclass(frozen=True, eq=False)
 class Clearance:
-    """The `term` takes the six coordinates and the time. It gives a logarithm of distance, and then its slope.
+    """A path constraint on distance. Its `term` takes the six coordinates and the time, and gives two values.
 
-    The first is held within the `limits`, and the second is zero at an apsis. In elements, that is the distance from
-    the centre. Among several bodies it is the distance over its limit, for whichever limit is nearest.
+    The first is a logarithm of distance, which must stay within the `limits`. In equinoctial elements it is that of the
+    distance from the centre. Among several bodies it is that of the distance over its limit, for whichever limit is
+    nearest. The second is its rate of change, which is zero at an apsis.
     """
 
     limits: Bounds
@@ -29,12 +30,12 @@ class Clearance:
     table: LookupTable | None = None
 
     def values(self, points: Array) -> Array:
-        """For rows of the term's variables."""
+        """The term's two values, for each row of six coordinates and a time."""
         tabled = [self.table.look_up(points)] if self.table else []
         return self.term.value(points, np.tile(self.numbers, (len(points), 1)), *tabled)
 
     def room(self, points: Array) -> Array:
-        """How far inside its limits the logarithm is."""
+        """The margin by which the logarithm of distance is inside its limits. It is negative outside them."""
         logarithm = self.values(points)[:, 0]
         return np.minimum(logarithm - self.limits.low, self.limits.high - logarithm)
 
@@ -45,7 +46,7 @@ class Clearance:
 
 @cache
 def _central_term() -> Term:
-    """The slope is the tangent of the flight-path angle."""
+    """The logarithm of the radius, and the tangent of the flight-path angle as its rate."""
     point = ca.SX.sym("x", 7)
     where = Equinoctial().kinematics(point[:6])
     return Term(point, ca.SX(0, 1), ca.vertcat(ca.log(where.radius), where.velocity_rtn[0] / where.velocity_rtn[1]))
@@ -53,6 +54,7 @@ def _central_term() -> Term:
 
 @cache
 def _nearest_term(form: Form) -> Term:
+    """The logarithm of the distance over the nearest limit, and its rate against the Sundman variable."""
     point, farthest = ca.SX.sym("x", 7), ca.SX.sym("farthest")
     dynamics, parameters = form.at(point[6])
     where, logarithm = dynamics.kinematics(point[:6]), ca.log(farthest**2 / ca.sumsqr(point[:3])) / 2
@@ -65,7 +67,7 @@ def _nearest_term(form: Form) -> Term:
 
 
 def clearance_of(problem: Problem, n: int) -> Clearance:
-    """Of leg n. The surface of a body is a limit too."""
+    """The constraint on distance for leg n, which includes the surfaces of the bodies."""
     leg = problem.legs[n]
     if isinstance(leg.dynamics, Regularised):
         (form, numbers, table), farthest = leg.dynamics.parts, min(leg.distance.high, 1e15)

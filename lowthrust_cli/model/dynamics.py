@@ -13,9 +13,11 @@ from lowthrust_cli.numerics.symbolic import Expr, ca
 
 @dataclass(frozen=True)
 class Kinematics:
-    """What follows from the six coordinates. The rows of `axes` are the radial, transverse and normal unit vectors.
+    """The geometry of a state, as a force sees it.
 
-    The coordinates change at the rates `drift` on a coast, plus `control_matrix` times an acceleration along the axes.
+    The rows of `axes` are the radial, transverse and normal unit vectors, so `axes @ vector` takes an inertial vector
+    to RTN components. The coordinates change at the rates `drift` on a coast, plus `control_matrix` times an
+    acceleration along those axes.
     """
 
     radius: Expr
@@ -44,14 +46,14 @@ class Dynamics(ABC):
     """
 
     integrated: ClassVar[int]
-    # Whether s is a Sundman variable among several bodies, and whether there is a central body to give elements.
-    # With none, trajectories keep the coordinates and their costates as they are.
+    # Whether s is a Sundman variable among several bodies, and whether there is a central body about which to give
+    # orbital elements. Without one, trajectories hold the coordinates and their costates unconverted.
     is_regularised: ClassVar[bool] = False
     has_elements: ClassVar[bool] = True
 
     @property
     def typical_speed(self) -> float:
-        """Of the changes of velocity that matter."""
+        """The scale of the changes of velocity that matter, in scaled units."""
         return 1.0
 
     @classmethod
@@ -165,6 +167,7 @@ def cartesian_slopes(elements: Array) -> Array:
 
 
 def _plane_axes(h: Expr, k: Expr) -> tuple[Expr, Expr, Expr]:
+    """The three unit vectors of the equinoctial frame, of which the last is the orbit's normal."""
     scale = 1 / (1 + h * h + k * k)
     first = ca.vertcat(1 + h * h - k * k, 2 * h * k, -2 * k)
     second = ca.vertcat(2 * h * k, 1 - h * h + k * k, 2 * h)

@@ -30,12 +30,13 @@ from lowthrust_cli.problem.events import LEAST_COORDINATES
 from lowthrust_cli.problem.itinerary import LONGITUDE, MASS, POINT, TIME
 from lowthrust_cli.problem.primaries import RotatingPlace
 
-# Least time leaves a leg with time to spare undecided, so this share of its propellant counts too.
+# For least time, a leg with time to spare has no unique optimum, so its propellant is given this small weight too.
 FUEL_IN_TIME = 1e-5
-# A flight that met one body twice with no time between would get two turns from one flyby.
+# The least transfer angles of a leg, in radians. A return to the same body needs the larger one, since two flybys with
+# no time between them would get two turns from one pass.
 LEAST_RETURN_ANGLE, LEAST_ANGLE = 0.5, 1e-4
 
-# Speeds are smoothed by this much at zero, and an excess speed is typically the second.
+# A speed is smoothed by the first number near zero. The second is a typical excess speed, which scales the row of C3.
 _SMALL_SPEED, _TYPICAL_EXCESS = 1e-7, 0.2
 # Near a third body, a miss in position is worth about this many times as much as one in velocity.
 _NEAR_BODY_RATE = 100.0
@@ -43,7 +44,10 @@ _NEAR_BODY_RATE = 100.0
 
 @dataclass(frozen=True, eq=False)
 class EventBlock:
-    """Where the events' own `variables` and `rows` are in a program. Each variable `belongs` to a variable of a leg."""
+    """The `variables` and `rows` that the events add to a program.
+
+    `belongs` has, for each of those variables, the leg's variable next to which it is eliminated in a banded matrix.
+    """
 
     variables: slice
     rows: slice
@@ -58,7 +62,7 @@ def unit_cost(problem: Problem) -> float:
 
 
 def fuel_weight(problem: Problem, leg: int) -> float:
-    """What a unit of propellant on that leg adds to the cost, with any price that later events put on the mass."""
+    """What a unit of propellant on that leg adds to the cost, including any terminal cost on mass at later events."""
     weight, rated = float(problem.objective != "energy"), problem.legs[0].engine.rating(problem.legs[0].power)
     if problem.objective == "time":
         weight = FUEL_IN_TIME * rated.exhaust_speed / rated.thrust
@@ -67,7 +71,7 @@ def fuel_weight(problem: Problem, leg: int) -> float:
 
 @cache
 def _meeting_term(place: EventStructure, moves: bool, cartesian: bool) -> Term:
-    """The coordinates less those of the place with an excess velocity, and the sine of that velocity's declination."""
+    """The miss between a leg's end and its place plus an excess velocity, and the sine of its declination."""
     elements, time, excess = ca.SX.sym("x", 6), ca.SX.sym("t"), ca.SX.sym("excess", 3)
     coordinates, pole, given = ca.SX.sym("q", place.size), ca.SX.sym("pole", 3), ca.SX.sym("place", place.number_count)
     position, velocity = given[:3], given[3:]
@@ -105,9 +109,11 @@ def greatest_change(speed: Array, periapsis_over_mu: float) -> Array:
 
 @cache
 def _gravity_assist_term() -> Term:
-    """The change of velocity is a vector w times that of the lowest pass, which keeps a weak body's turn in scale.
+    """The constraints of a gravity assist, on the excess velocities before and after it and on a vector w.
 
-    The rows are that definition, the equality of the two speeds, and |w|^2 against the lowest and the highest pass.
+    The change of velocity is w times the change that the lowest periapsis would give, so w is of order 1 even for a
+    small body. The rows are that definition, the equality of the two speeds, and |w|^2 against the lowest and the
+    highest periapsis.
     """
     before, after, turn = (ca.SX.sym(name, 3) for name in ("before", "after", "turn"))
     lowest, highest, has_highest = ca.vertsplit(given := ca.SX.sym("given", 3))
@@ -124,7 +130,7 @@ def _gravity_assist_term() -> Term:
 
 
 def excess_velocity(event: Event, end: Array) -> Array:
-    """That of one end of a leg, along the place's own axes."""
+    """The excess velocity at one end of a leg, along the RTN axes of the event's place."""
     place = to_cartesian(elements_like(event, end[TIME], end[:6]))
     return rtn_axes(place) @ (to_cartesian(end[:6]) - place)[3:]
 

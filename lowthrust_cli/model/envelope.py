@@ -1,7 +1,8 @@
-"""Any engine on any power system as smooth functions of one variable, for the search over a whole mission.
+"""A smooth approximation of any engine on any power system, for the global search over a whole mission.
 
-The variable is the logarithm of the distance at which a new array would give the power that there is, so ageing acts as
-extra distance. Corners and steps, such as a cap on the power or a thruster that switches off, are rounded.
+Thrust and mass flow are functions of one variable: the logarithm of the distance at which a new array would give the
+present power, so that ageing acts as extra distance. Corners and steps, such as a cap on the power or a thruster that
+switches off, are rounded.
 """
 
 import math
@@ -20,9 +21,10 @@ from lowthrust_cli.problem import Instant, Problem, Window
 _FIRST, _LAST, _STEP, _SAMPLES = -3.5, 5.0, 0.04, 8
 # The coefficients of a cubic on one interval, from four neighbouring ones of a uniform B-spline.
 _B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
-# The strongest mode is judged with propellant at this share of its worth, so that a wasteful one does not win narrowly.
+# The mode for full throttle is the one of most thrust, less this weight on its mass flow, so that a slightly stronger
+# but far more wasteful mode is passed over.
 _FLOW_WEIGHT = 0.5
-# Likewise the thriftiest is judged with a little weight on its thrust. The knee stays within these throttles.
+# The most efficient mode is likewise chosen with a small weight on its thrust. The knee stays within these throttles.
 _THRUST_WEIGHT, _FIRST_KNEE, _LAST_KNEE = 0.05, 0.05, 0.95
 # A duty cycle whose period is below this many radians of the orbit acts as its average.
 _SHORT_CYCLE = 0.2
@@ -36,15 +38,15 @@ class _NumericSwitches(Switches):
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """The variable is `distance_weight` log(r) + `offset` + `ageing` times the time since departure.
+    """The engine as cubic splines in `distance_weight` log(r) + `offset` + `ageing` t, with t from departure.
 
-    Each row of the `table` has its start and its length, then cubics in the fraction of it for four things.
-    They are the greatest thrust, two flows F and G, and the knee k, with which a throttle u burns
+    Each row of the `table` is an interval: its start, its length, and then four cubics in the fraction of it. They are
+    the greatest thrust, two flows F and G, and the throttle k at the knee. The mass flow at a throttle u is
 
         F u + G x + `square` (F / k) x^2,    x = max(u - k, 0).
 
     Up to the knee the engine has its best exhaust speed. A variable Isp then makes the flow go as the thrust squared.
-    At times, the true engine may have as much as `understated` times the thrust.
+    The true engine may at times have more thrust than this model, by a factor of at most `understated`.
     """
 
     table: Array
@@ -62,7 +64,7 @@ class Envelope:
         return np.interp(variable, self.table[:, 0], self.table[:, 2])
 
     def scaled(self, factor: float) -> "Envelope":
-        """With that multiple of the thrust and the flow."""
+        """The same envelope with its thrust and its mass flow multiplied by a factor."""
         return replace(self, table=self.table * np.repeat([1, factor, 1], [2, 12, 4]))
 
 
@@ -89,19 +91,20 @@ def _table_columns(engine: Engine, power: Array | None, count: int) -> tuple[Arr
 
 
 def _supply(power: Power, variable: Array) -> Array:
-    """What the engine may take, which is nothing below the cut-off."""
+    """The power that is available to the engine, which is zero below the cut-off."""
     array, bus = power.array_and_bus(np.exp(variable))
     spare = np.nan_to_num(array * (1.0 if power.sun else np.exp(-2 * variable)) - bus)
     return np.clip(spare, 0.0, power.maximum or math.inf) * (spare > (power.minimum or 0.0))
 
 
 def has_slow_duty(problem: Problem) -> bool:
-    """Whether a three-body flight has too few periods of a duty cycle for their average to stand for them."""
+    """Whether a three-body flight spans so few periods of its duty cycle that they cannot be averaged."""
     duty, longest = problem.legs[0].duty_cycle, problem.legs[0].duration.high
     return bool(problem.primaries and duty and longest <= _MOST_SLOW_CYCLES * duty.period)
 
 
 def with_slow_duty_as_coasts(problem: Problem) -> Problem:
+    """The problem with such a duty cycle replaced by a coast window for each period."""
     leg, duty = problem.leg, problem.leg.duty_cycle
     if not (duty and has_slow_duty(problem)):
         return problem
@@ -111,7 +114,10 @@ def with_slow_duty_as_coasts(problem: Problem) -> Problem:
 
 
 def envelope_of(problem: Problem) -> Envelope:
-    """The duty cycle is averaged. About a planet, the distance from the Sun is taken as that at the first departure."""
+    """The envelope of a problem's engine, with its duty cycle averaged.
+
+    About a planet, the distance from the Sun is taken as that at the earliest departure.
+    """
     leg = problem.legs[0]
     engine, power = leg.engine.for_least_energy() if problem.objective == "energy" else leg.engine, leg.power
     count = round((_LAST - _FIRST) / _STEP) + 3

@@ -35,9 +35,10 @@ _SAMPLES = np.linspace(0.0, 1.0, 129)
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """The `tangent` points along the family. `periapses` are the least distances from the two bodies.
+    """One periodic orbit of a family. The `tangent` points along the family.
 
-    A family of halo orbits leaves a planar one where `out_of_plane` changes sign.
+    `periapses` are the least distances from the two bodies. A halo family bifurcates from a planar one where
+    `out_of_plane` changes sign. `other_z` is z at the second crossing of the x-z plane.
     """
 
     unknowns: Array
@@ -54,7 +55,7 @@ class Member:
 
     @property
     def length(self) -> float:
-        """Of a whole period, in the Sundman variable."""
+        """The length of a whole period in the Sundman variable."""
         return 2 * float(self.unknowns[_LENGTH])
 
     @property
@@ -69,7 +70,7 @@ class _Continuation:
         self._coaster, self._units = Coaster(primaries.mass_ratio), np.array([self.hill] * 3 + [3.0])
 
     def corrected(self, guess: Array, tangent: Array) -> Member | None:
-        """The member in the plane through a guess that is normal to a tangent."""
+        """Correct a guess to a member, in the hyperplane normal to the tangent. None if that does not converge."""
         unknowns, planar = guess.copy(), guess[_Z] == 0 and tangent[_Z] == 0
         for _ in range(_MOST_ITERATIONS):
             state = unknowns[:3] @ np.eye(6)[_UNKNOWN]
@@ -104,6 +105,8 @@ class _Continuation:
         return found
 
     def members(self, first: Member | None) -> Iterator[Member]:
+        """The members from the first onwards, until the family strikes a body or cannot be followed."""
+
         def clearance(member: Member) -> float:
             return float((member.periapses - self.primaries.radii).min())
 
@@ -126,7 +129,10 @@ class _Continuation:
                 yield member
 
     def lyapunov(self, point: int) -> Iterator[Member]:
-        """From the linear oscillation about the point. The first crossing is that further from the smaller body."""
+        """The Lyapunov family, from the linear oscillation about the point.
+
+        The first crossing is the one further from the smaller body.
+        """
         place = lagrange_points(self.primaries.mass_ratio)[point - 1]
         c2 = float((np.array(self.primaries.mus) / self.primaries.distances(place) ** 3).sum())
         # This is the in-plane frequency of the linearised motion, where c2 is the sum of mu / r^3 at the point.
@@ -155,7 +161,7 @@ class _Continuation:
                 yield after
 
     def dro(self, _: int) -> Iterator[Member]:
-        """From a low retrograde circle. The first crossing is that between the bodies."""
+        """The distant retrograde family, from a low circular orbit. The first crossing is between the bodies."""
         mu, radius = self.primaries.mass_ratio, max(1.02 * self.primaries.radii[1], _SMALLEST_DRO * self.hill)
         speed = math.sqrt(mu / radius)
         first = self.corrected(np.array([1 - mu - radius, 0.0, speed + radius, math.pi]), -np.eye(4)[0])
@@ -185,7 +191,7 @@ class Family:
 
 
 def _with_extremes(continuation: _Continuation, members: list[Member]) -> Iterator[Member]:
-    """With those at which the period or the Jacobi constant turns back, so that every value between is found."""
+    """The members, and also those at which the period or the Jacobi constant is extreme, so that no value is missed."""
     yield from members[:1]
     for before, after in pairwise(members):
         turns = []
@@ -202,6 +208,6 @@ def _with_extremes(continuation: _Continuation, members: list[Member]) -> Iterat
 
 @lru_cache(maxsize=16)
 def family(kind: str, point: int, mass_ratio: float, radii: tuple[float, float]) -> Family:
-    """`kind` is lyapunov, halo, nrho or dro, and `point` the number of its libration point. It may have no members."""
+    """The family of a `kind` (lyapunov, halo, nrho or dro) about libration point number `point`. It may be empty."""
     continuation = _Continuation(Primaries(("", ""), mass_ratio, (1 - mass_ratio, mass_ratio), radii))
     return Family(tuple(_with_extremes(continuation, list(getattr(continuation, kind)(point)))), continuation)

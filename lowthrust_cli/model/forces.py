@@ -1,7 +1,8 @@
-"""Forces other than the central point mass and the engine.
+"""Perturbing forces: all but the central point mass and the engine.
 
-A subclass of `Force` is all that formulation and the solvers need: it names its keys under `perturbations`, scales
-itself, and states its symmetries. The verifier has its own physics, in a twin that is named after the class.
+To add one, subclass `Force` here as a frozen dataclass of floats. It names its keys under `perturbations`, converts
+itself to scaled units (in which the central body's mu is 1), gives its acceleration, and may state its symmetries. Then
+write it again in `verify/forces.py`, as a class with `Twin` after its name. docs/extending.md has an example.
 """
 
 from abc import ABC, abstractmethod
@@ -35,32 +36,40 @@ class ForceContext(Protocol):
     def mission(self) -> "Mission": ...
 
     @property
-    def scale(self) -> Scale: ...
+    def scale(self) -> Scale:
+        """The units of length, time and mass, by which a force divides its physical constants."""
 
     @property
     def sun(self) -> "Sun":
-        """About another central body, only a force that `needs_sun` may ask for it."""
+        """The Sun. About any other central body, only a force that sets `needs_sun` may ask for it."""
 
     @property
-    def third_bodies(self) -> "list[tuple[Body, Track]]": ...
+    def third_bodies(self) -> "list[tuple[Body, Track]]":
+        """Each body in `perturbations.third_bodies`, with its position about the central body."""
 
     @property
     def pole(self) -> tuple[float, float, float]:
-        """Of a central body whose J2 is known."""
+        """The unit vector of the central body's north pole. Ask for it only of a body whose J2 is known."""
 
     @property
     def spin(self) -> tuple[float, float, float]:
         """The central body's angular velocity, which is zero if it is not known."""
 
     def central_body(self, key: str) -> "Body":
-        """Its constants, which hold for its `radius_km`. A named body of unknown size is refused in the key's name."""
+        """The central body's constants, with its harmonics referred to its `radius_km`.
+
+        If a named body's size is not known, this raises an input error that points at `key`.
+        """
 
     def note(self, text: str) -> None:
         """Tells the user of something that is allowed, but is more often a mistake."""
 
 
 class Force(ABC):
-    """The defaults claim no symmetry, so a force that overrides none of them is still solved correctly."""
+    """A perturbing acceleration. Only direct subclasses are found, by `requested_forces`.
+
+    The defaults claim no symmetry, so a force that overrides none of them is still solved correctly.
+    """
 
     # The keys under `perturbations`, any of which asks for this force.
     keys: ClassVar[tuple[str, ...]] = ()
@@ -68,25 +77,33 @@ class Force(ABC):
     needs_sun: ClassVar[bool] = False
     # Whether it depends on the central body's equator, whose tilt in the mission's frame the user is then told.
     needs_pole: ClassVar[bool] = False
-    # Whether the solvers start without this force and bring it in by homotopy, as suits one that can be singular.
+    # Whether the solvers start without this force and bring it in by homotopy. That suits a force with a singularity,
+    # such as a third body's.
     by_homotopy: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod
     def from_mission(cls, key: str, context: ForceContext) -> Iterator[Self]:
-        """The forces that `key` asks for, scaled. Their numbers must be Python floats, to be run-time parameters."""
+        """Yield the forces that `key` asks for, in scaled units.
+
+        Their numbers must be Python floats, which become run-time parameters of the compiled code.
+        """
 
     @abstractmethod
     def acceleration(self, where: Kinematics, mass: Expr) -> Expr:
-        """Along the radial, transverse and normal axes."""
+        """The acceleration along the radial, transverse and normal axes, in scaled units.
+
+        This is called to build the equations, with CasADi symbols for the arguments and for every float field, so it
+        may not branch on them.
+        """
 
     @property
     def is_axisymmetric(self) -> bool:
-        """Whether a flight that is turned about the z axis is another flight."""
+        """Whether the force is symmetric about the z axis, so that a solution rotated about it is another."""
         return False
 
     def keeps_plane(self, normal: Array | None) -> bool:
-        """Whether a flight stays in the plane that has this normal, or with None in whatever plane it starts."""
+        """Whether a trajectory in the plane with this unit normal stays there. None asks that of every plane."""
         return False
 
 
@@ -98,12 +115,13 @@ def requested_forces(mission: "Mission") -> dict[type[Force], str]:
 
 @dataclass(frozen=True)
 class Sun:
-    """`au` is the astronomical unit in scaled units. `track` is None where the Sun is the central body."""
+    """The Sun. `au` is the astronomical unit in scaled units, and `track` is None if it is the central body."""
 
     au: float
     track: Track | None = None
 
     def to_spacecraft(self, where: Kinematics) -> Expr:
+        """The vector from the Sun to the spacecraft."""
         return where.position if self.track is None else where.position - self.track
 
     def distance_au(self, where: Kinematics) -> Expr:
@@ -111,13 +129,14 @@ class Sun:
 
 
 def inverse_square(vector: Expr) -> Expr:
+    """The vector over the cube of its length."""
     square = ca.sumsqr(vector)
     return vector * (1 / (square * ca.sqrt(square)))
 
 
 @dataclass(frozen=True)
 class ThirdBody(Force):
-    """A body's pull on the spacecraft, less its pull on the central body."""
+    """A third body's point-mass gravity: its pull on the spacecraft, less its pull on the central body."""
 
     keys = ("third_bodies",)
     by_homotopy = True
@@ -138,7 +157,7 @@ class ThirdBody(Force):
 
 @dataclass(frozen=True)
 class Oblateness(Force):
-    """The central body's `j2`, which is stated for a `radius`, about the unit vector `pole`."""
+    """The central body's `j2`, for the reference `radius`, about the unit vector `pole`."""
 
     keys = ("j2", "zonal")
     needs_pole = True
@@ -190,7 +209,7 @@ class HigherZonals(Force):
 
     def acceleration(self, where: Kinematics, mass: Expr) -> Expr:
         sine, transverse, normal = ca.vertsplit(where.axes @ ca.vertcat(*self.pole))
-        # Legendre's polynomials of the last two degrees, and the slope of the later one, rise by their recurrences.
+        # The Legendre polynomials of degrees n - 1 and n, and the derivative of the latter, follow by recurrence.
         earlier, legendre, slope, total = sine, (3 * sine**2 - 1) / 2, 3 * sine, 0
         for n, harmonic in enumerate(self.harmonics, 3):
             slope = n * legendre + sine * slope
@@ -206,7 +225,7 @@ class HigherZonals(Force):
 
 @dataclass(frozen=True)
 class SolarPressure(Force):
-    """A push away from the Sun, which is `force` at 1 au. It is not shadowed."""
+    """Solar radiation pressure in the cannonball model, which is `force` at 1 au. It ignores eclipses."""
 
     keys = ("solar_pressure",)
     needs_sun = True
@@ -237,9 +256,10 @@ class SolarPressure(Force):
 
 @dataclass(frozen=True)
 class Drag(Force):
-    """Of air that turns with the central body, at the angular velocity `spin`. `area` includes the drag coefficient.
+    """Drag in an atmosphere that rotates with the central body, at the angular velocity `spin`.
 
-    Altitude counts from a spheroid about that axis, of equatorial `radius`, to first order in its `flattening`.
+    `area` is the cross-section times the drag coefficient. Altitude is measured from a spheroid about the `pole`, of
+    equatorial `radius`, to first order in its `flattening`.
     """
 
     keys = ("drag",)

@@ -4,7 +4,7 @@ from lowthrust_cli.numerics.symbolic import Expr, ca
 
 
 def _generating_function(position: Expr, velocity: Expr, pole: Expr) -> Expr:
-    """Brouwer's, for J2 R^2 = 1, less its own mean over a revolution so that the mean elements are time averages.
+    """Brouwer's generating function for J2 R^2 = 1, less its mean, so that the mean elements are time averages.
 
     It is written in e cos(f), e sin(f), sin(i) cos(u) and sin(i) sin(u), so no eccentricity or inclination is singular.
     """
@@ -22,7 +22,10 @@ def _generating_function(position: Expr, velocity: Expr, pole: Expr) -> Expr:
 
 
 def osculating_state(position: Expr, velocity: Expr, oblateness: Expr) -> tuple[Expr, Expr]:
-    """From the state on the mean ellipse. `oblateness` is J2 R^2, and then the unit vector of the pole."""
+    """The osculating position and velocity, from those on the mean ellipse.
+
+    `oblateness` is J2 R^2, and then the unit vector of the pole.
+    """
     state = ca.SX.sym("state", 6)
     slopes = ca.gradient(_generating_function(state[:3], state[3:], oblateness[1:]), state)
     slopes = oblateness[0] * ca.substitute(slopes, state, ca.vertcat(position, velocity))

@@ -12,7 +12,7 @@ from lowthrust_cli.numerics.symbolic import Expr, ca
 
 
 def wins_of(merits: Sequence[Expr], switches: Switches) -> list[Expr]:
-    """For each merit but the first, a weight that is 1 where it is above all those before it.
+    """For each merit after the first, a weight that is 1 where it exceeds all the merits before it.
 
     This takes one switch for each mode. None depends on which modes are available, so none jumps at a forced switch.
     """
@@ -26,7 +26,7 @@ def wins_of(merits: Sequence[Expr], switches: Switches) -> list[Expr]:
 
 
 def weights_of(available: Sequence[Expr], wins: Sequence[Expr]) -> list[Expr]:
-    """A weight for each mode: 1 for the last available one that wins over those before it, which is the best."""
+    """A weight for each mode, which is 1 for the best: the last available mode that beats all those before it."""
     weights, beyond, unclaimed = [], 0, 0
     for own, win in zip(reversed(available), reversed(wins), strict=True):
         unclaimed = unclaimed + (own - beyond)
@@ -50,7 +50,7 @@ def _as_mode(values: Sequence[Expr], available: Expr) -> Mode:
 
 
 def best_level(modes: Sequence[Mode], benefits: Sequence[Expr], switches: Switches) -> tuple[Mode, list[Expr]]:
-    """The level that lowers H most, and a weight for each. `benefits` are for a unit of flow.
+    """The throttle level that lowers H most, and a weight for each level. `benefits` are per unit of mass flow.
 
     A coast competes too, since a switch of the throttle alone would jump wherever the level did. On a coast every
     weight is 0, and the first level is given.
@@ -64,9 +64,10 @@ def best_level(modes: Sequence[Mode], benefits: Sequence[Expr], switches: Switch
 
 
 def smooth_level(modes: Sequence[Mode], speed: Expr, width: Expr) -> Mode:
-    """A mean of the levels, which tends to the best as the smoothing goes. Thrust just pays at that exhaust `speed`.
+    """A weighted mean of the levels, which tends to the best level as the smoothing `width` goes to zero.
 
-    Each level takes over from the best before it in a range of that speed, and does so as far as it is available.
+    `speed` is the exhaust speed at which the switching function would be zero. Each level replaces the best one before
+    it over a range of that speed, in proportion to its availability.
     """
     best = mean = _values(modes[0])
     for _, group in groupby(modes[1:], key=lambda mode: id(mode.available)):
@@ -85,7 +86,7 @@ def smooth_level(modes: Sequence[Mode], speed: Expr, width: Expr) -> Mode:
 
 
 def greatest_thrust(modes: Sequence[Mode]) -> Expr:
-    """Of the levels that are available. It is not smoothed, since it serves to rule flights out."""
+    """The greatest thrust of any available level. It is not smoothed, since it serves to rule flights out."""
     greatest = total = modes[0].thrust
     for mode in modes[1:]:
         # A level that is the best where propellant costs nothing has more thrust than any before it.
@@ -97,7 +98,7 @@ def greatest_thrust(modes: Sequence[Mode]) -> Expr:
 
 
 def faded_weights(weights: Sequence[Expr], switches: Switches) -> Expr:
-    """The levels' weights as they would be if each faded in with the power. They spread the costates' jumps.
+    """The levels' weights if each level faded in smoothly with the power. They spread the costates' jumps.
 
     An apsis may just touch the distance at which a level loses its power. The costates then jump by an amount that
     the end conditions decide, and that amount follows from how far into the fade the flight goes.

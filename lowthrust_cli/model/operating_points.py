@@ -13,7 +13,7 @@ POWER_ROUNDING = 1 - 1e-12
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """So many `engines` at one throttle level, with their total power, thrust and mass flow.
+    """A number of `engines` at one throttle level, with their total power, thrust and mass flow.
 
     Its merit is thrust - s flow, where s is the exhaust speed at which thrust just pays for its propellant.
     `best_between` is the range of s in which it beats every point before it, with None for an open end. It is None
@@ -44,7 +44,7 @@ def operating_points(levels: Iterable[OperatingPoint], count: int, most_power: f
 
 
 def _is_corner(point: OperatingPoint, others: Iterable[OperatingPoint]) -> bool:
-    """Whether it lies outside the convex hull of the others and a coast: they are all to one side of it."""
+    """Whether a point in (thrust, flow) lies outside the convex hull of the other points and a coast."""
     offsets = [(-1.0, -1.0), *((other.thrust / point.thrust - 1, other.flow / point.flow - 1) for other in others)]
     if any(math.hypot(*offset) < _IN_LINE for offset in offsets):
         return False
@@ -53,7 +53,11 @@ def _is_corner(point: OperatingPoint, others: Iterable[OperatingPoint]) -> bool:
 
 
 def _best_between(point: OperatingPoint, earlier: Sequence[OperatingPoint]) -> tuple[float | None, float | None] | None:
-    """Beyond every exhaust speed nothing pays, and there the highest exhaust speed counts as the best."""
+    """The range of the break-even exhaust speed s in which a point's merit beats that of every earlier point.
+
+    Where s is above every exhaust speed the engine is off, and there the point of highest exhaust speed counts as the
+    best.
+    """
     low, high, speed = 0.0, math.inf, point.thrust / point.flow
     for other in earlier:
         more_thrust, more_flow = point.thrust - other.thrust, point.flow - other.flow
@@ -67,10 +71,11 @@ def _best_between(point: OperatingPoint, earlier: Sequence[OperatingPoint]) -> t
 
 
 def useful_points(points: Sequence[OperatingPoint], steady: bool) -> PowerGroups:
-    """H is linear in thrust and flow, so its minimum is at a corner of the convex hull of the points that can run.
+    """The points that may be optimal, grouped by the power that they need.
 
-    Corners of high flow count too: a spacecraft that is short of time gains by growing lighter. On a `steady`
-    supply every point can always run, and they all make one group.
+    H is linear in thrust and flow, so its minimum is at a corner of the convex hull of the points that can run. Corners
+    of high flow count too: a spacecraft that is short of time gains by growing lighter. On a `steady` supply every
+    point can always run, and they all make one group.
     """
     groups: list[tuple[OperatingPoint, ...]] = []
     kept: list[OperatingPoint] = []

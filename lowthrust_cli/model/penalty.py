@@ -1,4 +1,4 @@
-"""A running cost that keeps a long spiral's periapsis up. It stands for a limit that each revolution would touch."""
+"""A running cost that keeps a long spiral's periapsis up, in place of a constraint that each revolution would touch."""
 
 from dataclasses import dataclass
 

@@ -51,7 +51,10 @@ def _coasting_library() -> Library:
 
 @dataclass(frozen=True, eq=False)
 class Coast:
-    """A flight of some `length` in the Sundman variable. Its rows are the state, the time and that variable."""
+    """A ballistic arc.
+
+    Each row of its `tape` is a step of the integrator: the state, the time and the Sundman variable.
+    """
 
     flow: Flow
     tape: Array
@@ -63,29 +66,31 @@ class Coast:
 
     @property
     def slopes(self) -> Array:
-        """Those of the `end`, by the first state and then by the length."""
+        """The derivatives of the `end` by the initial state, and then by the length in the Sundman variable."""
         rates = self.flow.sample(self.tape, [len(self.tape) - 1])[1][0, :7]
         return np.column_stack([self.flow.carry(self.tape, np.eye(7, 6)), rates])
 
     def at(self, lengths: Array) -> Array:
+        """The state and the time at these values of the Sundman variable."""
         rows = np.clip(np.searchsorted(self.tape[:, 7], lengths, side="right") - 1, 0, len(self.tape) - 2)
         return self.flow.sample(self.tape, rows, lengths - self.tape[rows, 7])[0][:, :7]
 
 
 class Coaster:
-    """Flies coasts of the restricted problem that has this mass ratio."""
+    """Propagates ballistic arcs in the restricted problem that has this mass ratio."""
 
     def __init__(self, mass_ratio: float) -> None:
         self._flow = Flow(_coasting_library(), np.array([[0.0, 1.0]]))
         self._flow.constants[:], self._flow.scales[:] = mass_ratio, mass_ratio ** (1 / 3)
 
     def fly(self, state: Array, length: float) -> Coast | None:
-        """None if it breaks down."""
+        """The arc of this length in the Sundman variable, or None if the integration fails."""
         tape = self._flow.fly(np.append(state, [0.0, 0.0]), length, _TOLERANCE, _LONGEST_STEP, _MOST_STEPS)
         return None if tape is None else Coast(self._flow, tape)
 
     def lasting(self, state: Array, duration: float) -> Coast | None:
-        """The time never runs faster than the Sundman variable, so the first flight is too short."""
+        """The arc that lasts this time, or None if the integration fails."""
+        # The time never runs faster than the Sundman variable, so this first length is too short.
         length = duration
         for _ in range(_MOST_CORRECTIONS):
             if (coast := self.fly(state, length)) is None or coast.end[6] >= duration:
@@ -102,7 +107,7 @@ class Coaster:
         return coast
 
     def halves(self, state: Array, length: float) -> tuple[Coast, Coast] | None:
-        """The flight ahead, and the mirror image of that behind, each of half this length."""
+        """The forward arc from a state, and the mirror image of the backward one, each of half this length."""
         ahead, behind = self.fly(state, length / 2), self.fly(MIRROR * state, length / 2)
         return (ahead, behind) if ahead and behind else None
 

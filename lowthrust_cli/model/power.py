@@ -11,7 +11,7 @@ from lowthrust_cli.numerics.symbolic import Expr, ca
 
 @dataclass(frozen=True)
 class Power:
-    """P = min(`maximum`, array - bus), and the engine is off where array - bus is below `minimum`.
+    """The power system. The engine gets min(`maximum`, array - bus), and is off where array - bus is below `minimum`.
 
     With d the distance from the Sun in au and t the time since departure,
     array = `nominal` exp(-`decay_rate` t) (A1 + A2/d + A3/d^2) / (1 + A4 d + A5 d^2) / d^2 and
@@ -51,7 +51,7 @@ class Power:
         return replace(self, nominal=self.nominal / self.share_left, share_left=1.0)
 
     def array_and_bus(self, distance_au: Expr) -> tuple[Expr, Expr]:
-        """At departure. This takes numbers as well as symbols."""
+        """The array's output at departure, and the bus load. This takes numbers as well as symbols."""
         (a1, a2, a3, a4, a5), (d1, d2, d3) = self.coefficients, self.bus
         if self.sun is None:
             return self.nominal, d1 + d2 + d3
@@ -75,6 +75,7 @@ class Power:
 
 
 def capped(power: Expr, cap: Expr, switches: Switches) -> Expr:
+    """min(power, cap), with the corner as a switch that the integrator locates."""
     above = switches.forced("cap", power / cap - 1)
     return composite([(cap, [above]), (power, [1 - above])])
 
@@ -87,7 +88,7 @@ class Shadow:
     sun: Sun
 
     def sunlight(self, where: Kinematics, switches: Switches) -> Expr:
-        """The weight that is 0 in the shadow."""
+        """A weight that is 1 in sunlight and 0 in the shadow."""
         outward = self.sun.to_spacecraft(where)
         separation_cosine = ca.dot(where.axes[0, :].T, outward) / ca.norm_2(outward)
         limb_sine_square = ca.fmin((self.radius / where.radius) ** 2, 0.999)

@@ -24,13 +24,16 @@ _PASSING_WEIGHT = 0.4
 
 
 def _hill_speed(mu: float, distance: float) -> float:
-    """Speeds near a light body shrink with its Hill radius. This is 1 for the Moon, and no more for a heavier body."""
+    """The scale of speeds near a body, which goes as its Hill radius.
+
+    It is 1 for the Moon, and no more for any body.
+    """
     return float(min(1.0, (mu / _LUNAR_MASS_RATIO) ** (1 / 3)) / np.sqrt(distance))
 
 
 @dataclass(frozen=True)
 class PointMass:
-    """No flight may come nearer to its `position` than `radius`."""
+    """A gravitating body. No flight may come nearer to its `position` than `radius`."""
 
     mu: Expr
     position: Expr
@@ -39,7 +42,7 @@ class PointMass:
 
 @dataclass(frozen=True)
 class _OnFixedAxes(Kinematics):
-    """The `axes` are the frame's own. Those of an orbit are not defined where the angular momentum passes zero."""
+    """Kinematics along the frame's own axes, since RTN axes are undefined where the angular momentum is zero."""
 
     coordinates: Expr
 
@@ -56,7 +59,10 @@ def _on_fixed_axes(coordinates: Expr, acceleration: Expr) -> Kinematics:
 
 @dataclass(frozen=True)
 class Regularised(Cartesian):
-    """The frame turns at `frame_rate`, or the bodies move at it, which is the slowest that a mesh may be."""
+    """Cartesian dynamics among point `masses`, against a Sundman variable.
+
+    `frame_rate` is the angular rate of the frame or of the bodies. It bounds dt/ds far from every body.
+    """
 
     is_regularised: ClassVar[bool] = True
 
@@ -69,7 +75,7 @@ class Regularised(Cartesian):
         return 1
 
     def further_rates(self, where: Kinematics) -> Expr:
-        """What is added to the square of the Sundman rate."""
+        """The terms of (ds/dt)^2 other than the bodies' mu / r^3."""
         return self.frame_rate**2
 
     def gravity(self, position: Expr) -> Expr:
@@ -91,7 +97,7 @@ class Regularised(Cartesian):
 
     @cached_property
     def parts(self) -> tuple["Form", Array, Array]:
-        """Its form, its numbers, and the table of its bodies' tracks."""
+        """The `Form` of this dynamics, its numbers, and the table of its bodies' tracks."""
         numbers, tracks = list[float](), list[Track]()
         nest = structure_of(self, numbers, Track, tracks)
         return Form(nest, len(numbers), len(tracks)), np.array(numbers), ephemeris_table(tuple(tracks))
@@ -150,7 +156,7 @@ class NearBodies(Regularised):
         return [PointMass(self.mu, ca.SX.zeros(3), self.radius), *others]
 
     def further_rates(self, where: Kinematics) -> Expr:
-        """A fast flyby is over long before the body's own pull would turn it, and no step may leap over one."""
+        """Adds each body's (relative speed / distance)^2, so that no step leaps over a fast flyby."""
         passing = (
             ca.sumsqr(where.velocity - velocity) / ca.sumsqr(where.position - body.track)
             for body, velocity in zip(self.bodies, self.velocities, strict=False)
@@ -182,7 +188,7 @@ class EphemerisModel(NearBodies):
 
 @dataclass(frozen=True)
 class Form:
-    """All of a regularised dynamics but its numbers and tracks. Those of one form share their machine code."""
+    """A regularised dynamics without its numbers and tracks. Dynamics of one form share their machine code."""
 
     nest: Any
     number_count: int
@@ -213,7 +219,7 @@ def _motion_batch(form: Form) -> Any:
 
 
 def motion(dynamics: Regularised, points: Array, accelerations: Array) -> Array:
-    """The rates against the Sundman variable of rows of (position, velocity, time). Thrust is along the own axes."""
+    """The rates of rows of (position, velocity, time) against the Sundman variable, under these accelerations."""
     form, numbers, table = dynamics.parts
     rows = np.fmin(np.fmax((points[:, 6] - table[0, 0]) / table[0, 1], 0), len(table) - 1).astype(np.int64)
     rates: Array = _motion_batch(form)(points, accelerations, np.tile(numbers, (len(points), 1)), table[rows])
@@ -234,5 +240,8 @@ def frequency(dynamics: Regularised, points: Array) -> Array:
 
 
 def point_weights(dynamics: Regularised, points: Array) -> Array:
-    """What a change of each column is worth as one of velocity. Near a body, those of position and time are dear."""
+    """Weights that make changes of position, velocity and time comparable, in units of velocity.
+
+    Those of position and time are the local orbital frequency, which is large near a body.
+    """
     return np.where([True, True, True, False, False, False, True], frequency(dynamics, points)[:, None], 1.0)

@@ -1,6 +1,6 @@
 """The constraints that put one end of a leg on a place of the rotating frame.
 
-Each row is the difference of two terms: the flight's state as the place sees it, and the place's own state.
+Each row is the difference of two terms: the flight's state in the frame of the place, and the place's own state.
 """
 
 import math
@@ -75,7 +75,7 @@ def _phase_table(orbit: PeriodicOrbit) -> LookupTable:
 
 
 def _frequency(place: RotatingPlace, point: Array) -> float:
-    """The greatest along the place, so that a miss in position is never cheap."""
+    """The greatest orbital frequency along the place. It weights a miss in position against one in velocity."""
     primaries = place.primaries
     if isinstance(place, PeriodicOrbit):
         return float(primaries.frequency(place.table[:, :, 0]).max())
@@ -85,7 +85,10 @@ def _frequency(place: RotatingPlace, point: Array) -> float:
 def meet_rotating_place(
     program: Program, place: RotatingPlace, point: Indices, coordinates: Indices, unit: float
 ) -> None:
-    """`point` has the variables of the state and the time. The rows count in this `unit` of speed."""
+    """Add the rows that put the state and time in the variables `point` on a place.
+
+    They are in this `unit` of speed.
+    """
     primaries, about = place.primaries, place if isinstance(place, OrbitAbout) else None
     weights = np.repeat([_frequency(place, program.guess[point]), 1.0], 3) / unit
     wanted = weights * place.state if isinstance(place, RotatingState) else np.zeros(6)

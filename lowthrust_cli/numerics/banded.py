@@ -90,12 +90,12 @@ class BandedProgram:
         self._substitute = len(free), diagonal_list, lower, keep(self._solution)
 
     def _address(self, array: Any) -> int:
-        """The array is kept for as long as the kernels may use it."""
+        """The address of an array's data. The array is kept alive for as long as the kernels may use it."""
         self._arrays.append(np.ascontiguousarray(array))
         return int(self._arrays[-1].ctypes.data)
 
     def _describe_uses(self, program: Program) -> Indices:
-        """The rows that `native.layout` describes."""
+        """A row of addresses and sizes for each use of a term, in the order that `native.layout` gives."""
         described = []
         for use in program.uses:
             batches, table = (use.term.value, use.term.jacobian, use.term.hessian), use.table
@@ -123,7 +123,7 @@ class BandedProgram:
         return self._by_row.copy()
 
     def gradient(self, weights: Array) -> Array:
-        """Of the rows' sum, with these weights."""
+        """The gradient of the weighted sum of the rows, J' weights."""
         self._weights[:], self._by_column[:] = weights, 0.0
         self._kernels["product"](*self._backward)
         return self._by_column.copy()
@@ -137,12 +137,12 @@ class BandedProgram:
         self._kernels["add_normal"](*self._normal)
 
     def factor(self, diagonal: Array) -> bool:
-        """Whether the matrix plus this diagonal is positive definite. If so, `solve` uses it."""
+        """Factor the matrix plus this diagonal for `solve`, and say whether it is positive definite."""
         self._shifts[:] = diagonal[self.free]
         return bool(self._kernels["factor"](*self._factor))
 
     def solve(self, vector: Array) -> Array:
-        """It is zero in the fixed variables."""
+        """Solve with the factored matrix. The solution is zero in the fixed variables."""
         self._solution[:], solution = vector[self.free], np.zeros(self._width)
         self._kernels["substitute"](*self._substitute)
         solution[self.free] = self._solution

@@ -97,7 +97,7 @@ class Term:
 
     @cached_property
     def hessian(self) -> Batch:
-        """The upper triangle, for a weighted sum of the values. The weights are the third argument."""
+        """The upper triangle of the Hessian of a weighted sum of the values. The weights are the third argument."""
         weights = ca.SX.sym("weights", self.values.numel())
         curvature, _ = ca.hessian(ca.dot(weights, self.values), self.variables)
         return Batch([self.variables, self.parameters, weights], ca.triu(curvature))

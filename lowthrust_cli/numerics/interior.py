@@ -23,7 +23,8 @@ FIXED_WIDTH = 1e-10
 _TO_BOUNDARY = 0.99
 # The shift of the diagonal: its limits, and its factors when the matrix needs more and from one step to the next.
 _LEAST_SHIFT, _MOST_SHIFT, _SHIFT_GROWTH, _SHIFT_DECAY = 1e-7, 1e6, 6.0, 4.0
-# A large shift makes any step look small. Where its size has a meaning, it must end below this times the barrier.
+# A large shift makes any step look small. So where the variables have `sizes`, convergence also needs the shift to be
+# below this multiple of the barrier.
 _SETTLED_SHIFT = 1e4
 # A step that must be cut below this share raises the shift, as a trust region would shrink.
 _SHORT_STEP = 0.05
@@ -34,7 +35,7 @@ _FAILED_SHIFT_GROWTH, _FAILED_SHIFT = 100, 1e-2
 _ARMIJO, _VIOLATION_MARGIN, _MERIT_MARGIN = 1e-4, 1e-3, 1e-4
 # A step that lowers the cost may raise the violation this far.
 _MOST_VIOLATION = 0.3
-# A bound's multiplier stays within this factor of the barrier's own force.
+# A bound's multiplier stays within this factor of its value on the central path, the barrier over the distance.
 _CENTRALITY = 1e4
 
 
@@ -52,10 +53,10 @@ class _Step:
 
 
 class InteriorPoint:
-    """The iterate of one program. `order` ranks the variables for elimination, and `push` starts them inside bounds.
+    """The state of the method on one program. `order` ranks the variables for elimination.
 
-    A change of each variable by its entry in `sizes` counts alike when steps are held back.
-    The `multipliers` are those of the Lagrangian objective + multipliers . rows.
+    The guess is moved `push` inside its bounds. `sizes` are the variables' typical changes, which scale the shift of
+    the diagonal. The `multipliers` are those of the Lagrangian objective + multipliers . rows.
     """
 
     def __init__(self, program: Program, order: Array, barrier: float, push: float, sizes: Array | None = None) -> None:
@@ -136,7 +137,7 @@ class InteriorPoint:
         return False
 
     def _factor(self, diagonal: Array) -> bool:
-        """With the least shift of the diagonal, among those tried, that makes the matrix positive definite."""
+        """Factor with the least shift of the diagonal, among those tried, that makes the matrix positive definite."""
         self._shift /= _SHIFT_DECAY
         while not self._algebra.factor(diagonal + max(self._shift, 1e-11) * self._shift_weights):
             self._shift = max(self._shift * _SHIFT_GROWTH, _LEAST_SHIFT)
@@ -145,7 +146,7 @@ class InteriorPoint:
         return True
 
     def _newton_system(self) -> Callable[[Array], _Step] | None:
-        """The step that removes given residuals of the rows, from one factorisation."""
+        """Factor the Newton system, and give the function from the rows' residuals to the step. None if that fails."""
         algebra, width, distances = self._algebra, self._width, self._distances(self._primal)
         stiffness, slope = (
             self._sum(self._bound_multipliers / distances),
@@ -171,7 +172,7 @@ class InteriorPoint:
         return newton if self._factor(stiffness[:width]) else None
 
     def _line_search(self, newton: Callable[[Array], _Step], step: _Step, residuals: Array) -> None:
-        """The longest step, then that with second-order corrections, then shorter ones."""
+        """Try the longest step, then that with second-order corrections, and then shorter ones."""
         here = math.sqrt(residuals @ residuals), self._merit(self._values, self._primal, self.multipliers)
         left, corrected, latest = self._try(step, step.longest, step.descent, here), residuals, step
         for _ in range(_MOST_CORRECTIONS):
@@ -190,7 +191,10 @@ class InteriorPoint:
             self._shift = max(self._shift, _LEAST_SHIFT) * _SHIFT_DECAY**2
 
     def _try(self, step: _Step, length: float, descent: float, here: tuple[float, float]) -> Array | None:
-        """Take the step if the filter accepts it, against the violation and merit `here`; or give its residuals."""
+        """Take the step and give None if the filter accepts it, or else give its residuals.
+
+        `here` has the violation and the merit of the current iterate.
+        """
         primal, multipliers = self._primal + length * step.primal, self.multipliers + length * step.dual
         values = self._algebra.values(primal[: self._width])
         left = self._residuals(values, primal, multipliers)

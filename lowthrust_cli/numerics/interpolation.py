@@ -24,7 +24,7 @@ class LocalFit:
     weights: Array
 
     def coefficients(self, values: Array, intervals: slice | NDArray[np.int64] = slice(None)) -> Array:
-        """[interval, power, column], from values[row, column]."""
+        """The polynomials' coefficients, indexed by [interval, power, column], from values[row, column]."""
         # Fitting the change from the interval's first row keeps a constant exactly constant.
         first = values[:-1][intervals]
         coefficients = self.weights[intervals] @ (values[self.rows[intervals]] - first[:, None])
@@ -32,7 +32,7 @@ class LocalFit:
         return coefficients
 
     def within(self, values: Array, fractions: Array, intervals: slice = slice(None)) -> Array:
-        """[interval, fraction, column]: the values at the same fractions of each interval."""
+        """The values at the same fractions of each interval, indexed by [interval, fraction, column]."""
         return (fractions[:, None] ** np.arange(POINTS)) @ self.coefficients(values, intervals)
 
     def at(self, values: Array, times: Array) -> Array:
@@ -43,7 +43,7 @@ class LocalFit:
         return np.einsum("np,npc->nc", powers, coefficients).reshape(-1, *values.shape[1:])
 
     def integrals(self, values: Array) -> Array:
-        """[interval, column]: the integral over time."""
+        """The integral over the time of each interval, indexed by [interval, column]."""
         return (1 / np.arange(1, POINTS + 1)) @ self.coefficients(values) * np.diff(self.time)[:, None]
 
 
@@ -75,7 +75,10 @@ def local_fit(time: Array) -> LocalFit:
 
 
 def _lagrange_coefficients(nodes: Array) -> Array:
-    """[interval, power, node]. Multiplying out the factors stays accurate where rows are very unevenly spaced."""
+    """The coefficients of the Lagrange polynomials, indexed by [interval, power, node].
+
+    Multiplying out their factors stays accurate where rows are very unevenly spaced.
+    """
     count = nodes.shape[1]
     nodes = np.ascontiguousarray(nodes.T)
     basis = np.zeros((count, *nodes.shape))

@@ -96,7 +96,7 @@ class _Reduced:
         self._known: dict[str, Array] = {}
 
     def _at(self, free_values: Array, name: str) -> Array:
-        """IPOPT asks for the objective and the constraints apart, but they are evaluated together."""
+        """The result of the program's method `name`. It is cached, since IPOPT asks for its parts separately."""
         if not np.array_equal(self.point[self.free], free_values):
             self.point[self.free], self._known = free_values, {}
         if name not in self._known:
@@ -136,7 +136,7 @@ def _casadi_options(options: IpoptOptions) -> dict[str, Any]:
 
 
 def solve_program(program: Program, options: IpoptOptions, deadline: float = np.inf) -> ProgramSolution:
-    """`deadline` is on the monotonic clock."""
+    """Solve a program from its guess. `deadline` is on the monotonic clock."""
     # CasADi swallows a KeyboardInterrupt. IPOPT shortens a step that ends where the dynamics are not finite.
     with signals_held(signal.SIGINT) as interrupts, np.errstate(all="ignore"):
         return _solve(_Reduced(program, lambda: bool(interrupts) or time.monotonic() > deadline), options, deadline)

@@ -32,7 +32,7 @@ Evaluate = Callable[..., Sequence[Any]]
 
 @dataclass(frozen=True, eq=False)
 class Nlp:
-    """A nonlinear program but for its functions. A pattern is the column starts and rows of a sparse matrix.
+    """The data of a nonlinear program, without its functions. A pattern is a sparse matrix's column starts and rows.
 
     The functions are `values` (the objective and the constraints), `gradient` and `jacobian` (each after the value
     that it differentiates), and `hessian` (the upper triangle, of the Lagrangian).
@@ -150,7 +150,7 @@ def _solve_in_child(nlp: Nlp, evaluate: Evaluate, deadline: float) -> Iterate | 
 
 
 def solve_nlp(nlp: Nlp, evaluate: Evaluate, deadline: float) -> Iterate | None:
-    """None if the child was stopped at the `deadline`, which is on the monotonic clock, or ran out of memory."""
+    """Run IPOPT. None if it ran out of memory, or was stopped at the `deadline`, which is on the monotonic clock."""
     may_overrun = (len(nlp.guess) / ONE_SECOND_SIZE) ** 3 > max(deadline - time.monotonic(), 1.0)
     return _solve_in_child(nlp, evaluate, deadline) if may_overrun else _solve_here(nlp, evaluate)
 

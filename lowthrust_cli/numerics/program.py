@@ -43,7 +43,10 @@ def _proximal_term() -> Term:
 
 
 class Program:
-    """Row OBJECTIVE is minimised; the other rows are kept between their bounds."""
+    """A nonlinear program under construction.
+
+    Row OBJECTIVE is minimised, and the others are kept within their bounds.
+    """
 
     def __init__(self) -> None:
         self.guess, self.low, self.high = np.empty(0), np.empty(0), np.empty(0)
@@ -74,6 +77,7 @@ class Program:
         self.linear = (*(np.append(old, part) for old, part in zip(self.linear, new, strict=True)),)  # type: ignore[assignment]
 
     def bound_difference(self, later: Indices, earlier: Indices, low: ArrayLike, high: ArrayLike) -> None:
+        """Add the constraints low <= later - earlier <= high on these variables."""
         rows = self.rows(np.broadcast_to(low, np.shape(later)), high)
         self.add_linear(rows, later, 1.0)
         self.add_linear(rows, earlier, -1.0)
@@ -106,7 +110,7 @@ class Program:
         return np.concatenate([self.linear[2], *(u.term.jacobian(*u.arguments(point)).ravel() for u in self.uses)])
 
     def hessian_places(self) -> tuple[Indices, Indices]:
-        """The same for `hessian_entries`, in the upper triangle."""
+        """The row and column of each of `hessian_entries`, in the upper triangle."""
         first = np.concatenate([use.columns[:, use.term.hessian.rows].ravel() for use in self.uses])
         second = np.concatenate([use.columns[:, use.term.hessian.columns].ravel() for use in self.uses])
         return np.minimum(first, second), np.maximum(first, second)

@@ -1,7 +1,8 @@
-"""Symbolic expressions, and the numbers of a nest of dataclasses as the run-time parameters of compiled code.
+"""Symbolic expressions, and the floats of nested dataclasses as the run-time parameters of compiled code.
 
-In such a nest every float is a parameter. All else, such as the classes, the lengths of tuples, and which fields are
-None, is its structure. Two nests of one structure share their machine code.
+A nest is a dataclass or a tuple, with any others inside it. Every float in it is a parameter. All else, such as the
+classes, the lengths of tuples, and which fields are None, is its structure. Two nests of one structure share their
+machine code.
 """
 
 from collections.abc import Callable, Iterator
@@ -77,7 +78,7 @@ def nest_of(structure: Any, numbers: Iterator[Expr], item: Callable[[int], Any])
 
 
 def with_each(nest: Nest, kind: type, change: Callable[[Any], Any]) -> Nest:
-    """The nest with every object of one kind changed. What stands in two places is still one object."""
+    """A copy of the nest with `change` applied to every object of one kind. An object that is shared stays shared."""
     changed: dict[int, Any] = {}
 
     def visit(part: Any) -> Any:

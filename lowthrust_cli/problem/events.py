@@ -35,7 +35,7 @@ class Bounds:
         return min(max(value, self.low), self.high)
 
     def less(self, used: float) -> "Bounds":
-        """Those on what is left, once so much has been used."""
+        """The bounds on what is left once this much has been used."""
         return Bounds(max(self.low - used, 0.0), self.high - used)
 
 
@@ -69,7 +69,7 @@ class Place:
 
     @property
     def is_axisymmetric(self) -> bool:
-        """Whether the place is the same when it is turned about the z axis."""
+        """Whether the place is symmetric about the z axis."""
         return False
 
     def state_at(self, time: float) -> Array:
@@ -91,7 +91,7 @@ class Place:
 
 @dataclass(frozen=True, eq=False)
 class FixedState(Place):
-    """A position and velocity. The state `of_body` would be another at another time, which matters for advice."""
+    """A fixed position and velocity. `of_body` marks a body's state at one date, for which advice differs."""
 
     state: Array
     of_body: bool = False
@@ -122,8 +122,8 @@ class MovingBody(Place):
 class TargetOrbit(Place):
     """Anywhere on an orbit. An element that is None is free. Angles are in radians.
 
-    Where `a` and `e` are both free, the orbit may have one of a `periapsis`, an `apoapsis` and a `c3`. With that last
-    it is open, and the search starts from the `escape` radius and flight-path angle.
+    Where `a` and `e` are both free, one of `periapsis`, `apoapsis` and `c3` may be fixed. An orbit with a `c3` is open,
+    and the search for it starts from the radius and the flight-path angle in `escape`.
 
     With an `oblateness`, which is J2 R^2 and then the unit vector of the pole, the elements are mean ones. The `limits`
     are on free elements, by name. The solvers ignore them, and `search.orbit_limits` holds those that are active.
@@ -151,12 +151,15 @@ class TargetOrbit(Place):
 
     @property
     def size(self) -> float | None:
-        """Whichever of its lengths is fixed."""
+        """Whichever of `a`, `periapsis` and `apoapsis` is fixed, or None."""
         return self.a or self.periapsis or self.apoapsis
 
     @cached_property
     def coordinates(self) -> tuple[str, ...]:
-        """They are chosen so as not to be singular. `tilt` is tan(i / 2), and `periapsis` its longitude."""
+        """The names of the free coordinates, which are chosen so as not to be singular.
+
+        `tilt` is tan(i / 2), and `periapsis` is the longitude of periapsis.
+        """
         names = ["L"] + (["log_radius", "flight_path"] if self.is_escape else [] if self.size else ["p"])
         if self.i is None:
             names += ["h", "k"] if self.raan is None else ["tilt"]
@@ -179,16 +182,16 @@ class TargetOrbit(Place):
         return self.raan is None or (self.i == 0 and (self.e == 0 or self.argp is None))
 
     def numbers(self, time: float) -> Array:
-        """(size or c3, e, i, raan, argp, side) with zero for what is free, and then any `oblateness`.
+        """The numbers (size or c3, e, i, raan, argp, side), with zero for what is free, and then any `oblateness`.
 
-        The size is a (1 + side e).
+        The size is a (1 + side e), so `side` is -1 for a fixed periapsis, 1 for a fixed apoapsis, and otherwise 0.
         """
         side = bool(self.apoapsis) - bool(self.periapsis)
         elements = self.size or self.c3, self.e, self.i, self.raan, self.argp, side
         return np.array([*(value or 0.0 for value in elements), *self.oblateness])
 
     def _nearest_eccentricity(self, p: float, e: float) -> float:
-        """That which keeps the other apsis where it is. A circle would leave the line of apsides undefined."""
+        """The eccentricity that, with the fixed apsis, keeps the other apsis of the orbit (p, e) where it is."""
         assert self.size
         other = p / max(1 - e, _LEAST_ECCENTRICITY) if self.periapsis else p / (1 + e)
         return max((other - self.size) / (other + self.size) * (1 if self.periapsis else -1), _LEAST_ECCENTRICITY)
@@ -260,7 +263,7 @@ class TerminalCost:
 
 @dataclass(frozen=True)
 class Gravity:
-    """A body that turns the excess velocity of a flyby, on a hyperbola whose `periapsis` is within these radii."""
+    """The body of a gravity assist. The `periapsis` of the hyperbola is limited, and is measured from its centre."""
 
     mu: float
     radius: float
@@ -323,10 +326,10 @@ class Event:
         return len(self.place.coordinates) + 3 * (self.v_infinity > 0)
 
     def nearest_coordinates(self, elements: Array) -> Array:
-        """Those of the place, and no excess velocity."""
+        """The coordinates that bring the place nearest to these elements, with no excess velocity."""
         return np.array(self.place.nearest_coordinates(elements) + [0.0] * (3 * (self.v_infinity > 0)))
 
     def fixed_at(self, time: float) -> "Event":
-        """The event at one of the times that it allows."""
+        """The same event with its time fixed, and with a moving body replaced by its state at that time."""
         place = FixedState(self.place.state_at(time), of_body=True) if self.place.moves else self.place
         return replace(self, place=place, time=Bounds(time, time))

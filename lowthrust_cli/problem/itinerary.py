@@ -29,14 +29,16 @@ def keep_radius_finite(elements: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LegMesh:
-    """The `states` (p, f, g, h, k, L, m, t) at the nodes of a leg, and the `thrust` on the segments between them.
+    """One leg on a mesh: the `states` (p, f, g, h, k, L, m, t) at its nodes, and the `thrust` on its segments.
 
-    That is along the RTN axes, as a share of the most that there is. The `costates` are the slopes of the cost still to
-    come, so that of time is -H. Propellant is charged at the ends of the leg, not along it, so where it is the cost the
-    costate of mass is 1 less than a Trajectory's. `touches` marks the nodes that a limit on the distance holds.
+    The thrust is along the RTN axes, as a fraction of the greatest available. The `costates` are the gradient of the
+    cost-to-go, so that of time is -H. Propellant is a terminal cost here and not a running one, so where it is the
+    objective the costate of mass is 1 less than a Trajectory's. `touches` has the multiplier of the limit on distance
+    at each node.
 
     A leg in regularised dynamics has the position and the velocity for its first six states, and thrusts along that
-    dynamics' axes. Its nodes are equally spaced along a `sundman` length, which stands for its transfer angle.
+    dynamics' axes. Its nodes are equally spaced in the Sundman variable, whose total length `sundman` takes the place
+    of its transfer angle.
     """
 
     states: Array
@@ -47,14 +49,16 @@ class LegMesh:
 
     @property
     def steering_costates(self) -> Array:
-        """Those of the coordinates that thrust changes, which are about as large as the primer vector."""
+        """The costates of the coordinates that thrust changes, which are about as large as the primer vector."""
         return self.costates[:, 3:6] if self.sundman else self.costates[:, :5]
 
     @cached_property
     def burn_pattern(self) -> Array:
-        """Of a regularised leg: where each third of its delta-v is spent, and the spread of its burns along the way.
+        """A signature that tells the local optima of a regularised leg apart.
 
-        A coast on the orbit at either end changes neither. Each is scaled so that a change of 1 is a large one.
+        It is the mean position at which each third of the delta-v is spent, and the spread of the burns in the Sundman
+        variable. A coast on the orbit at either end changes neither. Each is scaled so that a change of 1 is a large
+        one.
         """
         spent = np.append(0.0, np.cumsum(np.linalg.norm(self.thrust, axis=1) * np.diff(self.states[:, TIME]) + 1e-12))
         thirds = np.diff(np.clip(3 * spent / spent[-1] - np.arange(3)[:, None], 0.0, 1.0))
@@ -75,7 +79,7 @@ class LegMesh:
 
 @dataclass(frozen=True, eq=False)
 class Itinerary:
-    """The legs of one `route`, in scaled units on the problem's clock, and their `cost`.
+    """The legs of one `route` and their `cost`, in scaled units, with times from the problem's time zero.
 
     `shortfalls` has, for each leg, about the delta-v that is missing. A solved itinerary keeps the values of the
     variables that `model.encounters` adds, and the multipliers of its rows for a unit weight on the cost. The `work`
@@ -92,7 +96,7 @@ class Itinerary:
 
     @property
     def ends(self) -> Array:
-        """[leg, start or end, column]"""
+        """The states at the ends of the legs, indexed by [leg, start or end, column]."""
         return np.array([leg.states[[0, -1]] for leg in self.legs])
 
     @property

@@ -1,4 +1,4 @@
-"""Limits on the elements of an orbit. The solvers take each element as fixed or free, so an active limit is held."""
+"""Limits on the elements of an orbit. The solvers take an element as fixed or free, so an active limit fixes it."""
 
 import itertools
 import math
@@ -32,7 +32,7 @@ def _ellipse(shape: Held) -> tuple[float, float]:
 
 
 def holding(orbit: TargetOrbit, held: Held) -> TargetOrbit | None:
-    """The orbit with more of its elements fixed, and with no limits. None if there is no such orbit.
+    """The orbit with the `held` elements fixed too, and with no limits. None if there is no such orbit.
 
     Angles that mean nothing are set free: periapsis on a circle, and the node of an orbit in the x-y plane.
     """
@@ -52,14 +52,14 @@ def holding(orbit: TargetOrbit, held: Held) -> TargetOrbit | None:
 
 
 def limit_values(orbit: TargetOrbit, name: str) -> list[float]:
-    """Those at which an element may be held. Only an eccentricity, C3 or an angle about the orbit can rest at zero."""
+    """The finite limits of an element. A lower limit of zero counts only for e, C3, raan and argp."""
     allowed = dict(orbit.limits)[name]
     closed = (allowed.low,) if name in ("e", "c3", "raan", "argp") or allowed.low else ()
     return [*closed, *([allowed.high] if math.isfinite(allowed.high) else [])]
 
 
 def broken_limits(orbit: TargetOrbit, elements: Array) -> dict[str, float]:
-    """The limits that an orbit with these equinoctial elements is beyond, by name and with the worst first."""
+    """The limits that an orbit with these equinoctial elements violates, by name and with the worst first."""
     a, e, i, raan, argp, _ = to_classical(elements).tolist()
     p, broken = float(elements[0]), []
     lengths = {"a": a if e < 1 else math.inf, "periapsis": p / (1 + e), "apoapsis": p / (1 - e) if e < 1 else math.inf}
@@ -80,7 +80,7 @@ def broken_limits(orbit: TargetOrbit, elements: Array) -> dict[str, float]:
 
 
 def nearest_elements(orbit: TargetOrbit, held: Held, other: Array) -> Array | None:
-    """Those of the orbit that is most like the `other` elements, with these limits held and the rest ignored."""
+    """The elements of the orbit that is most like `other`, with these limits held and the rest ignored."""
     found = holding(orbit, held)
     return None if found is None else found.elements(found.nearest_coordinates(other), 0.0)
 
@@ -98,19 +98,19 @@ def _inverse_apsides(elements: Array) -> Array:
 
 
 def nearest_limits(orbit: TargetOrbit, other: Array) -> Held | None:
-    """The limits on which the allowed orbit that is most like the `other` lies. None if no orbit is allowed."""
+    """The limits that are active on the allowed orbit that is most like `other`. None if no orbit is allowed."""
     shape_only = replace(orbit, limits=tuple(limit for limit in orbit.limits if limit[0] in SHAPE))
     choices = []
     for held in _shape_choices(orbit):
         elements = nearest_elements(orbit, held, other)
         if elements is not None and elements[0] > 0 and not broken_limits(shape_only, elements):
-            # Of choices that are as near, the one that holds the most is the best posed.
+            # Among equally near choices, the one that holds the most limits is the best posed.
             distance = np.abs(_inverse_apsides(elements) - _inverse_apsides(other)).sum() * other[0]
             choices.append((round(float(distance), 9), -len(held), held))
     if not choices:
         return None
     held = dict(min(choices, key=lambda choice: choice[:2])[2])
-    for name in ANGLES * 2:  # To move the node changes the nearest inclination.
+    for name in ANGLES * 2:  # Twice, since moving the node changes the nearest inclination.
         elements = nearest_elements(orbit, held, other)
         if elements is not None and name in (broken := broken_limits(orbit, elements)):
             held[name] = broken[name]

@@ -15,12 +15,13 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem.events import Place, TargetOrbit
 
 _POLE = np.array([0.0, 0.0, 1.0])
+# The nearest phase of a periodic orbit is found on so many ever finer grids, of so many points each.
 _ZOOMS, _ZOOM_POINTS = 4, 1025
 
 
 @dataclass(frozen=True, eq=False)
 class Primaries:
-    """Each pair has the larger body first. `mus` are their gravitational parameters, and `radii` their sizes.
+    """The two primaries, with the larger first. `mus` are their gravitational parameters, and `radii` their sizes.
 
     In the restricted problem there are no `tracks`, and a flight's states are in the rotating frame. Under an
     ephemeris they are inertial, about the larger body. The first track is then the far end of the frame's x axis, and
@@ -42,11 +43,14 @@ class Primaries:
         return np.array([[-self.mass_ratio, 0.0, 0.0], [1 - self.mass_ratio, 0.0, 0.0]])
 
     def distances(self, rotating: Array) -> Array:
-        """[..., body]"""
+        """The distances of rotating-frame states from the two bodies, indexed by [..., body]."""
         return np.linalg.norm(rotating[..., None, :3] - self.centres, axis=-1)
 
     def frequency(self, rotating: Array) -> Array:
-        """About how quickly an orbit turns at these places. A change of position times this is like one of velocity."""
+        """The local orbital frequency, sqrt(1 + sum(mu / r^3)).
+
+        It makes a change of position comparable to one of velocity.
+        """
         return np.sqrt(1 + (np.array(self.mus) / np.maximum(self.distances(rotating), self.radii) ** 3).sum(axis=-1))
 
     def jacobi_constant(self, rotating: Array) -> Array:
@@ -68,7 +72,7 @@ class Primaries:
         return self.mass_ratio * far_end, matrix
 
     def from_rotating(self, time: Array | float, rotating: Array) -> Array:
-        """A flight's states, from those in the rotating frame."""
+        """Convert rotating-frame states to the frame of the flight, which under an ephemeris is inertial."""
         if not self.tracks:
             return rotating
         barycentre, matrix = self._pulsating(time)
@@ -112,7 +116,7 @@ class RotatingPlace(Place):
         raise NotImplementedError
 
     def coordinates_near(self, time: float, state: Array) -> Array:
-        """Those at which the place is about nearest to a flight's state."""
+        """The free coordinates at which the place is about nearest to a flight's state."""
         return np.empty(0)
 
 
@@ -176,13 +180,13 @@ class OrbitAbout(RotatingPlace):
 
     @cached_property
     def factors(self) -> Array:
-        """They take a state on the `orbit`, for which mu is 1, to the inertial state about the body."""
+        """The factors that take a state on the `orbit`, for which mu is 1, to the inertial state about the body."""
         return np.outer(
             [1.0, math.sqrt(self.primaries.mus[self.body])], [1, -1, -1] if self.flipped else [1] * 3
         ).ravel()
 
     def on_conic(self, time: float, state: Array) -> Array:
-        """A flight's state, as one for which mu is 1, on the axes of the `orbit`."""
+        """Convert a flight's state to one about the body, with mu = 1 and on the axes of the `orbit`."""
         centre, matrix = self.primaries.about(self.body, time)
         return np.linalg.solve(matrix, state - centre) / self.factors
 

@@ -68,9 +68,11 @@ class Check:
 
 @dataclass(frozen=True)
 class Verification:
-    """A long spiral that strays when it is steered by the clock is flown again `by_longitude`.
+    """The verifier's checks, and the distance and the speed by which its own propagation misses the target.
 
-    A flight among several bodies may be so unstable that it must be flown in several `pieces`, whose misses are added.
+    A long spiral that diverges when its controls are a function of time is flown again with them as a function of true
+    longitude, `by_longitude`. A flight among several bodies may be so unstable that it must be flown in several
+    `pieces`, whose misses are added.
     """
 
     miss_position_km: float
@@ -81,7 +83,7 @@ class Verification:
 
     @property
     def how_flown(self) -> str:
-        """A note, unless the flight was flown by the clock and in one piece."""
+        """A note for the user. It is empty if the flight was steered by time and flown in one piece."""
         if self.by_longitude:
             return "this flight is unstable if steered by the clock, so it was verified as steered by its longitude"
         pieces = f"so it was verified in {self.pieces}, and its miss is the sum of theirs"

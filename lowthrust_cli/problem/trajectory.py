@@ -95,7 +95,7 @@ class Trajectory:
 
     @classmethod
     def joined(cls, parts: "Sequence[Trajectory]") -> "Trajectory":
-        """The rows of each part in turn, as they are."""
+        """The rows of the parts one after another, with no change to their times."""
         return cls(**{column.name: np.concatenate([getattr(p, column.name) for p in parts]) for column in fields(cls)})
 
     @classmethod
@@ -169,7 +169,7 @@ class Trajectory:
         return times.clip(first, last)
 
     def columns(self, wanted: Mapping[str, Sequence[str]]) -> dict[str, Array]:
-        """These fields, as columns by their names."""
+        """The `wanted` fields split into columns, under the names that it gives for each field."""
         columns: dict[str, Array] = {}
         for name, titles in wanted.items():
             values = np.asarray(getattr(self, name), dtype=float).reshape(-1, len(titles))
@@ -183,7 +183,7 @@ class Trajectory:
         return {name: values.tolist() for name, values in columns.items()} | {"leg": np.ravel(self.leg).tolist()}
 
     def pieces(self) -> list[slice]:
-        """The smooth runs of rows."""
+        """The runs of rows within which every column is smooth."""
         breaks = (np.diff(self.time_s) == 0) | (np.diff(self.leg) != 0)
         edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(self.time_s)]
         return [slice(edges[n], edges[n + 1]) for n in range(len(edges) - 1)]
@@ -211,7 +211,7 @@ class Trajectory:
 
     @property
     def revolutions(self) -> int:
-        """Those that are flown on the legs together. Stays do not count."""
+        """The number of whole revolutions that are flown on all the legs together. Stays do not count."""
         swept = sum(np.diff(self.true_longitude_rad[rows][[0, -1]])[0] for rows in self.leg_rows())
         return int(abs(swept) / (2 * np.pi) + 1e-12)
 

@@ -34,7 +34,7 @@ _ANY_SPEED = 1e3
 
 @dataclass(frozen=True)
 class Scale:
-    """What one scaled unit is worth. The unit of mass need not be the initial mass."""
+    """The scaled units in physical terms. The unit of mass need not be the initial mass."""
 
     length_km: float
     time_s: float
@@ -63,20 +63,20 @@ class Scale:
 
 @dataclass(frozen=True)
 class Instant:
-    """A time counted from the mission's departure or arrival, from an end of its own leg, or on the problem's clock.
+    """A time counted from an `origin`: the mission's departure or arrival, an end of its own leg, or time zero.
 
-    The ends of a leg are origins only where they are encounters.
+    The ends of a leg are origins only where they are encounters. The origin "calendar" is the problem's time zero.
     """
 
     time: float
     origin: Origin = "departure"
 
     def since_departure(self, time_of_flight: float, delay: float = 0.0) -> float:
-        """In a mission of one leg."""
+        """The time since departure, in a mission of one leg that departs `delay` after time zero."""
         return self.time + {"departure": 0.0, "arrival": time_of_flight, "calendar": -delay}[self.origin]
 
     def on_clock(self, leg: int, dates: Array) -> float:
-        """In a mission whose legs start and end at the rows of `dates`."""
+        """The time since time zero, for this leg of a mission whose legs start and end at the rows of `dates`."""
         return self.time + (0.0 if self.origin == "calendar" else float(dates[origin_index(self.origin, leg)]))
 
 
@@ -126,11 +126,14 @@ class Leg:
     least_radius: float = 0.0
     planar: bool = False
     distance: Bounds = UNBOUNDED
-    # No mission has one. It is how shooting keeps a long spiral above its least radius.
+    # No mission file sets this. Shooting adds it to keep a long spiral above its least radius.
     penalty: "PeriapsisPenalty | None" = None
 
     def between(self, start: Event, end: Event, departs: bool, arrives: bool) -> "Leg":
-        """With the coasts of these two events, and without their own pull. It may be the first leg, or the last."""
+        """This leg with the forced coasts of two events, and without the gravity of their own bodies.
+
+        `departs` and `arrives` say whether it is the mission's first leg, and its last.
+        """
         first: Origin = "departure" if departs else "leg start"
         last: Origin = "arrival" if arrives else "leg end"
         coasts = [Window(Instant(0.0, first), Instant(start.coast_after, first))] * (start.coast_after > 0)
@@ -139,7 +142,10 @@ class Leg:
         return replace(self, forces=forces, windows=(*self.windows, *coasts))
 
     def resumed(self, n: int, dates: Array, now: float) -> "Leg":
-        """With the same schedule and power, for a flight that departs `now` on leg n of a plan with these `dates`."""
+        """This leg for a flight that restarts at the time `now`, on leg n of a plan with these `dates`.
+
+        Its schedule and the age of its power source carry on from the plan.
+        """
 
         def from_now(instant: Instant) -> Instant:
             begun = instant.origin == "leg start" and dates[n, 0] <= now
@@ -208,7 +214,7 @@ class Problem:
 
     @property
     def leg(self) -> Leg:
-        """The only leg. Code that can handle no more than one reaches it through here."""
+        """The only leg. It raises ValueError if there are several, which guards code that handles just one."""
         (only,) = self.legs
         return only
 
@@ -231,7 +237,7 @@ class Problem:
         return tuple(event.name for event in self.events[1:-1])
 
     def routes(self) -> Iterator[tuple[str, ...]]:
-        """Those that may be chosen, with the fewest flybys first."""
+        """The routes that may be chosen, with the fewest flybys first."""
         if self.assists is None:
             yield self.route
             return
@@ -239,7 +245,7 @@ class Problem:
             yield from itertools.product([flyby.name for flyby in self.assists.flybys], repeat=count)
 
     def along(self, route: Sequence[str]) -> "Problem":
-        """The problem of one of its `routes`."""
+        """The problem with its flybys fixed as one of its `routes`."""
         if self.assists is None:
             return self
         flybys, last = {flyby.name: flyby for flyby in self.assists.flybys}, len(route)
@@ -291,7 +297,7 @@ class Problem:
 
     @property
     def initial_mass(self) -> float:
-        """Where it is free, its least."""
+        """The mass at departure, or its lower limit where it is free."""
         return self.departure.mass.low
 
     @property

@@ -25,9 +25,10 @@ _MOST_REVOLUTIONS, _BEAM = 4, 24
 # Chains are distinct if a date differs by this many steps, or a transfer angle by this many radians.
 _DISTINCT_STEPS, _DISTINCT_ANGLE = 5, 2.0
 _MOST_COMPARED, _MOST_CHAINS = 4000, 200
-# The costs are blurred by this share, since they are rough and the best chain to one date would serve all that follow.
+# The costs get random noise of this relative size, since they are rough, and otherwise the best chain to one date would
+# serve all that follow.
 _COST_NOISE = 0.15
-# An arc whose excess speeds are both below this share of the body's speed only keeps the body company.
+# An arc whose excess speeds are both below this share of the body's speed only follows the body's own orbit.
 _LEAST_EXCESS = 0.01
 
 
@@ -42,7 +43,10 @@ class Chain:
 
 @dataclass(frozen=True, eq=False)
 class _Arcs:
-    """Those of one leg. Each ends the best chain found for it, which has a `cost` and a date of `departure`."""
+    """The Lambert arcs of one leg. Each ends the best chain found for it, which has a `cost` and a date of `departure`.
+
+    `before` is the index of that chain's arc on the previous leg.
+    """
 
     dates: Array
     excess: Array
@@ -98,7 +102,10 @@ def _beyond_limits(event: Event, speed: Array) -> Array:
 
 
 def _launch_impulse(problem: Problem, speed: Array) -> Array:
-    """Where a launcher lifts less for more speed, the mass that is lost counts as the delta-v that would burn it."""
+    """The delta-v charged for a launch at these excess speeds.
+
+    Where a launcher lifts less for more speed, the mass that is lost counts as the delta-v that would burn it.
+    """
     launch, leg = problem.departure, problem.legs[0]
     if not (launch.launcher and problem.objective == "mass"):
         return _beyond_limits(launch, speed)
@@ -109,7 +116,7 @@ def _launch_impulse(problem: Problem, speed: Array) -> Array:
 
 
 def _encounter_impulse(event: Event, before: Array, after: Array) -> Array:
-    """[arriving arc, leaving arc]"""
+    """The delta-v that joins two arcs at an encounter, indexed by [arriving arc, leaving arc]."""
     arriving, leaving = np.linalg.norm(before, axis=1)[:, None], np.linalg.norm(after, axis=1)
     if not event.flyby:
         return _beyond_limits(event, arriving) + _beyond_limits(event, leaving)
@@ -126,7 +133,7 @@ def _encounter_impulse(event: Event, before: Array, after: Array) -> Array:
 
 
 def _with_finite_burn_loss(impulse: Array, duration: Array, acceleration: float) -> Array:
-    """An impulse is the dearer, the more of the time around it the engine would need."""
+    """An impulse with a loss added, which grows with the share of the `duration` that the engine would need for it."""
     return impulse * (1 + impulse / (acceleration * duration))
 
 

@@ -22,7 +22,7 @@ Kind = Literal["random", "lambert", "hop", "nudge", "resume", "refine"]
 
 @dataclass(frozen=True, eq=False)
 class Descent:
-    """The `number` seeds its random choices. It is given up once it is seen to cost more than `beat`.
+    """One local optimisation. The `number` seeds its random choices, and it stops once it must cost more than `beat`.
 
     A Lambert start takes the chain of that `rank`, or is a random one once the chains run out. A hop is
     the one of that `rank` from the `known` optimum. In regularised dynamics, a hop begins as that one does, and ends
@@ -39,11 +39,12 @@ class Descent:
 
 
 def flies(itinerary: Itinerary) -> bool:
+    """Whether an itinerary meets its events on the mesh, with no more than a negligible shortfall of delta-v."""
     return bool(itinerary.shortfalls.sum() < tuning.LEAST_SHORTFALL)
 
 
 def margin(problem: Problem, itinerary: Itinerary | None, share: float) -> float:
-    """That share of what an itinerary spends, as a cost. A margin is never quite zero."""
+    """That share of an itinerary's propellant, time or energy, as a cost. A margin is never quite zero."""
     spent = 0.0 if itinerary is None else itinerary.propellant if problem.objective == "mass" else abs(itinerary.cost)
     return share * (spent + tuning.LEAST_SPEND * unit_cost(problem))
 
@@ -54,7 +55,7 @@ def by_way_of(problem: Problem, itinerary: Itinerary) -> str:
 
 
 def describe(problem: Problem, itinerary: Itinerary) -> str:
-    """What it does, as the end of a sentence."""
+    """An itinerary's result as the end of a sentence, such as "takes 300 d"."""
     scale, ends, route = problem.scale, itinerary.ends, by_way_of(problem, itinerary)
     if problem.objective == "time":
         return f"takes {itinerary.cost * scale.time_s / DAY_S:.5g} d{route}"
@@ -94,7 +95,7 @@ class Descender:
 
     @np.errstate(all="ignore")
     def __call__(self, descent: Descent) -> Itinerary:
-        """Raises OutOfTimeError."""
+        """Make the descent's start, and solve it on the coarse or the fine mesh. Raises OutOfTimeError."""
         problem, fine = self.along(descent.route), descent.kind == "refine"
         start, (per_revolution, least) = self._start(problem, descent), tuning.FINE_MESH if fine else tuning.COARSE_MESH
         sound = all(np.isfinite(leg.states).all() and np.ptp(leg.states[:, LONGITUDE]) > 0 for leg in start.legs)

@@ -21,7 +21,7 @@ _CLEARLY = 1.5
 
 
 def _drag_at_departure(problem: Problem) -> float:
-    """The mean force on a near-circular orbit that is to be raised. In any other case it is zero."""
+    """The mean drag force on a near-circular departure orbit that is to be raised. In any other case it is zero."""
     problem = problem.departing_earliest()
     if (drag := drag_of(problem)) is None or obstacle(problem) or not climbs(problem):
         return 0.0
@@ -36,7 +36,7 @@ def _drag_at_departure(problem: Problem) -> float:
 
 
 def drag_over_thrust(problem: Problem) -> float:
-    """At departure, for an orbit that is to be raised."""
+    """The ratio of drag to mean thrust at departure, for a near-circular orbit that is to be raised, or else zero."""
     if not (drag := _drag_at_departure(problem)):
         return 0.0
     engine = problem.leg.engine
@@ -44,13 +44,17 @@ def drag_over_thrust(problem: Problem) -> float:
 
 
 def cannot_climb(problem: Problem) -> bool:
-    """The rating is the greatest thrust only where the Isp is fixed and the power does not depend on the Sun."""
+    """Whether drag clearly exceeds the greatest thrust.
+
+    The engine's rating is its greatest thrust only where the Isp is fixed and the power does not depend on the Sun.
+    """
     leg = problem.leg
     steady = leg.engine.exhaust_limits is None and not leg.engine.modes_add and not (leg.power and leg.power.sun)
     return steady and drag_over_thrust(problem) > _CLEARLY
 
 
 def too_much_drag(problem: Problem) -> str | None:
+    """The message for a mission in which drag exceeds thrust at departure, or None."""
     if (ratio := drag_over_thrust(problem)) < 1:
         return None
     return (

@@ -22,7 +22,7 @@ PRECISION = 1e-9
 
 
 def spare_mass(problem: Problem, answer: Answer) -> float:
-    """The propellant that is left. A flight that was not found lacks all of it."""
+    """The propellant that is left at arrival. With no trajectory, it is minus the whole tank."""
     if answer.trajectory is None:
         return problem.dry_mass - problem.initial_mass
     return float(np.nan_to_num(answer.trajectory.mass_kg[-1] / problem.scale.mass_kg, nan=1.0)) - problem.dry_mass
@@ -54,6 +54,7 @@ def longer_times(job: Job, first: float) -> Iterator[float]:
 
 
 def _quickest(job: Job, solver: Solver, free: Answer) -> Answer:
+    """The quickest flight that keeps the dry mass: that of least fuel, in the time in which it empties the tank."""
     from scipy.optimize import brentq
 
     job.trace.stage("finding the quickest flight that leaves the dry mass")

@@ -42,7 +42,10 @@ def _candidates(job: Job, itinerary: Itinerary, method: str) -> Iterator[tuple[C
 
 
 def _idle_leg(problem: Problem, itinerary: Itinerary) -> tuple[float, int] | None:
-    """A leg whose steering hardly matters to the flight time, after what it is worth to be rid of a unit of mass."""
+    """A leg whose steering hardly affects the flight time, or None.
+
+    It is given as the time that a unit less of mass would save there, and the leg's number.
+    """
     leg = problem.legs[0]
     # The costate of mass times this is comparable with those of the elements.
     per_mass = problem.departure.mass.high / leg.engine.rating(leg.power).exhaust_speed
@@ -53,7 +56,7 @@ def _idle_leg(problem: Problem, itinerary: Itinerary) -> tuple[float, int] | Non
 
 
 def _with_propellant_cost(descender: Descender, itinerary: Itinerary) -> tuple[Problem, Itinerary, str] | None:
-    """Where least time leaves a leg with time to spare: a problem with a cost on propellant, its itinerary, and why.
+    """If least time leaves a leg with time to spare: the problem with a cost on propellant, its itinerary and a caveat.
 
     The steering of such a leg is arbitrary, and it would even burn propellant only to lighten the spacecraft for the
     later legs. No extremal does that, so its propellant is made to cost more than the lightness is worth.
@@ -109,7 +112,7 @@ def _finish(search: Exploration, itinerary: Itinerary, method: str) -> Flight | 
 
 
 def best_flight(problem: Problem, flights: list[Flight]) -> Flight | None:
-    """The cheapest. Where the costs are as good as equal, one that is shown to be optimal."""
+    """The cheapest flight. Among those of nearly equal cost, one that is shown to be optimal comes first."""
 
     def rank(flight: Flight) -> float:
         return flight.cost + (not flight.verification.optimal) * margin(problem, flight.itinerary, tuning.SAME_SPEND)
@@ -118,7 +121,7 @@ def best_flight(problem: Problem, flights: list[Flight]) -> Flight | None:
 
 
 def finish(search: Exploration, itineraries: list[Itinerary]) -> list[Flight]:
-    """Those of the fine mesh in turn, for as long as the error of their model might hide a better one.
+    """Solve the fine mesh's itineraries exactly, from the best, for as long as its error might hide a better one.
 
     `auto` shoots them all first, and then collocates any that shooting did not show to be optimal.
     """

@@ -1,4 +1,4 @@
-"""The steps of basin hopping: starts that differ from a known optimum in one of the choices that part optima.
+"""The steps of basin hopping: starts that differ from a known optimum in one of the choices that separate optima.
 
 Those are a leg's revolutions, the revolution of a body on which it is met, whether it is met inbound or outbound, and
 the opportunity that a stretch of the mission uses.
@@ -36,7 +36,10 @@ def _leg_ends(problem: Problem, first: int, last: int) -> NDArray[np.bool_]:
 
 
 def _rejoined(problem: Problem, known: Itinerary, ends: Array, random: np.random.Generator) -> Itinerary:
-    """Each leg whose ends have changed is a new line, with about its old mean motion."""
+    """The itinerary with new `ends`.
+
+    Each leg that they change becomes a straight line with about its old mean motion.
+    """
     stretches, legs = np.diff(ends[..., TIME])[:, 0] / np.diff(known.dates)[:, 0], list(known.legs)
     for n in np.flatnonzero((ends != known.ends).any(axis=(1, 2))).tolist():
         angle = legs[n].transfer_angle * stretches[n] + random.normal(
@@ -56,7 +59,7 @@ def _shifted(problem: Problem, known: Itinerary, dates: Array, random: np.random
 
 
 def _mirrored(problem: Problem, known: Itinerary, event: int, axis: int, random: np.random.Generator) -> Itinerary:
-    """With the radial or the normal part of an event's excess velocities reversed."""
+    """The itinerary with the radial or the normal part of an event's excess velocities reversed."""
     ends, own = known.ends, problem.events[event]
     for end in zip(*np.nonzero(_leg_ends(problem, event, event)), strict=True):
         excess = excess_velocity(own, ends[end]) * (1 - 2 * np.eye(3)[axis])
@@ -107,7 +110,7 @@ def _neighbours(problem: Problem, known: Itinerary) -> list[Hop]:
 
 
 def hop(problem: Problem, known: Itinerary, number: int, random: np.random.Generator) -> Itinerary:
-    """The start of that number, from 0, among those that lead away from an optimum. They seldom repeat."""
+    """Start number `number`, counting from 0, among those that lead away from an optimum. They seldom repeat."""
     if number % _REDRAW_EVERY < _REDRAW_EVERY - 1:
         neighbours, rank = _neighbours(problem, known), number - number // _REDRAW_EVERY
         if rank < len(neighbours):
@@ -116,7 +119,10 @@ def hop(problem: Problem, known: Itinerary, number: int, random: np.random.Gener
 
 
 def nudge(problem: Problem, known: Itinerary, random: np.random.Generator) -> Itinerary:
-    """The same legs at slightly other dates. The Moon swings the Earth about, which gives an optimum for each month."""
+    """The same legs at slightly different dates.
+
+    The Earth's motion about the Earth-Moon barycentre gives a local optimum in each month.
+    """
     periods = np.minimum(starts.orbit_sizes(problem), 1.0) ** 1.5
     shifts = _NUDGE * (random.normal(size=len(periods)) * periods + random.normal() * periods.min())
     dates = starts.within_limits(problem, known.dates + np.column_stack([shifts[:-1], shifts[1:]]))

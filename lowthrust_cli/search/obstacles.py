@@ -40,7 +40,7 @@ def _leg_text(problem: Problem, n: int) -> str:
 
 
 def _wastes_propellant(problem: Problem, itinerary: Itinerary) -> bool:
-    """Whether it can fly only by burning propellant for the sake of being lighter later, which is no advice to give."""
+    """Whether an itinerary burns propellant only to be lighter later. Advice must not rest on such a flight."""
     return problem.objective in ("fuel", "mass") and any(leg.costates[-1, MASS] > 0 for leg in itinerary.legs)
 
 
@@ -88,7 +88,7 @@ def _shoots(search: Exploration, itinerary: Itinerary, factor: float) -> bool:
 
 
 def _thrust_obstacle(search: Exploration, closest: list[Itinerary]) -> tuple[Obstacle, Itinerary]:
-    """The leg that falls short, about the least thrust with which an attempt flies, and that flight."""
+    """The leg that lacks thrust, with about the least thrust that would do, and the flight that shows it."""
     problem, descender, nearest = search.job.problem, search.descender, closest[0]
     route = by_way_of(problem, nearest)
     leg = _leg_text(problem.along(nearest.route), int(nearest.shortfalls.argmax()))

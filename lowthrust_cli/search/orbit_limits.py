@@ -73,7 +73,7 @@ def _flown(problem: Problem, found: Solution) -> Problem:
 
 
 def _elements_at(problem: Problem, found: Solution, end: int) -> Array:
-    """Those of the orbit itself, without any excess velocity or short-period terms."""
+    """The elements of the orbit at one end of a solution, without any excess velocity or short-period terms."""
     if found.trajectory is None:
         assert found.averaged and found.averaged.history
         return np.append(found.averaged.history.elements[end], 0.0)
@@ -82,7 +82,7 @@ def _elements_at(problem: Problem, found: Solution, end: int) -> Array:
 
 
 def _tightened(active: ActiveSet, end: int, name: str, value: float) -> Iterator[ActiveSet]:
-    """With one more limit. Only two can fix the shape of an orbit, so it may have to take the place of another."""
+    """The active sets with one more limit. Only two can fix an orbit's shape, so it may have to replace another."""
     others = frozenset(limit for limit in active if limit[:2] != (end, name))
     yield others | {(end, name, value)}
     for limit in sorted(others) if name in SHAPE else ():
@@ -108,7 +108,7 @@ def _neighbours(problem: Problem, active: ActiveSet) -> list[ActiveSet]:
 
 
 def _judged(job: Job, found: Solution) -> tuple[Solution, float, bool]:
-    """The solution as one of the job's own problem, its cost, and whether to let go of a limit might lower that."""
+    """The solution verified against the job's own problem, its cost, and whether releasing a limit might lower that."""
     if (trajectory := found.trajectory) is None:
         figure = found.time_of_flight_s if job.problem.objective == "time" else found.propellant_kg
         return found, figure or found.delta_v_km_s or 0.0, True
@@ -124,7 +124,7 @@ def _judged(job: Job, found: Solution) -> tuple[Solution, float, bool]:
 
 
 def _unsolved(failures: list[Solution], exhausted: bool) -> Solution:
-    """The mission is out of reach only if it is so with every set of limits that was due to be tried."""
+    """The failure to report. The mission is out of reach only if it is so with every active set that was due."""
     if exhausted and failures and all(failure.out_of_reach for failure in failures):
         return failures[0]
     if unconverged := next((failure for failure in failures if not failure.out_of_reach), None):
@@ -134,7 +134,7 @@ def _unsolved(failures: list[Solution], exhausted: bool) -> Solution:
 
 
 def within_orbit_limits(job: Job, solve: Solve, guess: Trajectory | None) -> Solution:
-    """`solve` takes a problem whose orbits have no limits."""
+    """Solve a problem whose orbits may have limits, by calls of `solve`, which takes only orbits that have none."""
     problem, orbits = job.problem, _limited(job.problem)
     if not orbits:
         return solve(job, guess)

@@ -30,7 +30,10 @@ def _invariants(state: Array) -> tuple[Array, Array]:
 
 
 def _reach(momentum: float, eccentricity: float, delta_v: float) -> tuple[float, float]:
-    """How far a delta-v can move the two invariants: |dh| <= r dv, and |de| <= (h + r v) dv with r v <= sqrt(a)."""
+    """Upper bounds on how far a delta-v can change the angular momentum and the eccentricity vector.
+
+    They integrate |dh| <= r dv and |de| <= (h + r v) dv, with r v <= sqrt(a).
+    """
     step, moved = delta_v / _STEPS, np.zeros(2)
 
     def rates(moved: Array) -> Array:
@@ -47,7 +50,7 @@ def _reach(momentum: float, eccentricity: float, delta_v: float) -> tuple[float,
 
 
 def lack_of_delta_v(problem: Problem) -> str | None:
-    """Two fixed states about a point mass, whose orbits differ by more than any steering could change them."""
+    """A proof, as a sentence, that no steering joins two fixed states about a point mass. None if there is none."""
     delta_v = _greatest_delta_v(problem) + total_excess(problem)
     if (
         any(event.on_orbit or event.place.moves for event in problem.events)
@@ -67,7 +70,7 @@ def lack_of_delta_v(problem: Problem) -> str | None:
 
 
 def lack_of_power(problem: Problem) -> str | None:
-    """No proof, since a coast may lead to more power, but the likely cause where the engine cannot start."""
+    """A sentence if the engine lacks the power to start, or None. It is no proof, since a coast may lead to more."""
     power, departure, distance = problem.leg.power, problem.departure, 1.0
     if power is None or departure.on_orbit or departure.place.moves:
         return None

@@ -50,7 +50,7 @@ def _joined(parts: list[Trajectory]) -> Trajectory:
 
 
 def replanned(job: Job, average: Average, clearance: float) -> Candidate | None:
-    """It is not yet verified as a whole. Raises OutOfTimeError."""
+    """A trajectory flown in parts, or None. It is not yet verified as a whole. Raises OutOfTimeError."""
     parts, smoothing, left = list[Trajectory](), average.smoothing, average.duration
     while average.revolutions > tuning.AVERAGED_REVOLUTIONS and len(parts) < tuning.MOST_PLANS:
         job.trace.stage(f"flying half of the {average.revolutions:.0f} revolutions left, and planning the rest afresh")

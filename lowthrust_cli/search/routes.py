@@ -43,7 +43,7 @@ def distance(one: Itinerary, other: Itinerary) -> float:
 
 
 def distinct(itineraries: list[Itinerary], apart: float, most: int) -> list[Itinerary]:
-    """The cheapest, less any that is near to a cheaper one."""
+    """Up to `most` of the cheapest itineraries, leaving out any that is within `apart` of a cheaper one."""
     kept: list[Itinerary] = []
     for itinerary in sorted(itineraries, key=lambda own: own.cost):
         if len(kept) < most and all(distance(known, itinerary) > apart for known in kept):
@@ -52,7 +52,7 @@ def distinct(itineraries: list[Itinerary], apart: float, most: int) -> list[Itin
 
 
 def _merged(kept: list[Itinerary], found: Itinerary, apart: float, most: int) -> list[Itinerary]:
-    """As `distinct` of them all, where those `kept` are distinct already."""
+    """The result of `distinct` on `kept` and one more, where those `kept` are distinct already."""
     cheaper = [own for own in kept if own.cost <= found.cost]
     if any(distance(known, found) <= apart for known in cheaper):
         return kept
@@ -77,7 +77,10 @@ class RouteSearch:
 
     @cached_property
     def patience(self) -> float:
-        """The descents that must fail to improve it. They grow with the root of the number of places to try."""
+        """How many descents must fail to improve the best before the search stops.
+
+        It goes as the square root of the number of cells, a radian wide, into which the dates and the legs divide.
+        """
         cells = math.prod(max(1.0, leg.duration.low / math.pi) for leg in self.problem.legs)
         for event in (event for event in self.problem.events if event.place.moves):
             radius, speed = np.linalg.norm(event.place.state_at(event.time.low).reshape(2, 3), axis=1)
@@ -102,14 +105,14 @@ class RouteSearch:
         self.optima = _merged(self.optima, found, tuning.SAME_OPTIMUM, tuning.MOST_OPTIMA)
 
     def is_settled(self, best: Itinerary | None, place: int) -> bool:
-        """A route that is far behind the `best` of all gets a share of the patience, which falls with its `place`."""
+        """Whether this route has had enough descents. One far behind the `best` gets fewer, the lower its `place`."""
         limit = best.cost + margin(self.problem, best, tuning.CLOSE_ROUTE) if best else -math.inf
         share = 1.0 if self.rank[0] < limit else 1 / (1 + place)
         share *= 1 if best else tuning.PATIENCE_IN_VAIN
         return self.planned - self.improved >= max(share * self.patience, tuning.LEAST_PATIENCE)
 
     def _family(self, parent: Itinerary) -> int:
-        """Its place among the families that have been hopped from."""
+        """The index of a parent's family among those that have been hopped from. A new family is added."""
         for n, known in enumerate(self._families):
             if distance(known, parent) < tuning.OTHER_FAMILY:
                 return n
@@ -122,7 +125,7 @@ class RouteSearch:
         return distinct(self.optima, tuning.OTHER_FAMILY, tuning.MOST_PARENTS) or self.closest
 
     def _due(self, parents: list[Itinerary], share: float) -> Iterator[tuple[Itinerary, int]]:
-        """The parent of each hop in turn, with the hops that its family has had.
+        """The parent of each hop in turn, with the number of hops that its family has had.
 
         One that costs this `share` more than the best gets half as many.
         """
@@ -182,7 +185,7 @@ class Exploration:
 
     @property
     def details(self) -> dict[str, int]:
-        """For the summary."""
+        """The search's figures for the summary."""
         return {"starts": self.descents} | ({"interrupted": True} if self.interrupted else {})
 
     def _route(self, route: Route) -> RouteSearch:
@@ -195,7 +198,7 @@ class Exploration:
         return bool(best and spends and best.cost < margin(problem, best, tuning.BALLISTIC_SHARE))
 
     def _search_rounds(self) -> Iterator[list[Descent]]:
-        """Every route gets a first round, and those that are best so far get more in between."""
+        """The rounds of descents. Every route gets a first round, and the best so far get more in between."""
         untried = self.job.problem.routes()
         for _ in range(tuning.MOST_ROUNDS):
             best, ranked = self.best, sorted(self.routes.values(), key=lambda route: route.rank)
@@ -210,6 +213,7 @@ class Exploration:
         yield self._nudges()
 
     def _nudges(self) -> list[Descent]:
+        """Descents from the leading optima with their dates slightly perturbed."""
         optima = [own for route in self.routes.values() for own in route.optima]
         leaders = [
             own for own in distinct(optima, tuning.OTHER_FAMILY, tuning.MOST_NUDGED) if own.cost < self._close_cost
@@ -219,18 +223,18 @@ class Exploration:
 
     @property
     def _close_cost(self) -> float:
-        """The coarse mesh cannot tell a lower cost from the best."""
+        """The cost below which the coarse mesh cannot tell an itinerary from the best."""
         best = self.best
         return best.cost + margin(self.job.problem, best, tuning.COARSE_ERROR) if best else -math.inf
 
     def worth_refining(self) -> list[Itinerary]:
-        """Those that the coarse mesh cannot tell from the best, and then the best of each family and of each route."""
+        """The optima that the coarse mesh cannot tell from the best, and then the best of each family."""
         optima, limit = [own for route in self.routes.values() for own in route.optima], self._close_cost
         close = distinct([own for own in optima if own.cost < limit], tuning.SAME_OPTIMUM, tuning.MOST_REFINED)
         return list(dict.fromkeys([*close, *distinct(optima, tuning.OTHER_FAMILY, tuning.MOST_ALTERNATIVES)]))
 
     def _results(self, queue: _Queue) -> Generator[tuple[Descent, Itinerary | Failure], None, None]:
-        """The first descent runs here, so that the code that it compiles is there for the workers."""
+        """Run the queue's descents. The first runs in this process, so that the workers inherit its compiled code."""
         jobs = self.job.settings.jobs or usable_cpus()
         for descent in queue:
             yield descent, self.descender(descent)
@@ -247,7 +251,7 @@ class Exploration:
         results.clear()
 
     def run(self, rounds: Iterator[list[Descent]], deadline: float) -> None:
-        """Until the rounds end, the deadline comes, or the user presses Ctrl-C."""
+        """Run rounds of descents until they end, the deadline comes, or the user presses Ctrl-C."""
         queue, results, waiting = _Queue(next(rounds, [])), list[tuple[Descent, Itinerary]](), 0
         try:
             with closing(self._results(queue)) as outcomes:
@@ -277,7 +281,7 @@ class Exploration:
         self.job.trace.stage(f"after start {self.descents}{routes}, {found}")
 
     def explore(self, guesses: list[Itinerary]) -> None:
-        """A guess only adds to the search, so that a poor one cannot hide the best optimum."""
+        """Run the global search. A guess only adds a start to it, so that a poor one cannot hide the best optimum."""
         job, resumed = self.job, [Descent(guess.route, "resume", known=guess) for guess in guesses]
         rounds = self._search_rounds() if job.settings.explore or not guesses else iter(())
         deadline = time.monotonic() + tuning.EXPLORING_SHARE * job.time_left_s

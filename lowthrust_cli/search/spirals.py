@@ -73,7 +73,7 @@ def _shortfall(job: Job) -> Average | None:
 
 
 def _flown(job: Job, average: Average, clearance: float, answer: Answer) -> Answer:
-    """With the trajectory that shooting finds near the averaged optimum, if it flies."""
+    """The answer with the trajectory that shooting finds near the averaged optimum, if there is one that flies."""
     solved = average.shooter.problem  # Against drag, least time may stand for least fuel.
     own = job if solved is job.problem else job.posing(solved)
     if (candidate := candidate_near(own, average) or replanned(own, average, clearance)) is None:
@@ -87,7 +87,10 @@ def _flown(job: Job, average: Average, clearance: float, answer: Answer) -> Answ
 
 
 def from_average(job: Job) -> Answer:
-    """A trajectory from the averaged optimum, or the thrust that is lacking, or else what little is known."""
+    """Solve a long spiral from its averaged optimum.
+
+    If no trajectory is found, the answer has the thrust that is needed, or else the averaged optimum if there is one.
+    """
     delay = job.problem.departure.time.low
     job.trace.stage("solving the orbit-averaged problem")
     job = replace(job.posing(job.problem.departing(delay)), trace=job.trace.within())
@@ -116,7 +119,7 @@ def from_average(job: Job) -> Answer:
 
 
 def least_time(job: Job) -> float | None:
-    """Of the averaged problem, whatever the limits on the flight time."""
+    """The least time of the averaged problem, whatever the limits on the flight time. None if it is not solved."""
     try:
         return solve_averaged(job.posing(replace(job.problem, objective="time"))).duration
     except (NoAverage, OutOfTimeError):
@@ -130,7 +133,7 @@ def _too_long(job: Job, least: float) -> Solution:
 
 
 def _unsolved(job: Job, why: str) -> Solution:
-    """Least fuel has no solution where the time is too short, so see what the least time is."""
+    """The failure of an averaged solve. Least fuel has no solution in too short a time, so that is checked first."""
     if (job.problem.objective != "time" or too_much_drag(job.problem)) and (found := known_obstacle(job)):
         return found
     text = (

@@ -27,7 +27,7 @@ _P_FACTORS = np.geomspace(0.2, 5, 9)
 _ANGLE_FACTOR = (-0.1, 0.25)
 # A leg takes at least this share of the time that it may. Dates that differ by less than the second are the same.
 _SHORTEST_LEG, _SAME_DATE = 0.02, 1e-3
-# An excess velocity at a flyby leans this much to the other one, which gives a direction to one that is nearly zero.
+# This share of a flyby's other excess velocity is added to each, which gives a direction to one that is nearly zero.
 _FLYBY_BLEND = 0.2
 # A random mission takes at least this share of the time that it may.
 _SHORTEST_MISSION = 0.02
@@ -49,7 +49,7 @@ def _line(ends: Array) -> Array:
 
 
 def leg_between(ends: Array) -> LegMesh:
-    """The line between two ends, with the orbit swollen or shrunk on the way to take the right time."""
+    """The straight line between two ends, with p raised or lowered on the way so that it takes the right time."""
     states, duration = _line(ends), ends[1, TIME] - ends[0, TIME]
     along = np.linspace(0.0, 1.0, len(states))
     hump = 4 * along * (1 - along)
@@ -69,7 +69,7 @@ def leg_near(problem: Problem, n: int, ends: Array, angle: float) -> LegMesh:
 
 
 def random_leg(problem: Problem, n: int, ends: Array, random: np.random.Generator) -> LegMesh:
-    """Its transfer angle is drawn about that of a steady spiral."""
+    """Leg n between two ends, with a transfer angle drawn at random about that of a steady spiral."""
     spiral = ends.copy()
     spiral[1, LONGITUDE] = ends[0, LONGITUDE] + (ends[1, LONGITUDE] - ends[0, LONGITUDE]) % math.tau + math.tau
     angle, duration = np.diff(spiral[:, [LONGITUDE, TIME]], axis=0)[0]
@@ -103,7 +103,7 @@ def date_limits(problem: Problem, n: int, start: float, departure: float) -> Bou
 
 
 def random_dates(problem: Problem, random: np.random.Generator) -> Array:
-    """The time is shared among the legs at random, in rough proportion to the periods of their Hohmann transfers."""
+    """Random dates, which share the time among the legs roughly as the periods of their Hohmann transfers do."""
     sizes, window = orbit_sizes(problem), problem.departure.time
     shares = (sizes[1:] + sizes[:-1]) ** 1.5 * random.gamma(3.0, size=len(problem.legs))
     dates, start = np.zeros((len(problem.legs), 2)), random.uniform(window.low, window.high)
@@ -124,7 +124,7 @@ def random_dates(problem: Problem, random: np.random.Generator) -> Array:
 
 
 def _random_excess(event: Event, speed: float, along: float, random: np.random.Generator) -> Array:
-    """At about this speed, mostly in the orbit's plane, and tending to lie `along` the velocity or against it."""
+    """A random excess velocity of about this speed, mostly in the orbit's plane, and biased `along` the motion."""
     direction = random.normal(size=3) * _EXCESS_SPREAD + [0.0, along, 0.0]
     return direction / np.linalg.norm(direction) * min(max(speed, event.least_v_infinity), event.v_infinity)
 
@@ -150,7 +150,7 @@ def random_start(problem: Problem, random: np.random.Generator) -> Itinerary:
 
 
 def start_along(problem: Problem, chain: Chain) -> Itinerary:
-    """The chain's excess speeds are brought within their limits, and at a flyby the two meet halfway."""
+    """A start from a chain of Lambert arcs. Its excess speeds are clipped to their limits, and averaged at a flyby."""
     dates, ends, mass = (
         within_limits(problem, chain.dates),
         np.zeros((len(chain.dates), 2, 8)),
@@ -200,9 +200,9 @@ def within_limits(problem: Problem, dates: Array) -> Array:
 
 
 def start_from(problem: Problem, guess: Trajectory) -> tuple[float, Itinerary]:
-    """An earlier trajectory with as many legs, after how far its encounters are from this route's places.
+    """A start from an earlier trajectory with as many legs, as (its total miss of this route's places, the start).
 
-    It has no date of its own, so it departs when they are nearest.
+    The trajectory has no date of its own, so it departs when that miss is least.
     """
     scale, (times, states) = problem.scale, scaled_states(problem, guess)
     rows = guess.leg_rows()

@@ -112,7 +112,10 @@ def _success(search: Exploration, best: Flight, flights: list[Flight]) -> Soluti
 
 
 def explored(search: Exploration, guesses: list[Itinerary]) -> Obstacle:
-    """Run the search, and refine the best that it finds. If there is none, say what stands in the way."""
+    """Run the search, and refine the best that it finds.
+
+    If it finds nothing, the result says what stands in the way.
+    """
     search.explore(guesses)
     if hopeful := search.worth_refining():
         search.refine(hopeful[: tuning.REFINED_IN_HASTE if search.interrupted or search.cut_short else None])
@@ -122,6 +125,7 @@ def explored(search: Exploration, guesses: list[Itinerary]) -> Obstacle:
 
 
 def concluded(search: Exploration, obstacle: Obstacle) -> Solution:
+    """Solve the refined itineraries exactly, and give the best as a solution, or else a failure with its reason."""
     flights = finish(search, search.refined or list(filter(None, [obstacle.near_miss])))
     if best := best_flight(search.job.problem, flights):
         return _success(search, best, flights)

@@ -1,4 +1,4 @@
-"""A second opinion on a trajectory, from Cartesian dynamics that share no code with the solvers."""
+"""An independent check of a trajectory, with Cartesian dynamics that share no code with the solvers."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ __all__ = ["MISS_LIMIT", "verify"]
 
 
 def verify(problem: Problem, trajectory: Trajectory, optimality: bool = True, deadline: float = np.inf) -> Verification:
-    """Fly the trajectory's controls, and with `optimality` test its costates. `problem` departs at time zero.
+    """Propagate the trajectory's controls, and with `optimality` test its costates. `problem` departs at time zero.
 
     A trajectory that cannot be flown to its end has an infinite miss. Raises OutOfTimeError at the `deadline`.
     """

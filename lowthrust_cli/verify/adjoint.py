@@ -14,13 +14,17 @@ from lowthrust_cli.verify.thresholds import threshold_jumps
 COSTATE_LIMIT = 3e-3
 HAMILTONIAN_LIMIT = 5e-3
 
+# An event function, a change of throttle or a relative distance from a limit that is below this counts as zero.
 _AT_EVENT = 1e-5
 
 
 def adjoint_checks(
     problem: Problem, table: ScaledRows, extremal: CartesianExtremal, stated_hamiltonian: Array
 ) -> list[Check]:
-    """-H is the costate of time, so one equation covers them all: d(lambda, -H)/dt = -dH/d(r, v, m, t)."""
+    """Check the costate equations and the history of H, by integrating them between the rows.
+
+    -H is the costate of time, so one equation covers them all: d(lambda, -H)/dt = -dH/d(r, v, m, t).
+    """
     extended = np.column_stack([extremal.costates, -extremal.hamiltonian])
     defects = np.diff(extended, axis=0) + table.fit.integrals(extremal.gradient)
     instant = np.diff(table.time) == 0

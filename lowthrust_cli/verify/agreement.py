@@ -1,4 +1,4 @@
-"""Whether the trajectory's own columns tell the truth about the flight."""
+"""Whether the trajectory's columns agree with the verifier's own propagation and engine model."""
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def agreement_checks(problem: Problem, trajectory: Trajectory, table: ScaledRows
 
 
 def _jacobi_drift(mass_ratio: float, table: ScaledRows) -> float:
-    """The most that the tabulated states change it on any one coast."""
+    """The greatest change of the Jacobi constant along any one coast of the tabulated states."""
     (x, y, _), speed = table.state[:, :3].T, size(table.state[:, 3:])
     larger, smaller = (size(table.state[:, :3] - [centre, 0.0, 0.0]) for centre in (-mass_ratio, 1 - mass_ratio))
     constant = x * x + y * y + 2 * (1 - mass_ratio) / larger + 2 * mass_ratio / smaller - speed * speed

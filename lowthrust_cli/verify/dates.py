@@ -24,7 +24,7 @@ _ENDS = (0, -1), (-1, 1)
 
 @dataclass(frozen=True, eq=False)
 class _MissionDates:
-    """The `dates` have a row for each leg. `axes[leg, end]` is the gradient of one date against all of them."""
+    """A mission's `dates`, with a row for each leg. `axes[leg, end]` is the gradient of one date against them all."""
 
     problem: Problem
     dates: Array
@@ -93,9 +93,9 @@ def _rates(event: Event, meeting: Meeting) -> Array:
 
 
 def _ageing(leg: FlownLeg, extremal: CartesianExtremal) -> tuple[float, Array]:
-    """The part of H's change along the leg that comes from the age of the power source, which a later launch resets.
+    """The part of H's change along a leg that comes from the ageing of the power source, which a later launch resets.
 
-    With it come the slopes of the event functions against that age.
+    The second value is the slopes of the event functions against that age.
     """
     power, table = leg.problem.leg.power, leg.table
     if power is None or not power.decay_rate:
@@ -112,10 +112,11 @@ def _ageing(leg: FlownLeg, extremal: CartesianExtremal) -> tuple[float, Array]:
 def _schedule_slopes(
     mission: _MissionDates, n: int, leg: FlownLeg, extremal: CartesianExtremal
 ) -> tuple[Array, list[Constraint]]:
-    """An edge of the schedule moves with the date that it counts from, and trades the H after it for the H before.
+    """The slopes of the cost against the dates, from the edges of leg n's schedule, and any corners among them.
 
-    Where two edges meet, the cost has a corner. Its slope is then anywhere between those on its two sides, which is
-    what a multiplier with a finite range allows.
+    An edge moves with the date that it counts from, at a cost of the jump in H there. Where two edges meet, the cost
+    has a corner. Its slope is then anywhere between those on its two sides, which is what a multiplier with a finite
+    range allows.
     """
     slopes, corners = np.zeros(mission.dates.size), []
     for row in np.flatnonzero(scheduled_switches(leg.problem, leg.table.time)):

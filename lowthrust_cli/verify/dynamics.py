@@ -34,7 +34,7 @@ class DynamicsTwin:
         self.dynamics, self.forces = dynamics, force_twins(forces)
 
     def acceleration(self, at: FlightPoints) -> Vector:
-        """Everything but thrust."""
+        """The total acceleration without thrust."""
         return natural_acceleration(self.forces, at)
 
     def obstacles(self) -> Iterator[Obstacle]:
@@ -42,7 +42,7 @@ class DynamicsTwin:
 
 
 class ThreeBodyTwin(DynamicsTwin):
-    """The slope of the pseudo-potential, and the Coriolis acceleration."""
+    """The restricted three-body problem: the gradient of the pseudo-potential, and the Coriolis acceleration."""
 
     dynamics: "model.ThreeBody"
 

@@ -32,7 +32,7 @@ class Geometry:
 
 
 def encounter_geometry(problem: Problem, trajectory: Trajectory) -> list[Geometry]:
-    """One for each event, from the departure to the arrival. `problem` departs at time zero."""
+    """The geometry of each event, from the departure to the arrival. `problem` departs at time zero."""
     scale, found = problem.scale, []
     for event, passage in zip(problem.events, passages(problem, trajectory), strict=True):
         before, after = (None if m is None else m.excess * problem.axis_signs * scale.speed_km_s for m in passage)
@@ -59,7 +59,7 @@ def hyperbola(before_km_s: Array, after_km_s: Array, mu_km3_s2: float) -> Geomet
 
 
 def passages(problem: Problem, trajectory: Trajectory) -> list[Passage]:
-    """Those of the tabulated rows, in the problem's units and frame."""
+    """How the tabulated rows reach and leave each event, in the problem's units and frame."""
     scale, signs = problem.scale, problem.axis_signs
     ends = np.array([[rows.start, rows.stop - 1] for rows in trajectory.leg_rows()])
     position, velocity = trajectory.position_km[ends] * signs, trajectory.velocity_km_s[ends] * signs
@@ -90,7 +90,7 @@ def declination(excess: Array, pole: Array) -> float:
 
 
 def unit(vector: Array) -> Array:
-    """Zero stays zero."""
+    """The unit vector along a vector, or zero for a zero vector."""
     return vector / (size(vector) or 1.0)
 
 

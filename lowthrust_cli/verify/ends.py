@@ -13,6 +13,7 @@ from lowthrust_cli.verify.mean_elements import short_period_terms
 from lowthrust_cli.verify.periodic_orbits import flown_orbit
 from lowthrust_cli.verify.table import size
 
+# The imaginary step of a complex-step derivative.
 STEP = 1e-30
 
 _KEPLER_STEPS = 30
@@ -38,7 +39,7 @@ class Meeting:
 
     @property
     def on_conic(self) -> Array:
-        """At an orbit, the target without any short-period terms."""
+        """At an end that is an orbit, the target state without any short-period terms."""
         return _on_conic(conic(cast(TargetOrbit, self.end), cast(Array, self.orbit)))
 
     @property
@@ -47,7 +48,7 @@ class Meeting:
 
     @property
     def miss(self) -> tuple[float, float]:
-        """In position, and in velocity beyond the excess that is allowed."""
+        """The miss in position, and the miss in velocity beyond the excess speed that is allowed."""
         return float(size(self.state[:3] - self.target[:3])), float(np.maximum(size(self.excess) - self.v_infinity, 0))
 
     @property
@@ -65,7 +66,7 @@ class Meeting:
 
 @dataclass(frozen=True, eq=False)
 class RotatingMeeting(Meeting):
-    """With a place of a rotating frame. `rates` are those of the target as time passes, with its coordinates held.
+    """A meeting with a place of a rotating frame. `rates` are the target's rates with its free coordinates fixed.
 
     A periodic orbit has the unit tangent `along` it, and the `gap` by which it fails to close. An orbit about a body
     has the meeting `about` that body, and the matrix that takes a change of that one's state `to_flight`.
@@ -79,13 +80,20 @@ class RotatingMeeting(Meeting):
 
     @property
     def relative_miss(self) -> tuple[float, float]:
-        """A rotating frame's origin, and rest in it, are places like any other, so neither size counts as below 1."""
+        """The misses over the target's radius and speed.
+
+        Either may be zero in a rotating frame, so each is at least 1.
+        """
         position, velocity = (np.array(self.miss) + self.gap) / np.maximum(size(self.target.reshape(2, 3)), 1.0)
         return float(position), float(velocity)
 
     @property
     def allowed_state(self) -> Array:
-        """The verifier's own flight of an unstable orbit is no more exact than a row that is within the limit of it."""
+        """The state from which to propagate. On a periodic orbit it is the row itself.
+
+        The verifier's own propagation of an unstable orbit is no more exact than a row that passes the check against
+        it.
+        """
         return self.target if self.along is None else self.state
 
 
@@ -113,6 +121,7 @@ def _meet_rotating(place: RotatingPlace, time: float, state: Array) -> RotatingM
 
 
 def meet(event: Event, time: float, state: Array) -> Meeting:
+    """Find the state of an event's place that is nearest to the spacecraft's state at this time."""
     if isinstance(event.place, RotatingPlace):
         return _meet_rotating(event.place, time, state)
     if not event.on_orbit:
@@ -139,7 +148,7 @@ def _meet_conic(end: TargetOrbit, v_infinity: float, time: float, state: Array) 
 
 
 def meet_after_stay(event: Event, reached: Meeting | None, time: float, state: Array) -> Meeting:
-    """As the spacecraft leaves an event. On an orbit it has coasted on from where it `reached` it, if it ever did."""
+    """The meeting as the spacecraft leaves an event. On an orbit, it has coasted on from where it `reached` it."""
     if reached is None or reached.end is None or reached.orbit is None:
         return meet(event, time, state)
     end, elements = reached.end, _coasted(conic(reached.end, reached.orbit), time - reached.time)
@@ -150,13 +159,13 @@ def meet_after_stay(event: Event, reached: Meeting | None, time: float, state: A
 
 
 def free_elements(end: TargetOrbit) -> list[int]:
-    """At a given C3, the eccentricity follows from the size."""
+    """The indices of the free elements in a meeting's `orbit`. At a given C3, e follows from the size."""
     fixed = end.size, end.c3 if end.is_escape else end.e, end.i, end.raan, end.argp, None
     return [n for n, value in enumerate(fixed) if value is None]
 
 
 def conic(end: TargetOrbit, orbit: Array) -> Array:
-    """(p, e, i, raan, argp, L), for one `orbit` of a meeting or for columns of them."""
+    """The elements (p, e, i, raan, argp, L), for one `orbit` of a meeting or for columns of them."""
     length, e, *angles = orbit
     if end.c3 is not None:
         e = np.sqrt(1 + end.c3 * length)
@@ -181,7 +190,7 @@ def orbit_tangents(end: TargetOrbit, orbit: Array, free: list[int], stay: float)
 
 
 def _coasted(orbit: Array, time: float) -> Array:
-    """Kepler's equation, in a form that a complex step passes through."""
+    """The elements after a coast of this time, by Kepler's equation in a form that allows a complex step."""
     if time == 0:
         return orbit
     p, e, i, raan, argp, longitude = orbit
@@ -221,7 +230,11 @@ def _orbit_guesses(end: TargetOrbit, state: Array) -> list[Array]:
 
 
 def _nearest_orbit(end: TargetOrbit, v_infinity: float, state: Array, guess: Array) -> Array:
-    """With an excess speed, the orbit must pass through the position, and then be as near as it can in velocity."""
+    """Fit the free elements of an orbit to a state, by least squares from a guess.
+
+    With an excess speed, the orbit must pass through the position and then be as near as it can in velocity. So the
+    weight on the position is raised by steps.
+    """
     from scipy.optimize import least_squares
 
     free, orbit = free_elements(end), guess.copy()
@@ -253,7 +266,7 @@ def _nearest_orbit(end: TargetOrbit, v_infinity: float, state: Array, guess: Arr
 
 
 def _unsigned(end: TargetOrbit, orbit: Array) -> Array:
-    """A negative e or i is the opposite apse or node, which only a free angle can absorb."""
+    """The orbit with e and i not negative. A negative one is the opposite apse or node, if that angle is free."""
     length, e, i, raan, argp, longitude = orbit
     if i < 0:
         i, raan, argp = (-i, raan + np.pi, argp - np.pi) if end.raan is None else (0.0, raan, argp)

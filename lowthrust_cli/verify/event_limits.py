@@ -80,7 +80,10 @@ def _masses(problem: Problem, legs: list[FlownLeg]) -> Iterator[tuple[str, str, 
 
 
 def _excess_velocities(event: Event, meetings: list[Meeting]) -> Iterator[tuple[str, float]]:
-    """Each error is the change of velocity that would put it right. The greatest speed is part of a leg's miss."""
+    """The violations of the limits on an event's excess velocities, each as the change of velocity that would fix it.
+
+    The greatest excess speed is not among them, since it is part of a leg's miss.
+    """
     speeds = [float(size(meeting.excess)) for meeting in meetings]
     if event.least_v_infinity:
         yield "least excess speed", outside(np.array(speeds), event.least_v_infinity, math.inf)

@@ -1,7 +1,8 @@
-"""Gravity, drag, sunlight and shadow in Cartesian components.
+"""The verifier's own gravity, drag, solar pressure and shadow, in Cartesian components and scaled units.
 
 The model's force `X` has the twin `XTwin` here, which reads its numbers and calls none of its methods. Each component
-is an array of any shape, which may be complex for a complex-step derivative.
+is an array of any shape, which may be complex for a complex-step derivative. So use no `abs`, `np.linalg.norm` or other
+function that is not analytic.
 """
 
 from abc import ABC, abstractmethod
@@ -48,6 +49,7 @@ class FlightPoints:
         return self._bodies[track]
 
     def from_sun(self, sun: "model.Sun") -> Vector:
+        """The vector from the Sun to the spacecraft."""
         if sun.track is None:
             return self.position
         (x, y, z), (sun_x, sun_y, sun_z) = self.position, self.position_of(sun.track)
@@ -65,7 +67,7 @@ def twin_class(family: type[Twin], original: type) -> type[Twin]:
 
 
 class ForceTwin(ABC):
-    """`label` names the force in checks and charts."""
+    """The verifier's version of the model's `force`. `label` names it in checks and charts."""
 
     label: str
 
@@ -73,7 +75,8 @@ class ForceTwin(ABC):
         self.force = force
 
     @abstractmethod
-    def acceleration(self, at: FlightPoints) -> Vector: ...
+    def acceleration(self, at: FlightPoints) -> Vector:
+        """The x, y and z components in the solver's inertial frame. The model's own are along the RTN axes."""
 
     @property
     def obstacle(self) -> tuple[Track, float] | None:

@@ -44,12 +44,12 @@ class CartesianExtremal:
 
 
 def flow_cost(problem: Problem, mass_costate: Array) -> Array:
-    """What a unit of flow adds to H."""
+    """What a unit of mass flow adds to H."""
     return float(problem.objective == "fuel") - mass_costate
 
 
 def extremal_of(problem: Problem, table: ScaledRows, stated_costates: Array) -> CartesianExtremal | None:
-    """None where the costates or the states give nothing finite."""
+    """Convert the tabulated costates to Cartesian ones, and evaluate H with its gradient. None if any is not finite."""
     if primaries := problem.primaries:
         frequency = primaries.frequency(primaries.to_rotating(table.time, table.state))
         states = problem.typical_speed * np.column_stack([1 / frequency, np.ones(len(frequency))])
@@ -89,7 +89,7 @@ def ageing_slopes(problem: Problem, table: ScaledRows, extremal: CartesianExtrem
 
 
 class _BodiesHeldStill(FlightPoints):
-    """A complex step in time then changes nothing but the age of the power source."""
+    """Points whose bodies ignore a complex step in time, which then changes only the age of the power source."""
 
     def position_of(self, track: Track) -> Array:
         return super().position_of(track).real
@@ -107,7 +107,7 @@ def _all_terms(problem: Problem, table: ScaledRows, costates: Array, points: typ
 def _terms(
     problem: Problem, table: ScaledRows, costates: Array, inertial: Mask, rows: slice, points: type[FlightPoints]
 ) -> Array:
-    """The parts of H from nature, from thrust and from its cost, then the event functions.
+    """The parts of H from the natural dynamics, from thrust and from its cost, then the event functions.
 
     The axes are the term, the variable that is stepped, and the row.
     """
@@ -145,7 +145,7 @@ def _terms(
 
 
 def _rtn_axes(position: Array, velocity: Array) -> Array:
-    """[axis, component, ...], in a form that a complex step passes through."""
+    """The RTN axes, indexed by [axis, component, ...], in a form that allows a complex step."""
     normal = np.cross(position, velocity, axis=0)
     radial, normal = (vector / np.sqrt((vector * vector).sum(axis=0)) for vector in (position, normal))
     return np.array([radial, np.cross(normal, radial, axis=0), normal])

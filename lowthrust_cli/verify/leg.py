@@ -1,4 +1,4 @@
-"""One leg, flown from its start and held to its limits."""
+"""One leg, propagated from its start and checked against its limits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from lowthrust_cli.verify.table import ScaledRows, size
 
 MISS_LIMIT = 1e-6
 START_LIMIT = 1e-7
-# With no more revolutions than this, a flight must be flyable by the clock.
+# With no more revolutions than this, a flight must arrive with its controls as a function of time.
 _LONG_SPIRAL = 20
 # An unstable orbit multiplies the rounding of a row a thousandfold in each period, so that no table could be flown
 # for many periods in one piece. A close flyby does as much at once. Such a flight is then flown in so many pieces,
@@ -74,7 +74,7 @@ def _flights(
 def fly_leg(
     problem: Problem, trajectory: Trajectory, table: ScaledRows, start: Meeting, end: Event, deadline: float
 ) -> FlownLeg | None:
-    """From the allowed state that is nearest to the first row. None if the flight cannot be flown to its `end`."""
+    """Propagate a leg from the allowed state nearest to its first row, and check it. None if the propagation fails."""
     leg = None
     for flown, by_longitude, pieces, misses in _flights(problem, trajectory, table, start.allowed_state, deadline):
         finish = meet(end, start.time + table.time[-1], flown[-1, :6])
@@ -98,7 +98,7 @@ def not_flown(reason: str, value: float = np.inf) -> Verification:
 
 
 def verdict(problem: Problem, legs: list[FlownLeg], checks: list[Check]) -> Verification:
-    """The miss is the largest of any leg."""
+    """The verification of these legs and checks. Its miss is the largest of any leg."""
     position, velocity = np.max([leg.miss for leg in legs], axis=0).tolist()
     misses = position * problem.scale.length_km, velocity * problem.scale.speed_km_s
     return Verification(*misses, tuple(checks), any(leg.by_longitude for leg in legs), max(leg.pieces for leg in legs))

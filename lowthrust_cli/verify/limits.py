@@ -36,6 +36,7 @@ def limit_checks(problem: Problem, table: ScaledRows, flown: Array) -> list[Chec
 
 
 def outside(values: Array, low: float, high: float) -> float:
+    """The most by which any value is outside the limits, or zero."""
     return worst(np.maximum(low - values, values - high))
 
 
@@ -83,7 +84,7 @@ def _surroundings(problem: Problem, table: ScaledRows, flown: Array) -> Iterator
 
 
 def _surroundings_in(problem: Problem, table: ScaledRows, flown: Array, block: slice) -> Iterator[Measure]:
-    """These are looked for between the rows too, where a short eclipse or a low periapsis could hide."""
+    """The checks of power, shadow and distance. They sample between rows, where a short eclipse or a dip could hide."""
     leg, burning = problem.leg, table.burning[block]
     start, end = table.time[:-1][block, None], table.time[1:][block, None]
     time = start + (end - start) * _FRACTIONS
@@ -107,9 +108,10 @@ def _surroundings_in(problem: Problem, table: ScaledRows, flown: Array, block: s
 
 
 def _closest_approach(points: Array) -> Array:
-    """To the origin, along the straight lines between neighbouring points.
+    """The least distance from the origin between each pair of neighbouring points.
 
-    Round a periapsis those pass inside the flight, by an eighth of its second differences, which is given back.
+    It is found along the chord. Near a periapsis that passes inside the flight, so it is corrected by the second
+    differences of the points.
     """
     start, chord = points[:, :-1], np.diff(points, axis=1)
     along = np.nan_to_num(-(start * chord).sum(axis=-1) / (chord * chord).sum(axis=-1))

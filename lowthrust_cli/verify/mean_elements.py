@@ -23,7 +23,10 @@ def _quadrature() -> tuple[Array, Array]:
 
 
 def _generator(states: Array, pole: Array) -> Array:
-    """For rows of states, and J2 R^2 = 1. It is the mean over one period T of (t - T / 2) times the potential."""
+    """The generating function W for rows of states, with J2 R^2 = 1.
+
+    It is the mean over one period T of (t - T / 2) times the potential.
+    """
     position, velocity, (swept, weights) = states[:, :3], states[:, 3:], _quadrature()
     start = np.sqrt((position * position).sum(axis=1, keepdims=True))
     a = 1 / (2 / start - (velocity * velocity).sum(axis=1, keepdims=True))

@@ -26,7 +26,7 @@ _TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class _ThrustAxes:
-    """The independent ways to push at each row: one, or a box's three axes.
+    """The independent directions of thrust at each row: one, or a box's three axes.
 
     `gain` is the primer along each. `reach` is its thrust at full throttle, and `usage` its flow for that thrust, each
     over that of a single axis. `free` marks the rows whose direction is a choice.

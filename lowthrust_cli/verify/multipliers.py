@@ -22,13 +22,19 @@ class Constraint:
 
 
 def limited(value: float, allowed: Bounds, gradient: Array, tolerance: float) -> Constraint:
-    """The multiplier may be positive at the upper limit and negative at the lower. Between them it is zero."""
+    """The constraint of a value within bounds.
+
+    Its multiplier may be positive at the upper, and negative at the lower.
+    """
     at_low, at_high = value < allowed.low + tolerance, value > allowed.high - tolerance
     return Constraint(gradient, -np.inf if at_low else 0.0, np.inf if at_high else 0.0)
 
 
 def unbalanced(gradient: Array, scales: Array, constraints: Iterable[Constraint]) -> Array:
-    """What the best multipliers leave of each component of the cost's gradient, over that component's scale."""
+    """The residual of stationarity with the best multipliers, by bounded least squares.
+
+    Each component of the cost's gradient is divided by its entry in `scales`.
+    """
     from scipy.optimize import lsq_linear
 
     active = [each for each in constraints if each.low < each.high and each.gradient.any()]

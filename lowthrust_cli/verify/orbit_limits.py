@@ -12,16 +12,17 @@ from lowthrust_cli.problem.solution import Check
 from lowthrust_cli.verify.ends import STEP, Meeting, conic
 from lowthrust_cli.verify.multipliers import Constraint, limited
 
-# As a share of the orbit's size, or in radians. It is also how near to a limit an element is at it.
+# The tolerance on an element, as a share of the orbit's size or in radians. A limit this near counts as active.
 ELEMENT_LIMIT = 1e-6
 
 _LENGTHS = ("a", "periapsis", "apoapsis")
 
 
 def _limited_elements(end: TargetOrbit, orbit: Array) -> Iterator[tuple[float, Bounds, Array, float]]:
-    """The value, the limits and the gradient of each, and about how far a unit of it moves the orbit for its size.
+    """For each limited element: its value, its limits, its gradient, and how far a unit of it moves the orbit.
 
-    A length counts as minus its reciprocal, which rises with it and passes smoothly through escape.
+    That last is relative to the orbit's size. A length counts as minus its reciprocal, which rises with it and passes
+    smoothly through escape.
     """
     p, e, i, raan, argp, _ = conic(end, (orbit + 1j * STEP * np.eye(6)).T)
     energy, size, tilt = (e * e - 1) / p, p[0].real, math.sin(i[0].real)
@@ -54,6 +55,6 @@ def element_checks(name: str, meeting: Meeting) -> list[Check]:
 
 
 def element_constraints(end: TargetOrbit, orbit: Array, free: list[int], units: Array) -> Iterator[Constraint]:
-    """With gradients by the `free` elements, in their `units`."""
+    """The limits on an orbit's elements as constraints, with gradients by the `free` elements in their `units`."""
     for value, allowed, gradient, effect in _limited_elements(end, orbit):
         yield limited(value, allowed, gradient[free] * units, ELEMENT_LIMIT / max(effect, ELEMENT_LIMIT))

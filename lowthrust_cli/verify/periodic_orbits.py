@@ -18,7 +18,7 @@ _SAMPLES_IN_STEP, _PROJECTIONS = 8, 6
 
 @dataclass(frozen=True, eq=False)
 class FlownOrbit:
-    """Half a period `ahead` and half a period `behind`, which keeps the error of an unstable orbit small."""
+    """An orbit propagated half a period `ahead` and half `behind`, which keeps an unstable one's error small."""
 
     period: float
     rates: Callable[[float, Array], Array]
@@ -31,7 +31,7 @@ class FlownOrbit:
 
     @property
     def gap(self) -> float:
-        """Between the two halves, which is zero if the orbit is periodic."""
+        """The distance between the far ends of the two halves, which is zero if the orbit is periodic."""
         return float(np.linalg.norm(self.ahead(self.period / 2) - self.behind(-self.period / 2)))
 
     def nearest(self, state: Array, weights: Array) -> tuple[Array, Array]:

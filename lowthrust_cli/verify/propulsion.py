@@ -34,7 +34,7 @@ def _polynomial(coefficients: Sequence[float], variable: Number) -> Number:
 
 
 class EngineTwin(ABC):
-    """The attributes say which controls an engine has besides its throttle and direction.
+    """The verifier's version of an engine. Its attributes say which controls it has besides throttle and direction.
 
     In a `box`, each RTN component is bounded. `exhaust_limits` bound an exhaust speed that is a control. Where the
     number of thrusters that run is a control, there are `thrusters` of them, and each needs `least_power`.
@@ -58,7 +58,7 @@ class EngineTwin(ABC):
         """Thrust, mass flow and power drawn, with these controls. `power` is None with no power system."""
 
     def best_exhaust_speed(self, primer: Number, flow_cost: Number) -> Number:
-        """The one that minimises H, given the primer along the thrust over the mass, and what flow adds to H."""
+        """The exhaust speed that minimises H. `primer` is its component along the thrust, over the mass."""
         return math.nan
 
     def power_needed(self, engines: Number) -> Number:
@@ -69,12 +69,12 @@ class EngineTwin(ABC):
         return max(n for n in self.engine_counts if power is None or self.power_needed(n) <= power)
 
     def read_engines(self, engines: Array, thrust: Array, exhaust_speed: Array, power: Array) -> tuple[Array, Array]:
-        """The control that rows with these columns at full throttle stand for, and how far each row is from it."""
+        """The control `engines` that these full-throttle columns imply, and each row's relative error from it."""
         return engines, np.zeros(len(engines))
 
     @property
     def least_exhaust_speed(self) -> float:
-        """NaN where the exhaust speed is not a control."""
+        """The lower limit of the exhaust speed, or NaN where that is not a control."""
         return self.exhaust_limits[0] if self.exhaust_limits else math.nan
 
     @property
@@ -120,7 +120,7 @@ class ClusterTwin(EngineTwin):
 
 
 class ThrottleTableTwin(EngineTwin):
-    """The operating points are in rising order of thrust. Among equals, the one on the least power comes last."""
+    """A throttle table, with its points in rising order of thrust. Among equals, the one of least power is last."""
 
     has_levels = True
 
@@ -155,18 +155,21 @@ class AccelerationTwin(EngineTwin):
         self.engine, self.box = engine, engine.box
 
     def full_throttle(self, power: Number, exhaust_speed: Number, engines: Number) -> FullThrottle:
-        """What flows is delta-v."""
+        """With no mass to model, the flow is the rate of delta-v."""
         return self.engine.limit, self.engine.limit, math.nan
 
 
 @lru_cache(maxsize=1)
 def _twin_holder(engine_id: int) -> list[EngineTwin]:
-    """The twin that it holds keeps its engine alive, so no other engine can have that id."""
+    """A list to hold the twin of the engine with this id. The twin keeps the engine alive, so its id is not reused."""
     return []
 
 
 def engine_twin(leg: Leg) -> EngineTwin:
-    """The last one is kept, since a table's is asked for once for each level, and is slow to make."""
+    """The twin of a leg's engine.
+
+    The latest is cached, since a table's is slow to make and is needed for each level.
+    """
     if not (holder := _twin_holder(id(leg.engine))):
         holder.append(twin_class(EngineTwin, type(leg.engine))(leg.engine))  # type: ignore[type-abstract]
     return holder[0]
@@ -202,7 +205,7 @@ def full_throttle(leg: Leg, spare: Number, exhaust_speed: Number, engines: Numbe
 
 
 def power_margins(leg: Leg, spare: Number, engines: Number) -> list[Number]:
-    """What must not be negative for this many engines to run, as fractions of the nominal power."""
+    """The margins of power that this many engines need to be non-negative, as fractions of the nominal power."""
     if leg.power is None:
         return []
     margins = [spare - (leg.power.minimum or 0.0)]

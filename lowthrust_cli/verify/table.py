@@ -17,13 +17,15 @@ from lowthrust_cli.verify.propulsion import EngineTwin, engine_twin
 
 Mask = NDArray[np.bool_]
 
+# The scale of an error exceeds a row's own size by at most this multiple of the lower quartile under thrust.
 _USUAL_SPREAD = 10
 
 
 @dataclass(frozen=True, eq=False)
 class ScaledRows:
-    """`level` is the thrust over what the engines could give: the throttle, but up to sqrt(3) in a box.
+    """A trajectory's columns in scaled units, with what the checks derive from them.
 
+    `level` is the thrust over what the engines could give: the throttle, but up to sqrt(3) in a box.
     `usage` is the flow over what that thrust would need along one axis: 1, but the direction's 1-norm in a box.
     With no mass to model, `mass` is 1. `inner` is the nearest row that is not on the edge of its piece.
     `burning` marks the intervals between rows in which there is thrust. `engines` is the twin's control of that name,
@@ -60,6 +62,7 @@ def worst(values: Array) -> float:
 
 
 def size(vectors: Array) -> Array:
+    """The Euclidean norm along the last axis."""
     return np.sqrt(np.einsum("...a,...a->...", vectors, vectors))
 
 

@@ -34,12 +34,15 @@ def transversality_checks(problem: Problem, table: ScaledRows, extremal: Cartesi
 
 
 def _terminal_cost(problem: Problem, event: Event) -> TerminalCost:
-    """An event adds to a cost of fuel or energy, but not to one of time."""
+    """The event's terminal cost, which counts for least fuel or energy, but not for least time."""
     return TerminalCost() if problem.objective == "time" else event.cost
 
 
 def _final_mass(problem: Problem, table: ScaledRows, extremal: CartesianExtremal) -> tuple[str, float, float]:
-    """Where the tank ends empty, more propellant may be worth something, but never less than nothing."""
+    """The transversality condition on the final mass.
+
+    At the dry mass, it is only that the multiplier has the right sign.
+    """
     per_mass = _terminal_cost(problem, problem.arrival).per_mass if table.engine.has_mass else 0.0
     error = (extremal.costates[-1, MASS] - per_mass) * table.initial_mass / extremal.costate_size[-1]
     if problem.objective == "time" and abs(table.mass[-1] - problem.dry_mass) < AT_BOUND * table.initial_mass:
@@ -68,10 +71,11 @@ def _free_end(
 def orbit_error(
     meetings: list[Meeting], gradients: Array, scale: float, legs: list[tuple[Problem, ScaledRows]]
 ) -> float:
-    """What the active limits leave of the cost's slope by the free elements of an orbit, over `scale`.
+    """The error in the transversality conditions on the free elements of an orbit, over `scale`.
 
-    Each of the `legs` that end or start there has a meeting, and a row of the cost's `gradients` by the state. The
-    elements are those where the orbit is first reached, and a stay carries them forward.
+    It is the part of the cost's gradient that no active limit balances. Each of the `legs` that end or start there has
+    a meeting, and a row of the cost's `gradients` by the state. The elements are those where the orbit is first
+    reached, and a stay carries them forward.
     """
     first = meetings[0]
     if isinstance(first, RotatingMeeting):
@@ -124,7 +128,7 @@ def _free_time(problem: Problem, table: ScaledRows, extremal: CartesianExtremal)
     if problem.arrival.place.moves:
         track = problem.arrival.place.track
         slope -= extremal.costates[-1, :6] @ np.concatenate([track.derivative(flown, 1), track.derivative(flown, 2)])
-    # A switch that moves with the arrival trades the H after it for the H before it.
+    # A switch that moves with the arrival changes the cost by the jump in H there.
     moving, standing = rows_on_edges(problem, table.time)
     slope -= np.diff(extremal.hamiltonian)[moving[1:] & (np.diff(table.time) == 0)].sum()
     # Where the schedule stops the engine just at arrival, a longer flight would add only a coast.

@@ -50,7 +50,7 @@ def verify_whole(problem: Problem, trajectory: Trajectory, optimality: bool, dea
 
 
 def _misplaced_rows(problem: Problem, trajectory: Trajectory) -> int:
-    """The rows must start at time zero, and have each leg in turn."""
+    """How many rows are out of order. The rows must start at time zero, and have each leg in turn."""
     time = trajectory.time_s
     if not len(time) or [trajectory.leg[rows.start] for rows in trajectory.leg_rows()] != [*range(len(problem.legs))]:
         return max(len(time), 1)
@@ -58,7 +58,7 @@ def _misplaced_rows(problem: Problem, trajectory: Trajectory) -> int:
 
 
 def _worst_of_each(found: Iterable[Located]) -> list[Check]:
-    """One check of each name. Where there were several, its name says where it was made."""
+    """The worst check of each name. Where there were several, its name says where it was made."""
     by_name: dict[str, list[Located]] = {}
     for place, check in found:
         by_name.setdefault(check.name, []).append((place, check))

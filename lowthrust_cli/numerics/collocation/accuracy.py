@@ -55,7 +55,7 @@ def reintegrate(phases: PhasedSystem, path: PolynomialPath, shared: Array, contr
 
 
 def _decay(mesh: Mesh, errors: Array) -> tuple[Array, Array]:
-    """The logarithm of each interval's error, and what one more node takes off it.
+    """The logarithm of each interval's error, and how much that falls with one more node.
 
     The errors are relative to a state of size 1 and fall geometrically with the degree, which gives that rate.
     """

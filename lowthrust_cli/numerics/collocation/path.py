@@ -61,7 +61,7 @@ class PolynomialPath:
         return PolynomialPath(mesh, self.states[kept], self.controls[kept], self.costates[kept], self.costs[kept])
 
     def between_nodes(self, abscissae: Array) -> PathPoints:
-        """As `at`, but with straight lines for the controls. They keep any convex limit that the nodes keep."""
+        """As `at`, but with linear controls between nodes, so that they keep any convex limit that the nodes keep."""
         controls = interpolate(abscissae, self.mesh.node_abscissae, self.nodes.controls)
         return replace(self.at(abscissae), controls=controls)
 
