@@ -39,7 +39,7 @@ def test_on_a_stable_flight_the_two_ways_of_steering_agree():
 
 def test_an_unstable_flight_is_verified_by_its_longitude_and_a_note_says_so():
     problem, solution = solved(
-        "engine.thrust=0.039887 N",
+        "engine.thrust=0.027 N",
         "frame=body-equator",
         "departure.epoch=2030-05-08",
         "perturbations={j2: true, eclipses: true}",
