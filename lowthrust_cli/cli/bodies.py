@@ -14,9 +14,14 @@ _TITLES = ("Body", "NAIF id", "Coverage", "Source")
 def bodies(
     file: Annotated[
         Path | None,
-        typer.Argument(help="A mission (.yaml), a kernel, a table or catalogue of small bodies, or a planet's name."),
+        typer.Argument(
+            metavar="FILE",
+            help="A mission (.yaml), a kernel, a table or catalogue of small bodies, or a planet's name.",
+        ),
     ] = None,
-    name: Annotated[str | None, typer.Argument(help="One body to look up, by name, number or designation.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="One body to look up, by name, number or designation.")
+    ] = None,
 ) -> None:
     """List the known bodies and the dates that they cover."""
     from lowthrust_cli.bodies import Ephemeris

@@ -34,7 +34,7 @@ def _echo_table(outcomes: Sequence["CheckedMission"]) -> None:
 
 
 def check(
-    paths: Annotated[list[Path], typer.Argument(help="Mission files, or folders of them.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="MISSION", help="Mission files, or folders of them.")],
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the results as JUnit XML.")] = None,
     update: Annotated[bool, typer.Option("--update", help="Record today's values in each file's `expect`.")] = False,
     jobs: Annotated[

@@ -21,7 +21,7 @@ _CHOICES = ", ".join(f"{name} ({meaning})" for name, meaning in TEMPLATES.items(
 
 
 def new(
-    name: Annotated[str, typer.Argument(help="The mission's name; the file is NAME.yaml.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The mission's name; the file is NAME.yaml.")],
     template: Annotated[str, typer.Option(metavar="KIND", help=f"One of {_CHOICES}.")] = "transfer",
 ) -> None:
     """Write a commented mission to start from."""
@@ -40,7 +40,10 @@ def new(
 
 
 def validate(
-    missions: Annotated[list[Path], typer.Argument(help="Mission files, folders of them, or - for standard input.")],
+    missions: Annotated[
+        list[Path],
+        typer.Argument(metavar="MISSION", help="Mission files, folders of them, or - for standard input."),
+    ],
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key in each mission first.")
     ] = None,

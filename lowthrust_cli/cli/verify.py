@@ -47,7 +47,8 @@ def _show(audit: "Audit") -> None:
         for check in verification.checks
     ]
     echo_table([("Check", "Error", "Limit", "Result"), *rows], {"fail": "red"})
-    if note := verification.how_flown:
+    # A damaged table is also tried in the other ways, which then says nothing of the flight's stability.
+    if verification.flies and (note := verification.how_flown):
         echo_note(note)
     if not audit.has_checksums:
         echo_note("checksums.json is missing, so an edit that keeps the physics would not show")

@@ -48,6 +48,18 @@ def test_a_solve_prints_a_plain_summary_and_writes_a_result_that_verifies(lt, tm
     assert (status, "mars: verified as optimal" in printed) == (0, True)
 
 
+@pytest.mark.parametrize("flies", [True, False])
+def test_verify_says_when_a_flight_was_verified_as_steered_by_its_longitude(lt, tmp_path, monkeypatch, flies):
+    solved("fuel").write(tmp_path / "out")
+    found = solved("fuel").solution.verification
+    checks = found.checks if flies else (replace(found.checks[0], value=1.0),)
+    monkeypatch.setattr(
+        "lowthrust_cli.output.audit.verify", lambda *_: replace(found, by_longitude=True, checks=checks)
+    )
+    status, _, messages = lt("verify", "out")
+    assert (status == 0) == ("steered by its longitude" in messages) == flies
+
+
 @pytest.mark.parametrize("flag", ["-v", "--verbose"])
 def test_verbose_logs_each_stage_with_its_time_and_leaves_standard_output_alone(lt, flag):
     _, plain, quiet = lt("solve", "mars.yaml", "--json", "--no-report")
