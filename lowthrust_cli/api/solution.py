@@ -1,20 +1,23 @@
 """A solution that knows its mission, so that it can be shown, plotted, saved and loaded again."""
 
-from dataclasses import dataclass, field, fields
+import os
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lowthrust_cli.astro.constants import DAY_S
+from lowthrust_cli.astro.timescales import parse_epoch
 from lowthrust_cli.formulate import build_problem, with_stored_mu
 from lowthrust_cli.mission import Mission, load_mission
 from lowthrust_cli.mission.faults import shown
 from lowthrust_cli.output.checksums import CHECKSUMS, alterations
 from lowthrust_cli.output.csv_reading import DamagedResult
+from lowthrust_cli.output.exports import EXPORT_FILES
 from lowthrust_cli.output.headline import headline_figures
 from lowthrust_cli.output.itinerary import encounter_table
-from lowthrust_cli.output.page import Chart, charts_by_kind, element, table
+from lowthrust_cli.output.page import CaptionedChart, charts_by_kind, element, table
 from lowthrust_cli.output.reading import NoTrajectory, departure_epoch, read_result, read_summary
 from lowthrust_cli.output.report import chart_sections
 from lowthrust_cli.output.summary import Summary, summarise
@@ -46,28 +49,24 @@ class Origin:
 class Solution(plain.Solution):
     """The outcome of `solve` or `load_result`. Its figures are those of summary.json."""
 
-    origin: Origin = field(kw_only=True)
-
-    @classmethod
-    def of(cls, found: plain.Solution, origin: Origin) -> "Solution":
-        return cls(**{own.name: getattr(found, own.name) for own in fields(plain.Solution)}, origin=origin)
+    _origin: Origin = field(kw_only=True)
 
     @cached_property
     def _summary(self) -> Summary:
         """An older result lacks some of today's fields, so they are worked out again."""
-        return summarise(self.origin.mission.name, self.origin.problem, self) | self.origin.stored
+        return summarise(self._origin.mission.name, self._origin.problem, self) | self._origin.stored
 
     @property
     def legs(self) -> list[dict[str, Any]]:
         """The figures of each leg, as in summary.json."""
-        stored = self.origin.stored
+        stored = self._origin.stored
         return [dict(leg) for leg in (stored if "legs" in stored else self._summary)["legs"]]
 
     def __repr__(self) -> str:
         flight_d = self.time_of_flight_s and self.time_of_flight_s / DAY_S
         figures = (("final mass", self.final_mass_kg, "kg"), ("delta-v", self.delta_v_km_s, "km/s"))
         texts = [f"{name} {value:.7g} {unit}" for name, value, unit in (*figures, ("flight", flight_d, "d")) if value]
-        return f"<Solution of {shown(self.origin.mission.name)}: {', '.join([self.status, *texts])}>"
+        return f"<Solution of {shown(self._origin.mission.name)}: {', '.join([self.status, *texts])}>"
 
     def _repr_html_(self) -> str:
         """Jupyter shows this."""
@@ -76,13 +75,17 @@ class Solution(plain.Solution):
         if len(summary["legs"]) > 1:
             header, *rows = encounter_table(summary, brief=True)
             parts.append(table(header, rows))
-        return str(element("div", *parts, *(element("p", text) for text in (self.message, *summary["notes"]))))
+        parts += [element("p", text) for text in (self.message, *summary["notes"])]
+        # These classes keep MathJax from typesetting what lies between two dollar signs in a name.
+        return str(element("div", *parts, kind="tex2jax_ignore mathjax_ignore"))
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write the result as `lt solve -o folder` does, in place of any earlier one, and return the folder."""
-        path, mission, problem = Path(folder), self.origin.mission, self.origin.problem
-        require_result_writable(path, mission, problem)
-        write_result(path, mission, problem, self, summary=self._summary)
+        path, mission, problem = _folder_path("save", folder), self._origin.mission, self._origin.problem
+        # A loaded result keeps its exports, which saving into its own folder would otherwise remove.
+        exports = [kind for kind, name in EXPORT_FILES.items() if name in self._origin.stored.get("files", ())]
+        require_result_writable(path, mission, problem, exports)
+        write_result(path, mission, problem, _with_history(self), exports=exports, summary=self._summary)
         return path
 
     def plot(self, kind: str = "trajectory") -> "Figure":
@@ -90,27 +93,43 @@ class Solution(plain.Solution):
         from lowthrust_cli.output.notebook import plotly_figure
 
         charts, wanted = charts_of(self), "-".join(str(kind).lower().replace("_", " ").split())
-        # The start of a name will do, as in "switching".
-        if names := [wanted] if wanted in charts else [name for name in charts if name.startswith(f"{wanted}-")]:
-            return plotly_figure(*charts[names[0]])
+        # Some whole words of a name will do, as in "switching" or "3d".
+        if names := [wanted] if wanted in charts else [name for name in charts if f"-{wanted}-" in f"-{name}-"]:
+            return plotly_figure(charts[names[0]])
         raise InputError(f"plot: this solution has no chart {shown(kind)}. Its kinds are {', '.join(charts)}.")
 
 
-def charts_of(solution: Solution) -> dict[str, tuple[str, Chart]]:
-    """The report's charts with their headings, by kind."""
-    found = solution
-    if solution.status == "estimate" and not (solution.averaged and solution.averaged.history):
-        from lowthrust_cli.api.solving import solve
+def with_origin(found: plain.Solution, origin: Origin) -> Solution:
+    return Solution(**{own.name: getattr(found, own.name) for own in fields(plain.Solution)}, _origin=origin)
 
-        found = solve(solution.origin.mission)  # No table holds the history of an estimate, but it is quick to find.
-    if charts := charts_by_kind(chart_sections(solution._summary, solution.origin.problem, found)):
+
+def _folder_path(function: str, folder: object) -> Path:
+    """No shell has expanded a leading ~, so that is done here."""
+    if not isinstance(folder, str | PathLike) or folder == "":
+        raise InputError(f'{function}: give the path of a folder, such as "results/earth-mars".')
+    return Path(os.path.expanduser(folder))
+
+
+def _with_history(solution: Solution) -> Solution:
+    """No file holds the history of an orbit-averaged estimate, so for one that was loaded it is found again."""
+    if solution.status != "estimate" or (solution.averaged and solution.averaged.history):
+        return solution
+    from lowthrust_cli.api.solving import solve
+
+    return replace(solution, averaged=solve(solution._origin.mission).averaged or solution.averaged)
+
+
+def charts_of(solution: Solution) -> dict[str, CaptionedChart]:
+    """The report's charts, by kind."""
+    found = _with_history(solution)
+    if charts := charts_by_kind(chart_sections(solution._summary, solution._origin.problem, found)):
         return charts
     raise NoTrajectory(f"there is nothing to plot, since the status is {solution.status}. {solution.message}")
 
 
 def load_result(folder: str | PathLike[str]) -> Solution:
     """The solution in a result's folder. Its checksums are tested, but it is not flown again as by `lt verify`."""
-    path, trajectory = Path(folder), None
+    path, trajectory = _folder_path("load_result", folder), None
     try:
         stored = read_result(path)
         summary, trajectory = stored.summary, stored.trajectory
@@ -120,12 +139,12 @@ def load_result(folder: str | PathLike[str]) -> Solution:
         raise DamagedResult(path, fault)
     origin = Origin(load_mission(path / "mission.yaml"), stored=summary)
     try:
-        return Solution.of(_described(summary, trajectory, departure_epoch(path, summary)), origin)
+        return with_origin(_solution_in(summary, trajectory, departure_epoch(path, summary)), origin)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise DamagedResult(path / "summary.json", f"a field is missing or malformed ({error})") from None
 
 
-def _described(summary: Summary, trajectory: Trajectory | None, epoch_tdb_s: float | None) -> plain.Solution:
+def _solution_in(summary: Summary, trajectory: Trajectory | None, epoch_tdb_s: float | None) -> plain.Solution:
     def number(record: Summary, key: str, missing: str = "nan") -> float:
         return float(missing if record[key] is None else record[key])
 
@@ -155,5 +174,15 @@ def _described(summary: Summary, trajectory: Trajectory | None, epoch_tdb_s: flo
         notes=tuple(summary["notes"]),
         out_of_reach=summary.get("out_of_reach", False),
         route=tuple(summary.get("route", ())),
+        alternatives=tuple(map(_alternative_in, summary.get("alternatives", ()))),
         averaged=averaged,
     )
+
+
+def _alternative_in(record: Summary) -> plain.Alternative:
+    if record["epochs_tdb"]:
+        dates_s = tuple(parse_epoch(f"{epoch} TDB") for epoch in record["epochs_tdb"])
+    else:
+        dates_s = tuple(time_d * DAY_S for time_d in record["times_d"])
+    figures = (record[key] for key in ("initial_mass_kg", "final_mass_kg", "delta_v_km_s"))
+    return plain.Alternative(tuple(record["route"]), record["outcome"], dates_s, tuple(record["revolutions"]), *figures)

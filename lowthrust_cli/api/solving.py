@@ -6,7 +6,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from lowthrust_cli.api.solution import Origin, Solution, load_result
+from lowthrust_cli.api.solution import Origin, Solution, load_result, with_origin
 from lowthrust_cli.formulate import build_problem, build_settings
 from lowthrust_cli.mission import Mission, load_mission
 from lowthrust_cli.output.reading import suits_as_guess
@@ -33,7 +33,7 @@ def solve(mission: Mission, guess: Guess | None = None, progress: Callable[[str]
     # The matrices are small, so further BLAS threads only cost time.
     with threadpool_limits(1, "blas"):
         found = solve_problem(problem, build_settings(mission), start, progress)
-    return Solution.of(found, Origin(mission, problem))
+    return with_origin(found, Origin(mission, problem))
 
 
 def sweep(mission: Mission, values: Mapping[str, Iterable[Any] | str]) -> list[dict[str, Any]]:

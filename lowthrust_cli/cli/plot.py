@@ -37,9 +37,9 @@ def plot(
             typer.echo(printable(str(error)), err=True)
             raise typer.Exit(1) from None
         require_writable(output := output or folder / "figures")
-        for kind, (heading, chart) in charts.items():
+        for kind, chart in charts.items():
             progress(f"Drawing {kind}")
-            images[f"{kind}.{ending}"] = image(heading, chart, ending)
+            images[f"{kind}.{ending}"] = image(chart, ending)
         replace_files(output, images)
     for name in images:
         typer.echo(printable(str(output / name)))

@@ -64,7 +64,8 @@ def _show_itinerary(summary: Summary) -> None:
     tables: dict[str, Table] = {}
     if len(summary["legs"]) > 1:
         tables["Encounters"] = encounter_table(summary, brief=True)
-    tables["Next best on this route"] = others = alternative_table(summary, _MOST_ALTERNATIVES, brief=True)
+    others = alternative_table(summary, _MOST_ALTERNATIVES, brief=True)
+    tables["Next best on this route" if summary["route"] or has_choice_of_route(summary) else "Next best"] = others
     if has_choice_of_route(summary):
         count = len(ranked_routes(summary))
         title = f"Best {_MOST_ROUTES} of {count} routes" if count > _MOST_ROUTES else "Routes"

@@ -37,6 +37,11 @@ def _dated(chart: Chart, summary: Summary, unit_s: float, top_axis: str) -> Char
     return with_calendar(chart, parse_epoch(f"{epoch} TDB"), unit_s, top_axis) if epoch else chart
 
 
+def _case_label(case: Summary) -> str:
+    name = case["name"] if len(case["name"]) <= _LONGEST_LABEL else f"{case['name'][:_LONGEST_LABEL]}…"
+    return label(name) + ("<br>(failed)" if case["status"] == "failed" else "")
+
+
 def thrust_sequences(summary: Summary, cases: Sequence[Summary]) -> Chart:
     """Three lanes for each case, filled where the engine is on."""
     unit, unit_s = time_unit(summary["nominal"]["time_of_flight_d"] * DAY_S)
@@ -45,7 +50,7 @@ def thrust_sequences(summary: Summary, cases: Sequence[Summary]) -> Chart:
         ("Guided", BLUE): [case["thrust_arcs_d"] for case in cases],
         ("Optimal", ORANGE): [case["optimal_thrust_arcs_d"] for case in cases],
     }
-    traces, names = [], [case["name"] for case in cases]
+    traces, names = [], [_case_label(case) for case in cases]
     for lane, ((name, colour), flights) in enumerate(lanes.items()):
         low, high = (lane - 1.45) * _LANE, (lane - 0.55) * _LANE
         burns = ((start, end, row + low, row + high) for row, arcs in enumerate(flights) for start, end in arcs)
@@ -58,7 +63,8 @@ def thrust_sequences(summary: Summary, cases: Sequence[Summary]) -> Chart:
         "xaxis": {"title": {"text": f"Time since departure ({unit})"}, "range": [0, longest_s / unit_s]},
         "yaxis": {
             "tickvals": list(range(len(names))),
-            "ticktext": [label(name if len(name) <= _LONGEST_LABEL else f"{name[:_LONGEST_LABEL]}…") for name in names],
+            "ticktext": names,
+            "ticks": "outside",
             "range": [len(names) - 0.5, -0.5],
             "showgrid": False,
             "zeroline": False,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from lowthrust_cli.guidance.charts import cost_histogram, margin_curve, thrust_sequences
-from lowthrust_cli.guidance.headline import case_table, cost_of, headline_figures, start_text
+from lowthrust_cli.guidance.headline import case_table, cost_of, headline_figures, outage_length_text, start_text
 from lowthrust_cli.guidance.summary import FORMAT
 from lowthrust_cli.output.csv_reading import read_sheet
 from lowthrust_cli.output.page import Section, badge, element, facts, page, section, table
@@ -53,7 +53,7 @@ def _sections(summary: Summary, costs: Sequence[float | None]) -> Iterator[Secti
 
 def _cases(summary: Summary) -> Iterator[Section]:
     cases = summary["cases"]
-    caption = "Each lane is filled while the engine is on. The optimal one solves the case afresh."
+    caption = "A bar shows when the engine is on. The optimal bar is that of the case solved afresh."
     if len(cases) > _MOST_SEQUENCES:
         caption += f" These are the first {_MOST_SEQUENCES} cases of {len(cases)}."
     if "nominal_thrust_arcs_d" in summary:  # An older guidance.json does not list the arcs.
@@ -63,11 +63,17 @@ def _cases(summary: Summary) -> Iterator[Section]:
     marked = ([name, badge(status, status == "converged"), *figures] for name, status, *figures in rows)
     reasons = (element("li", f"{case['name']}: {case['reason']}") for case in cases if case["reason"])
     caption = "The misses are those of a second flight of each case's controls, by separate Cartesian dynamics."
-    yield section("Cases", table(header, marked, unbroken=True), element("ul", *reasons), caption=caption)
+    yield section("Cases", table(header, marked), element("ul", *reasons), caption=caption)
 
 
 def _outage_scan(summary: Summary) -> Section:
-    failed = [(start_text(row["outage"]), row["reason"]) for row in summary["outage_scan"]["outages"] if row["reason"]]
-    reasons = [table(["Start of a failed case", "Reason"], failed)] if failed else []
-    caption = "The nominal plan is followed until the engine stops. The margin is that of the cheapest recovery found."
+    outages = summary["outage_scan"]["outages"]
+    failed = [(start_text(summary, row["outage"]), row["reason"]) for row in outages if row["reason"]]
+    reasons = [table(["Start of the outage", "Why it failed"], failed, prose="Why it failed")] if failed else []
+    caption = (
+        f"Each outage lasts {outage_length_text(summary)}, and the nominal plan is followed until it starts. "
+        "The margin is what the cheapest recovery that was found needs beyond the nominal."
+    )
+    if summary["outage_scan"].get("late_d"):
+        caption += " A late recovery arrives on the best date that is allowed, which need not be the earliest."
     return section("Missed thrust", margin_curve(summary), *reasons, caption=caption)

@@ -27,6 +27,7 @@ from lowthrust_cli.output.page import (
 from lowthrust_cli.output.revolutions import RevolutionGrid, is_spiral
 from lowthrust_cli.output.rotating import altitudes_km, in_rotating_frame, rotating_states
 from lowthrust_cli.output.spiral_charts import spiral_sections
+from lowthrust_cli.output.stays import with_stays
 from lowthrust_cli.output.sun_and_earth import angle_deg, lines_of_sight_km
 from lowthrust_cli.output.time_chart import Curve, Panel, series_chart, time_chart
 from lowthrust_cli.problem import Problem
@@ -43,7 +44,7 @@ from lowthrust_cli.verify.propulsion import (
 from lowthrust_cli.verify.table import Mask, ScaledRows, size, table_of
 
 _MOST_ROWS = 8_000
-_AVERAGED = "From here on, curves are means over a revolution, and faint ones are the least and greatest values in it."
+_AVERAGED = "Curves are means over a revolution. Any faint ones are the least and greatest values in it."
 # Less than this, in a mean eccentricity or in the sine of a mean inclination, is lost in the swing of a revolution.
 _LEAST_MEAN = 2e-4
 _MOST_UNWRAPPED_DEG = 720
@@ -133,34 +134,46 @@ def history_sections(problem: Problem, trajectory: Trajectory) -> list[Section]:
             height=400,
             shaded=True,
         )
-        how = _AVERAGED if grid else "Forced coasts are shaded."
-        caption = f"Thrust pays where the switching function is positive. {how} Drag to zoom."
-        return [
-            *(spiral_sections(grid) if grid else ()),
-            section("Switching function and throttle", switching, caption=caption),
+        caption = "The engine should run where the switching function is positive."
+        caption += " Forced coasts are shaded." * bool(path.cause.any() and not grid)
+        sections = [
+            section("Switching function and throttle", switching, caption=caption, hint="Drag with a mouse to zoom."),
             *(section(*card, wide=card is small[-1] and len(small) % 2 == 1) for card in small),
             *_sun_and_earth(flight),
             *(_about_two_bodies(flight) if problem.primaries else [section("Orbital elements", _elements(flight))]),
         ]
+        if grid is None:
+            return sections
+        return [
+            *spiral_sections(grid),
+            *(replace(own, caption=f"{own.caption} {_AVERAGED}".strip()) for own in sections),
+        ]
 
 
 def _sun_and_earth(flight: _Flight) -> Iterator[Section]:
-    path, sights = flight.path, lines_of_sight_km(flight.problem, flight.path)
+    """These curves carry on through a stay, during which the radio link matters as much as in flight."""
+    path = flight.path if flight.grid else with_stays(flight.problem, flight.path)
+    sights = lines_of_sight_km(flight.problem, path)
     if "sun" not in sights:
         return
+
+    def chart(*panels: Panel) -> Chart:
+        if flight.grid:
+            return flight.chart(*panels)
+        return series_chart(path.time_s, flight.path.dates_s, flight.problem, panels)
+
     panels = []
     for (name, sight), colour in zip(sights.items(), (GOLD, BLUE), strict=False):
         unit, length = length_unit(size(sight).max())
         panels.append(Panel(f"{name.title()} ({unit})", [Curve(size(sight) / length, colour)], least_span=1e-4))
-    yield section(f"Distance from the {' and the '.join(map(str.title, sights))}", flight.chart(*panels), wide=False)
+    yield section(f"Distance from the {' and the '.join(map(str.title, sights))}", chart(*panels), wide=False)
     thrust = np.where(thrusting_rows(path), angle_deg(path.direction, sights["sun"]), np.nan)
     curves, caption = [Curve(thrust, ORANGE, "Thrust to Sun")], "At 0 degrees the thrust points at the Sun."
     if "earth" in sights:
         # At the Earth itself, as at launch, its direction means nothing.
         apart = np.where(size(sights["earth"]) > _AT_EARTH_KM, angle_deg(sights["sun"], sights["earth"]), np.nan)
         curves.append(Curve(apart, BLUE, "Sun-spacecraft-Earth"))
-    chart = flight.chart(Panel("Angle (deg)", curves, least_span=1.0))
-    yield section("Sun angles", chart, caption=caption, wide=False)
+    yield section("Sun angles", chart(Panel("Angle (deg)", curves, least_span=1.0)), caption=caption, wide=False)
 
 
 def _about_two_bodies(flight: _Flight) -> Iterator[Section]:
@@ -327,4 +340,6 @@ def _degrees(angle: Array, defined: Mask) -> Array:
     if defined.any() and np.ptp(degrees[defined]) > _MOST_UNWRAPPED_DEG:
         degrees %= 360
         degrees[1:][np.abs(np.diff(degrees)) > 180] = np.nan
+    elif defined.any():
+        degrees -= 360 * ((np.nanmin(degrees) + np.nanmax(degrees)) / 2 // 360)  # Its middle is then from 0 to 360.
     return degrees

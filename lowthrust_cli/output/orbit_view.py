@@ -12,6 +12,7 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.encounters import Record, state_units
 from lowthrust_cli.output.headline import date_text
 from lowthrust_cli.output.itinerary import body_title
+from lowthrust_cli.output.labels import with_labels
 from lowthrust_cli.output.page import (
     BLUE,
     GOLD,
@@ -38,15 +39,14 @@ MOST_POINTS = 30_000
 _ARROWS = 45
 SHOWN_REVOLUTIONS = 10
 _HEIGHT = 560
-# As a share of the greatest distance from the centre.
-_LONGEST_ARROW = 0.2
+# The longest arrow is the lesser of these shares of the greatest and of the median distance from the centre.
+_ARROW_OVER_GREATEST, _ARROW_OVER_MEDIAN = 0.2, 0.35
+# A body's orbit is shown whole unless that would widen the view by more than this factor.
+_MOST_WIDENING = 1.3
 # With more bodies than this, their orbits are faint and share one entry in the legend.
 _MOST_ORBITS_NAMED = 5
+# With more events than this, the encounters are marked by their numbers in the table of encounters.
 _MOST_LABELS = 8
-# The rough sizes of the view and of a label, in pixels, and the heights at which a label may stand, in its own height.
-_VIEW_PX, _LABEL_PX, _RISES = 360, np.array([150, 19]), (1.3, -1.3, 2.4, -2.4, 3.5, -3.5)
-_MARK_PX = 6
-_LABEL_PAPER = "rgba(255,255,255,0.85)"
 _STAY_COLOUR = "#1a202c"
 _NO_GAPS = np.empty(0, dtype=np.int64)
 
@@ -81,7 +81,7 @@ def thrusting_rows(trajectory: Trajectory) -> NDArray[np.bool_]:
 def _shown(trajectory: Trajectory) -> tuple[Trajectory, NDArray[np.int64]]:
     """The rows to draw, and those of them that follow a gap. A whole long spiral would be a solid disc."""
     if not is_spiral(trajectory):
-        return thinned(trajectory, MOST_POINTS), np.empty(0, dtype=np.int64)
+        return thinned(trajectory, MOST_POINTS), _NO_GAPS
     starts = np.linspace(0, turns_of(trajectory)[-1] - 1, SHOWN_REVOLUTIONS)
     rows = np.flatnonzero(rows_of_revolutions(trajectory, starts))
     return trajectory.rows(rows), np.flatnonzero(np.diff(rows) > 1) + 1
@@ -96,30 +96,46 @@ def orbit_sections(problem: Problem, trajectory: Trajectory, encounters: Sequenc
     def drawn(view: View) -> list[Trace]:
         places = _places(view, problem, path, encounters, reach_km, length)
         body = _centre(view, label(centre), problem.body_radius * problem.scale.length_km / length, reach_km / length)
-        return [*_flight(view, problem, path, skips, reach_km, length), *places, body]
+        return [*_flight(view, problem, path, skips, length), *places, body | {"showlegend": True}]
 
-    traces = drawn(above)
-    # The view takes in all but the bodies' orbits, which are the faint lines and may reach much further out.
-    lines = (trace for trace in traces if "opacity" not in trace)
-    shown = np.vstack([np.column_stack([line["x"], line["y"], 0 * line["x"]]) for line in lines])
-    labels = list(_labels(encounters, path.position_km[_event_rows(path)] / length, shown))
-    which = f" Of the revolutions, {SHOWN_REVOLUTIONS} are drawn, from the first to the last." * is_spiral(trajectory)
-    caption = f"From above the {problem.frame} frame's xy plane. Centre: {centre}.{which} Arrows show the thrust."
-    yield section("Trajectory", above.figure(traces, shown, _HEIGHT, annotations=labels), caption=caption, wide=False)
+    traces, points = drawn(above), above.flat(path.position_km[_event_rows(path)] / length)
+    texts = [event_label(record, encounters[-1]["time_d"]) for record in encounters]
+    labels, numbers = list(zip(texts, points, strict=True)), []
+    if len(labels) > _MOST_LABELS:
+        numbers = [_number_beside(point, number, text) for number, (text, point) in enumerate(labels[1:-1], 1)]
+        labels = [labels[0], labels[-1]]
+    chart = above.figure(traces, _points_in_view(traces), _HEIGHT, annotations=numbers)
+    which = f" Only {SHOWN_REVOLUTIONS} revolutions are drawn, from the first to the last." * is_spiral(trajectory)
+    caption = f"Centre: {centre}. Frame: {problem.frame}.{which} Arrows show the direction of thrust."
+    chart = with_labels(chart, labels)
+    yield section("Trajectory", chart, caption=f"From above. {caption}", wide=False)
     chart = in_space.figure(drawn(in_space), _HEIGHT)
-    yield section("Trajectory in 3D", chart, caption="Drag to turn the view.", wide=False)
+    yield section("Trajectory in 3D", chart, caption=caption, wide=False, hint="Drag to turn the view.")
 
 
-def _flight(
-    view: View, problem: Problem, path: Trajectory, skips: NDArray[np.int64], reach_km: float, length: float
-) -> Iterator[Trace]:
+def _points_in_view(traces: Sequence[Trace]) -> Array:
+    """All that is drawn, except for a body's orbit that reaches far beyond the flight. Orbits are the faint lines."""
+    lines = [(np.column_stack([line["x"], line["y"], 0 * line["x"]]), "opacity" in line) for line in traces]
+    flight = np.vstack([points for points, faint in lines if not faint])
+
+    def width(points: Array) -> float:
+        return float(np.max(np.nanmax(points, axis=0) - np.nanmin(points, axis=0)))
+
+    widest = _MOST_WIDENING * width(flight)
+    orbits = [points for points, faint in lines if faint and width(np.vstack([flight, points])) <= widest]
+    return np.vstack([flight, *orbits])
+
+
+def _flight(view: View, problem: Problem, path: Trajectory, skips: NDArray[np.int64], length: float) -> Iterator[Trace]:
     points, on = path.position_km / length, thrusting_rows(path)[:, None]
     width = 3 if path.revolutions < 15 else 1.8 if skips.size else 1.2
     later_legs = [rows.start for rows in path.leg_rows()[1:]]
     gaps = np.union1d(later_legs, skips).astype(int)
     for name, rows, colour in (("Thrust", on, ORANGE), ("Coast", ~on, BLUE)):
         yield view.line(name, np.insert(np.where(rows, points, np.nan), gaps, np.nan, axis=0), colour, width)
-    bases, shafts = thrust_arrows(path, _LONGEST_ARROW * reach_km, gaps)
+    distance_km = np.linalg.norm(path.position_km, axis=1)
+    longest_km = min(_ARROW_OVER_GREATEST * distance_km.max(), _ARROW_OVER_MEDIAN * np.median(distance_km))
+    bases, shafts = thrust_arrows(path, longest_km, gaps)
     yield view.arrows(bases / length, shafts / length)
     if stays := [stay for leg in range(len(later_legs)) if (stay := stay_after(problem, path, leg))]:
         along = np.vstack([part for stay in stays for part in (stay.position_km, np.full(3, np.nan))])
@@ -130,39 +146,16 @@ def _event_rows(path: Trajectory) -> list[int]:
     return [0, *(leg.stop - 1 for leg in path.leg_rows())]
 
 
-def _event_text(record: Record, flight_d: float) -> str:
+def event_label(record: Record, flight_d: float) -> str:
     """As in "Earth, 2028-10-15". An end that is no body is called the departure or the arrival."""
     name = body_title(record["body"]) or record["event"].capitalize()
     name += " flyby" * bool(record["body"] and record["event"] == "flyby")
     return ", ".join(filter(None, [label(name), date_text(record["epoch_tdb"], flight_d)]))
 
 
-def _labels(encounters: Sequence[Record], points: Array, shown: Array) -> Iterator[dict[str, object]]:
-    """Each event's name and date, on a leader that leaves the text inside the view and clear of the earlier ones.
-
-    Events that are too many for that have their numbers in the table of encounters.
-    """
-    low, high = np.nanmin(shown[:, :2], axis=0), np.nanmax(shown[:, :2], axis=0)
-    pixels = (points[:, :2] - (low + high) / 2) / (np.max(high - low) or 1.0) * _VIEW_PX
-    taken: list[Array] = []
-    for number, (record, point, place) in enumerate(zip(encounters, points, pixels, strict=True)):
-        text = _event_text(record, encounters[-1]["time_d"])
-        label_at = {"x": point[0], "y": point[1], "text": text, "font": {"size": 12}}
-        if len(encounters) > _MOST_LABELS and 0 < number < len(encounters) - 1:
-            yield label_at | {"text": str(number), "hovertext": text, "showarrow": False, "yanchor": "bottom"}
-            continue
-        # The text runs from its leader towards the middle, so that a narrow screen does not cut it off.
-        outwards = np.where(place < 0, -1, 1)
-        middles = [place + outwards * np.array([-0.5, rise]) * _LABEL_PX for rise in _RISES]
-        taken.append(min(middles, key=lambda middle: _overlaps(middle, taken, pixels)))
-        leader = {"ax": 0, "ay": place[1] - taken[-1][1], "xanchor": "left" if place[0] < 0 else "right"}
-        yield label_at | leader | {"arrowhead": 0, "arrowwidth": 1, "arrowcolor": GREY, "bgcolor": _LABEL_PAPER}
-
-
-def _overlaps(middle: Array, labels: Sequence[Array], marks: Array) -> int:
-    """How many other labels and marks a label would cover. All are in pixels."""
-    covered = (np.abs(marks - middle) < _LABEL_PX / 2 + _MARK_PX).all(axis=1).sum()
-    return int(covered + sum((np.abs(other - middle) < _LABEL_PX).all() for other in labels))
+def _number_beside(point: Array, number: int, text: str) -> dict[str, object]:
+    place = {"x": point[0], "y": point[1], "showarrow": False, "yanchor": "bottom"}
+    return place | {"text": str(number), "hovertext": text, "font": {"size": 12}}
 
 
 def _places(
@@ -176,7 +169,8 @@ def _places(
     crowded, rows = len(colours) > _MOST_ORBITS_NAMED, _event_rows(path)
     with np.errstate(all="ignore"):
         meetings = [next(filter(None, passage)) for passage in passages(problem, path)]
-    side = "top center" * (isinstance(view, SpaceView) and not crowded)
+    # The top view has its own labels, with dates.
+    named = isinstance(view, SpaceView) and not crowded
     for number, (meeting, row) in enumerate(zip(meetings, rows, strict=True)):
         title, colour = label(titles[number]), colours[keys[number]]
         if first_meeting := keys.index(keys[number]) == number:
@@ -184,7 +178,8 @@ def _places(
             orbit = view.line(f"{title} orbit", conic / length, colour, 1.2) | {"opacity": 0.7}
             together = {"name": "Orbits", "legendgroup": "orbits", "showlegend": number == 0, "opacity": 0.25}
             yield orbit | together if crowded else orbit
-        yield view.mark(title, path.position_km[row] / length, colour, side=side * first_meeting)
+        mark = view.mark(title, path.position_km[row] / length, colour)
+        yield mark | {"mode": "markers+text", "text": [title]} if named and first_meeting else mark
 
 
 def _centre(view: View, name: str, radius: float, reach: float) -> Trace:
@@ -212,9 +207,6 @@ def _conic(state: Array, mu: float, farthest_km: float) -> Array:
     radial, transverse, _ = rtn_axes(state)
     momentum, radius = np.linalg.norm(np.cross(state[:3], state[3:])), np.linalg.norm(state[:3])
     p, angle = momentum**2 / mu, np.linspace(-np.pi, np.pi, 481)[:, None]
-    nearness = 1 + (p / radius - 1) * np.cos(angle) - momentum / mu * (state[3:] @ radial) * np.sin(angle)
-    return (
-        p
-        / np.where(nearness * farthest_km > p, nearness, np.nan)
-        * (np.cos(angle) * radial + np.sin(angle) * transverse)
-    )
+    p_over_r = 1 + (p / radius - 1) * np.cos(angle) - momentum / mu * (state[3:] @ radial) * np.sin(angle)
+    distance = p / np.where(p_over_r * farthest_km > p, p_over_r, np.nan)
+    return distance * (np.cos(angle) * radial + np.sin(angle) * transverse)

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources, util
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,8 @@ STYLE = {
         "colorway": PALETTE,
         "margin": {"l": 64, "r": 36, "t": 30, "b": 44},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
-        "modebar": {"orientation": "v", "bgcolor": "rgba(0,0,0,0)", "color": "#cbd5e0", "activecolor": "#4a5568"},
+        "modebar": {"orientation": "v", "bgcolor": "rgba(0,0,0,0)", "color": "#cbd5e0", "activecolor": "#4a5568"}
+        | {"remove": ["select2d", "lasso2d"]},
         "xaxis": _AXIS,
         "yaxis": _AXIS,
     }
@@ -57,26 +58,39 @@ class Chart:
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """A card of the page. Two that are not `wide` sit side by side."""
+    """A card of the page. Two that are not `wide` sit side by side.
+
+    The `hint` tells how to use the mouse. It follows the caption on the page, and is left out of an image file.
+    """
 
     heading: str
     parts: Sequence[Html | Chart]
     caption: str
     wide: bool
+    hint: str
+
+
+class CaptionedChart(NamedTuple):
+    """A chart with the words that it needs when it is shown outside its report."""
+
+    heading: str
+    caption: str
+    chart: Chart
 
 
 def escaped(content: object) -> Html:
     if isinstance(content, Chart):
         return _chart_html(content)
     if isinstance(content, Section):
-        lead = [element("p", content.caption, kind="caption")] if content.caption else []
+        caption = f"{content.caption} {content.hint}".strip()
+        lead = [element("p", caption, kind="caption")] if caption else []
         return element("section", element("h2", content.heading), *lead, *content.parts, kind="wide" * content.wide)
     return content if isinstance(content, Html) else Html(html.escape(str(content)))
 
 
 def label(text: str) -> str:
-    """A user's text for use inside a figure, where plotly.js would otherwise act on tags and templates."""
-    return html.escape(text, quote=False).replace("%{", "%&#123;")
+    """A user's text for use inside a figure, where plotly.js would otherwise act on tags, templates and TeX."""
+    return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
 
 
 def element(tag: str, *children: object, kind: str = "") -> Html:
@@ -90,30 +104,36 @@ def badge(text: str, good: bool | None) -> Html:
     return element("span", text, kind={True: "badge good", False: "badge bad", None: "badge fair"}[good])
 
 
-def section(heading: str, *parts: Html | Chart, caption: str = "", wide: bool = True) -> Section:
-    return Section(heading, parts, caption, wide)
+def section(heading: str, *parts: Html | Chart, caption: str = "", wide: bool = True, hint: str = "") -> Section:
+    return Section(heading, parts, caption, wide, hint)
 
 
-def charts_by_kind(sections: Iterable[Section]) -> dict[str, tuple[str, Chart]]:
-    """Each chart with its heading, under a name that is made from the heading and is safe for a file."""
-    found: dict[str, tuple[str, Chart]] = {}
+def charts_by_kind(sections: Iterable[Section]) -> dict[str, CaptionedChart]:
+    """The charts of these sections, each under a name that is made from its heading and is safe for a file."""
+    found: dict[str, CaptionedChart] = {}
     for card in sections:
         for chart in (part for part in card.parts if isinstance(part, Chart)):
             kind = "-".join(re.findall("[a-z0-9]+", card.heading.lower()))[:_LONGEST_KIND]
-            found[f"{kind}-{len(found) + 1}" if kind in found else kind] = card.heading, chart
+            kind = f"{kind}-{len(found) + 1}" if kind in found else kind
+            found[kind] = CaptionedChart(card.heading, card.caption, chart)
     return found
 
 
-def facts(pairs: Iterable[tuple[str, object]]) -> Html:
-    """Headline figures, each under its name."""
-    return element("dl", *(element("div", element("dt", name), element("dd", value)) for name, value in pairs))
+def facts(pairs: Iterable[tuple[str, str]]) -> Html:
+    """Headline figures, each under its name. Units that the terminal writes with ^2 get a superscript."""
+    typeset = ((name, re.sub(r"\b(km|s)\^2\b", r"\1²", value)) for name, value in pairs)
+    return element("dl", *(element("div", element("dt", name), element("dd", value)) for name, value in typeset))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], unbroken: bool = False) -> Html:
-    """The cells of an `unbroken` table keep to one line, so that on a narrow screen it scrolls instead."""
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], prose: str | None = None) -> Html:
+    """Only the column with the title `prose` wraps. Numbers and dates keep to one line, and a narrow table scrolls."""
+
+    def line(row: Sequence[object]) -> Html:
+        cells = zip(header, ("" if value is None else value for value in row), strict=True)
+        return element("tr", *(element("td", value, kind="prose" * (title == prose)) for title, value in cells))
+
     head = element("thead", element("tr", *(element("th", name) for name in header)))
-    lines = (element("tr", *(element("td", "" if value is None else value) for value in row)) for row in rows)
-    return element("div", element("table", head, element("tbody", *lines), kind="unbroken" * unbroken), kind="scroll")
+    return element("div", element("table", head, element("tbody", *map(line, rows))), kind="scroll")
 
 
 def _chart_html(chart: Chart) -> Html:

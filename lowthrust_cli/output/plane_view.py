@@ -9,9 +9,8 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.output.page import Chart, Trace
 
 THRUST_ARROW_COLOUR = "#9c4221"
-_MARGIN = 0.09
-# No side of a view is shorter than this share of the other.
-_LEAST_SIDE = 0.35
+# On each side, as a share of what is shown.
+_MARGIN = 0.08
 
 
 def broken_line(points: Array) -> Array:
@@ -40,11 +39,9 @@ class PlaneView:
         x, y = self.flat(broken_line(points)).T
         return {"mode": "lines", "name": name, "x": x, "y": y, "line": {"color": colour, "width": width, "dash": dash}}
 
-    def mark(self, name: str, point: Array, colour: str, symbol: str = "circle", side: str = "top center") -> Trace:
-        """With its name beside it, unless that has no `side`."""
-        style = {"marker": {"color": colour, "size": 8, "symbol": symbol}, "showlegend": False}
-        words = {"mode": "markers+text", "text": [name], "textposition": side} if side else {"mode": "markers"}
-        return self.line(name, point[None], colour, 0) | style | words
+    def mark(self, name: str, point: Array, colour: str, symbol: str = "circle") -> Trace:
+        style = {"mode": "markers", "marker": {"color": colour, "size": 8, "symbol": symbol}, "showlegend": False}
+        return self.line(name, point[None], colour, 0) | style
 
     def disc(self, name: str, centre: Array, radius: float, colour: str) -> Trace:
         angles = np.linspace(0, 2 * np.pi, 65)
@@ -58,12 +55,12 @@ class PlaneView:
         return self.line("Thrust direction", lines, THRUST_ARROW_COLOUR, 1.4) | {"hoverinfo": "skip"}
 
     def figure(self, traces: Sequence[Trace], shown: Array, height: int, **layout: object) -> Chart:
-        """It opens on the box round the points that must be `shown`."""
+        """The chart opens on the smallest square that holds the points `shown`, with a margin."""
         low, high = np.nanmin(self.flat(shown), axis=0), np.nanmax(self.flat(shown), axis=0)
         longest = float(np.max(high - low)) or float(np.nanmax(np.ptp(shown, axis=0))) or 1.0
-        half = np.maximum(high - low, _LEAST_SIDE * longest) / 2 + _MARGIN * longest
+        reach = (0.5 + _MARGIN) * longest
         across, up = (
             {"title": {"text": f"{axis} ({self.unit})"}, "range": [middle - reach, middle + reach], "zeroline": False}
-            for axis, middle, reach in zip(self.axes, (low + high) / 2, half, strict=True)
+            for axis, middle in zip(self.axes, (low + high) / 2, strict=True)
         )
         return Chart(traces, {"xaxis": across, "yaxis": up | {"scaleanchor": "x"}, **layout}, height)

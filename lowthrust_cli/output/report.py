@@ -47,7 +47,7 @@ def _views(summary: Summary, problem: Problem, trajectory: Trajectory) -> Iterat
         return orbit_sections(problem, trajectory, summary["encounters"])
     from lowthrust_cli.output.rotating_view import rotating_sections
 
-    return rotating_sections(problem, trajectory)
+    return rotating_sections(problem, trajectory, summary["encounters"])
 
 
 def estimate_html(summary: Summary, problem: Problem, history: AveragedHistory) -> str:
@@ -76,7 +76,7 @@ def _page(summary: Summary, *sections: Section) -> str:
 
 def _itinerary(summary: Summary) -> Iterator[Section]:
     def card(heading: str, rows: Table, caption: str) -> Section:
-        return section(heading, table(rows[0], rows[1:], unbroken=True), caption=caption)
+        return section(heading, table(rows[0], rows[1:]), caption=caption)
 
     if len(summary["legs"]) > 1:
         passes = any(row["turn_angle_deg"] is not None for row in summary["encounters"])
@@ -84,7 +84,8 @@ def _itinerary(summary: Summary) -> Iterator[Section]:
         yield card("Encounters", encounter_table(summary), f"{b_plane}Every digit is in encounters.csv.")
         yield card("Legs", leg_table(summary), "")
     if others := alternative_table(summary, _MOST_ALTERNATIVES):
-        yield card("Alternatives", others, f"Other local optima on this route, with the best first. {ESTIMATES}")
+        where = " on this route" if summary["route"] else ""
+        yield card("Alternatives", others, f"Other local optima{where}, with the best first. {ESTIMATES}")
     if has_choice_of_route(summary):
         count = len(ranked_routes(summary))
         shown = f" These are the first {_MOST_ROUTES} of {count}." * (count > _MOST_ROUTES)
@@ -126,7 +127,10 @@ def _verification(summary: Summary) -> Section:
     ]
     caption = "The controls were flown again by separate Cartesian dynamics. Errors are relative."
     return section(
-        "Verification", table(["Check", "Kind", "Error", "Limit", "Result"], rows), caption=caption, wide=False
+        "Verification",
+        table(["Check", "Kind", "Error", "Limit", "Result"], rows, prose="Check"),
+        caption=caption,
+        wide=False,
     )
 
 
@@ -143,4 +147,5 @@ def _attempts(summary: Summary) -> Section:
     provenance = element("ul", element("li", f"Made with {', '.join(used)}."))
     if not rows:
         return section("Provenance", provenance, wide=False)
-    return section("Revolution counts tried", table(["Revolutions", "Outcome", ""], rows), provenance, wide=False)
+    tried = table(["Revolutions", "Outcome", ""], rows, prose="Outcome")
+    return section("Revolution counts tried", tried, provenance, wide=False)

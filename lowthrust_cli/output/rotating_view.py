@@ -1,15 +1,17 @@
 """A three-body flight in three views of the rotating frame, and in the whole system."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lowthrust_cli.model.periodic_orbits import MIRROR, Coaster
 from lowthrust_cli.numerics import Array
+from lowthrust_cli.output.encounters import Record
 from lowthrust_cli.output.itinerary import body_title
-from lowthrust_cli.output.orbit_view import MOST_POINTS, thinned, thrust_arrows, thrusting_rows
-from lowthrust_cli.output.page import BLUE, GREEN, GREY, ORANGE, PURPLE, Section, Trace, label, section
+from lowthrust_cli.output.labels import with_labels
+from lowthrust_cli.output.orbit_view import MOST_POINTS, event_label, thinned, thrust_arrows, thrusting_rows
+from lowthrust_cli.output.page import BLUE, GREEN, GREY, ORANGE, PURPLE, Chart, Section, Trace, label, section
 from lowthrust_cli.output.plane_view import PlaneView
 from lowthrust_cli.output.rotating import in_rotating_frame
 from lowthrust_cli.problem import Problem
@@ -18,7 +20,9 @@ from lowthrust_cli.problem.sampling import scaled_cartesian
 from lowthrust_cli.problem.trajectory import Trajectory
 
 _VIEWS = {"xy": "Trajectory", "xz": "From the side", "yz": "Along the line of the bodies"}
-_ORBIT_POINTS, _HEIGHT = 400, 440
+_ORBIT_POINTS, _HEIGHT = 400, 520
+# L1 and L2 are brought into view unless that would widen it by more than this factor.
+_MOST_WIDENING = 1.5
 _BODY_COLOURS = ("#4a5568", "#a0aec0")
 # A state is followed for this length of the Sundman variable, which is a little over one turn of most orbits.
 _COAST_LENGTH = 1.5 * math.tau
@@ -56,19 +60,32 @@ def _landmarks(problem: Problem, view: PlaneView, shown: Array, whole: bool) -> 
         if n < 2:
             yield view.disc(names[n], places[n], primaries.radii[n], _BODY_COLOURS[n])
         colour, symbol = (_BODY_COLOURS[n], "circle") if n < 2 else (GREY, "x-thin-open")
-        yield view.mark(names[n], places[n], colour, symbol, "bottom center" if n < 2 else "top center")
+        yield view.mark(names[n], places[n], colour, symbol)
 
 
-def rotating_sections(problem: Problem, trajectory: Trajectory) -> Iterator[Section]:
+def _labelled(chart: Chart) -> Chart:
+    """The chart with the name of each marker that is in view."""
+    low, high = np.transpose([chart.layout[axis]["range"] for axis in ("xaxis", "yaxis")])
+    marks = [(mark["name"], np.append(mark["x"], mark["y"])) for mark in chart.traces if mark["mode"] == "markers"]
+    return with_labels(chart, [(name, point) for name, point in marks if ((low < point) & (point < high)).all()])
+
+
+def rotating_sections(problem: Problem, trajectory: Trajectory, encounters: Sequence[Record]) -> Iterator[Section]:
     assert problem.primaries
     primaries, length = problem.primaries, problem.scale.length_km
     path = in_rotating_frame(problem, thinned(trajectory, MOST_POINTS // 4))
     points, on = path.position_km / length, thrusting_rows(path)[:, None]
     orbits = [_end_orbit(problem, trajectory, side) for side in (0, -1)]
-    # The views open on the flight, with any true orbit at its ends, and with the body that it comes nearest to.
+    # The views open on the flight, any true orbit at its ends, the body that it comes nearest to, and L1 or L2 if
+    # they are close by.
     nearest = primaries.centres[primaries.distances(points).min(axis=0).argmin()]
     shown = np.vstack([points, nearest, *(own for title, own in orbits if title.endswith("orbit"))])
-    bases, shafts = thrust_arrows(path, 0.1 * length * float(np.ptp(shown, axis=0).max()))
+    lagrange, width = lagrange_points(primaries.mass_ratio), float(np.ptp(shown, axis=0).max())
+    near = [point for point in lagrange[:2] if np.ptp(np.vstack([shown, point]), axis=0).max() < _MOST_WIDENING * width]
+    shown = np.vstack([shown, *near])
+    dated_ends = [event_label(record, encounters[-1]["time_d"]) for record in encounters]
+    bases, shafts = thrust_arrows(path, 0.1 * length * width)
+    shown = np.vstack([shown, (bases + shafts) / length])
 
     def drawn(view: PlaneView, whole: bool) -> list[Trace]:
         ends = zip(orbits, (GREEN, PURPLE), strict=True)
@@ -77,17 +94,16 @@ def rotating_sections(problem: Problem, trajectory: Trajectory) -> Iterator[Sect
         traces += [view.line("Thrust", np.where(on, points, np.nan), ORANGE, 3)]
         if not whole:
             traces += [view.arrows(bases / length, shafts / length)]
-            traces += [
-                view.mark("Departure", points[0], GREEN, side=""),
-                view.mark("Arrival", points[-1], PURPLE, side=""),
-            ]
+            departure, arrival = dated_ends if view.axes == "xy" else ("Departure", "Arrival")
+            traces += [view.mark(departure, points[0], GREEN), view.mark(arrival, points[-1], PURPLE)]
         return [*traces, *_landmarks(problem, view, shown, whole)]
 
     unit = "the distance between the bodies at each moment" if primaries.tracks else f"{length:,.0f} km"
     caption = f"The rotating frame. One LU is {unit}."
     for axes, title in _VIEWS.items():
         view = PlaneView(axes, "LU")
-        chart = view.figure(drawn(view, False), shown, _HEIGHT)
+        chart = _labelled(view.figure(drawn(view, False), shown, _HEIGHT))
         yield section(title, chart, caption="From above. " * (axes == "xy") + caption, wide=False)
-    view, everything = PlaneView("xy", "LU"), np.vstack([shown, lagrange_points(primaries.mass_ratio)])
-    yield section("The whole system", view.figure(drawn(view, True), everything, _HEIGHT), caption=caption, wide=False)
+    view = PlaneView("xy", "LU")
+    chart = _labelled(view.figure(drawn(view, True), np.vstack([shown, lagrange]), _HEIGHT))
+    yield section("The whole system", chart, caption=caption, wide=False)

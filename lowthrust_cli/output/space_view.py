@@ -23,11 +23,9 @@ class SpaceView:
         style = {"color": colour, "width": THICKER_IN_SPACE * width}
         return {"type": "scatter3d", "mode": "lines", "name": name, "x": x, "y": y, "z": z, "line": style}
 
-    def mark(self, name: str, point: Array, colour: str, side: str = "top center") -> Trace:
-        """With its name beside it, unless that has no `side`."""
-        style = {"marker": {"color": colour, "size": 4}, "showlegend": False}
-        words = {"mode": "markers+text", "text": [name], "textposition": side} if side else {"mode": "markers"}
-        return self.line(name, point[None], colour, 0) | style | words
+    def mark(self, name: str, point: Array, colour: str) -> Trace:
+        style = {"mode": "markers", "marker": {"color": colour, "size": 4}, "showlegend": False}
+        return self.line(name, point[None], colour, 0) | style
 
     def disc(self, name: str, centre: Array, radius: float, colour: str) -> Trace:
         longitude, colatitude = np.meshgrid(np.linspace(0, 2 * np.pi, 37), np.linspace(0, np.pi, 19))
@@ -52,8 +50,8 @@ class SpaceView:
 def _camera(height: float) -> dict[str, object]:
     """`height` is the scene's, over its longest side. A tall scene, as of a polar orbit, is seen from further off."""
     tallness = (height - _LEAST_DEPTH) / (1 - _LEAST_DEPTH)
-    eye = np.array([0.35, -1.8, 1.3]) * (1 + 0.3 * tallness)
-    return {"eye": dict(zip("xyz", eye, strict=True)), "center": {"x": 0, "y": 0, "z": -0.15}}
+    eye = np.array([0.3, -2.0, 1.5]) * (1 + 0.2 * tallness)
+    return {"eye": dict(zip("xyz", eye, strict=True)), "center": {"x": -0.04, "y": 0, "z": -0.15}}
 
 
 def _scene(traces: Sequence[Trace], unit: str) -> dict[str, object]:
@@ -71,10 +69,11 @@ def _scene(traces: Sequence[Trace], unit: str) -> dict[str, object]:
             "gridcolor": "#e2e8f0",
             "zeroline": False,
             "showspikes": False,
+            "tickfont": {"size": 11},
             "nticks": max(3, int(8 * extent / half.max())),
         }
         scene[f"{axis}axis"] = {
-            "title": {"text": f"{axis} ({unit})"},
+            "title": {"text": f"{axis} ({unit})", "font": {"size": 12}},
             "range": [centre - extent, centre + extent],
         } | style
     return scene

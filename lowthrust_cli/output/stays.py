@@ -30,3 +30,10 @@ def stay_after(problem: Problem, trajectory: Trajectory, leg: int) -> Trajectory
     time_s = np.linspace(start_s, end_s, count)
     states, held = states_at(time_s), trajectory.rows(np.full(len(time_s), last))
     return replace(held, time_s=time_s, position_km=states[:, :3], velocity_km_s=states[:, 3:], throttle=0 * time_s)
+
+
+def with_stays(problem: Problem, trajectory: Trajectory) -> Trajectory:
+    """The trajectory with the rows of each stay put in after its leg."""
+    legs = [trajectory.rows(rows) for rows in trajectory.leg_rows()]
+    stays = [stay_after(problem, trajectory, leg) for leg in range(len(legs) - 1)]
+    return Trajectory.joined([part for pair in zip(legs, [*stays, None], strict=True) for part in pair if part])

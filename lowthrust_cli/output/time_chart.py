@@ -106,8 +106,11 @@ def _axis(panel: Panel) -> dict[str, Any]:
     axis: dict[str, Any] = {"title": {"text": panel.title}, "type": "log" if panel.logarithmic else "linear"}
     values = np.concatenate([curve.values for curve in panel.curves])
     values = values[np.isfinite(values)]
-    if panel.logarithmic and values.size and values.max() > 100 * values.min():
-        axis["minorloglabels"] = "none"
+    if panel.logarithmic and values.size:
+        # By default plotly.js labels the ticks between powers of ten with single digits, which are easily misread.
+        axis["minorloglabels"] = "none" if values.max() > 1000 * values.min() else "complete"
+        if 5 * values.min() < values.max() <= 1000 * values.min():
+            axis["dtick"] = "D2"  # At 1, 2 and 5 times each power.
     if panel.from_zero:
         axis["rangemode"] = "tozero"
     elif values.size and np.ptp(values) < panel.least_span:

@@ -1,22 +1,28 @@
 """A report's chart as an image, by matplotlib: its panels, axes, marks and legend."""
 
 import io
+import math
+import textwrap
 import warnings
 from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
 
 import matplotlib
-from matplotlib import dates
+from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
-from lowthrust_cli.output.page import PALETTE, Chart
+from lowthrust_cli.output.page import PALETTE, CaptionedChart
 from lowthrust_cli.plot.traces import POINT, colour, draw, line_style, numbers, text
 
 Layout = Mapping[str, Any]
 
 _WIDTH_IN, _PIXELS_PER_INCH, _LEAST_HEIGHT_IN = 8.0, 80, 4.2
 _MOST_LEGEND_COLUMNS = 4
+_SCENE_HEIGHT_IN = 6.0
+_HEADING_IN, _CAPTION_LINE_IN, _CAPTION_LETTERS = 0.3, 0.17, 115
+# A label's leader starts at this share of its width or height.
+_ANCHOR_SHARES = {"left": 0, "bottom": 0, "center": 0.5, "right": 1, "top": 1}
 _STYLE: Any = {
     "font.size": 10,
     "axes.grid": True,
@@ -35,21 +41,34 @@ _STYLE: Any = {
 _UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def image(heading: str, chart: Chart, file_format: str) -> bytes:
-    """The user's own matplotlib settings are not used."""
+def image(captioned: CaptionedChart, file_format: str) -> bytes:
+    """The content of a chart's image file. The user's own matplotlib settings are not used."""
     content = io.BytesIO()
     with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # As for a letter that the font lacks.
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
-        drawn(heading, chart).savefig(content, format=file_format, metadata=_UNDATED[file_format])
+        drawn(captioned).savefig(content, format=file_format, metadata=_UNDATED[file_format])
     return content.getvalue()
 
 
-def drawn(heading: str, chart: Chart) -> Figure:
-    layout, height = chart.layout, max(chart.height / _PIXELS_PER_INCH, _LEAST_HEIGHT_IN)
-    figure = Figure((_WIDTH_IN, height), layout="constrained")
-    figure.suptitle(heading.replace("$", r"\$"), x=0.01, ha="left", fontweight="bold")
+def _titled_figure(heading: str, caption: str, height_in: float) -> Figure:
+    """An empty figure, with `height_in` left for the chart under its heading and caption."""
+    lines = textwrap.wrap(caption, _CAPTION_LETTERS)
+    top_in = _HEADING_IN + _CAPTION_LINE_IN * len(lines)
+    figure = Figure((_WIDTH_IN, height_in + top_in))
+    figure.set_layout_engine("constrained", rect=(0.005, 0, 0.985, height_in / (height_in + top_in)))
+    style: dict[str, Any] = {"transform": figure.dpi_scale_trans, "va": "top", "parse_math": False}
+    figure.text(0.1, height_in + top_in - 0.08, heading, size=12, weight="bold", **style)
+    figure.text(0.1, height_in + top_in - _HEADING_IN, "\n".join(lines), size=9, color="#5a6779", **style)
+    return figure
+
+
+def drawn(captioned: CaptionedChart) -> Figure:
+    heading, caption, chart = captioned
+    layout = chart.layout
+    height_in = _SCENE_HEIGHT_IN if "scene" in layout else max(chart.height / _PIXELS_PER_INCH, _LEAST_HEIGHT_IN)
+    figure = _titled_figure(heading, caption, height_in)
     panels = {"y": _scene(figure, layout["scene"])} if "scene" in layout else _panels(figure, layout)
     legend, colours = {}, cycle(PALETTE)
     # The trace of a calendar axis is there only to make plotly.js draw that axis.
@@ -70,9 +89,11 @@ def drawn(heading: str, chart: Chart) -> Figure:
         _finish_axis(axes, "x", layout["xaxis"])
         _finish_axis(axes, "y", layout[f"yaxis{name[1:]}"])
         axes.label_outer()
+        if not layout[f"yaxis{name[1:]}"].get("scaleanchor") and axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
+            axes.axhline(0, color=_STYLE["axes.edgecolor"], linewidth=0.8, zorder=1)
     _annotate(next(iter(panels.values())), layout)
     if legend and len(legend) + len(chart.traces) > 2:
-        columns = min(len(legend), _MOST_LEGEND_COLUMNS)
+        columns = math.ceil(len(legend) / math.ceil(len(legend) / _MOST_LEGEND_COLUMNS))
         figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns, frameon=False)
     return figure
 
@@ -101,7 +122,9 @@ def _scene(figure: Figure, scene: Layout) -> Any:
         axes.set(**{f"{name}lim": axis["range"], f"{name}label": axis["title"]["text"]})
         axes.locator_params(name, nbins=axis["nticks"] - 1)
         getattr(axes, f"{name}axis").set_pane_color("white")
-    axes.set_box_aspect([scene["aspectratio"][name] for name in "xyz"], zoom=0.95)
+        getattr(axes, f"{name}axis").labelpad = 12
+    axes.tick_params(labelsize=8)
+    axes.set_box_aspect([scene["aspectratio"][name] for name in "xyz"], zoom=1.0)
     return axes
 
 
@@ -116,12 +139,14 @@ def _finish_axis(axes: Any, name: str, wanted: Layout) -> None:
     elif names := wanted.get("categoryarray") or wanted.get("ticktext"):
         slanted = {"rotation": 30, "ha": "right"} if name == "x" and len(names) > 5 else {}
         axis.set_ticks(wanted.get("tickvals") or range(len(names)), list(map(text, names)), **slanted)
+    elif "dtick" in wanted:
+        axis.set_major_locator(ticker.MultipleLocator(wanted["dtick"]))
     if wanted.get("scaleanchor"):
         axes.set_aspect("equal")
     if "range" in wanted:
         axes.set(**{f"{name}lim": numbers(wanted["range"], wanted)})
     elif wanted.get("rangemode") == "tozero":
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.05 * axes.dataLim.y1 or 1)
 
 
 def _shapes(axes: Any, layout: Layout) -> dict[str, Any]:
@@ -141,11 +166,12 @@ def _annotate(top: Any, layout: Layout) -> None:
     if calendar := layout.get("xaxis2"):
         top.secondary_xaxis("top").set_xticks(calendar["tickvals"], list(map(text, calendar["ticktext"])))
     for note in layout.get("annotations", ()):
-        style = {"ha": note.get("xanchor", "center"), "va": note.get("yanchor", "center")}
+        style = {"ha": note.get("xanchor", "center"), "va": note.get("yanchor", "center").replace("middle", "center")}
         style |= {"fontsize": POINT * note["font"]["size"], "rotation": -note.get("textangle", 0)}
         style["bbox"] = {"facecolor": colour(note.get("bgcolor", "none")), "linewidth": 0, "pad": 1}
         if note.get("showarrow", True):
-            leader = {"arrowstyle": "-", "color": note["arrowcolor"], "relpos": (float(style["ha"] == "right"), 0.5)}
+            start = _ANCHOR_SHARES[style["ha"]], _ANCHOR_SHARES[style["va"]]
+            leader = {"arrowstyle": "-", "color": note["arrowcolor"], "linewidth": POINT, "relpos": start, "shrinkA": 0}
             offset = POINT * note["ax"], -POINT * note["ay"]
             style |= {"xytext": offset, "textcoords": "offset points", "arrowprops": leader}
         frame = "data", "axes fraction" if note.get("yref") == "paper" else "data"

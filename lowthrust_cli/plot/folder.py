@@ -4,7 +4,7 @@ from pathlib import Path
 
 from lowthrust_cli.api.solution import charts_of, load_result
 from lowthrust_cli.guidance.report import SUMMARY, stored_sections
-from lowthrust_cli.output.page import Chart, charts_by_kind
+from lowthrust_cli.output.page import CaptionedChart, charts_by_kind
 from lowthrust_cli.output.reading import NoTrajectory
 from lowthrust_cli.support.errors import InputError
 from lowthrust_cli.sweeps.charts import chart_sections
@@ -12,13 +12,13 @@ from lowthrust_cli.sweeps.journal import JOURNAL_NAME, finished_sweep
 from lowthrust_cli.sweeps.results import gather
 
 
-def charts_in(folder: Path) -> dict[str, tuple[str, Chart]]:
-    """Each with its heading, by kind. Raises NoTrajectory if nothing there was solved."""
+def charts_in(folder: Path) -> dict[str, CaptionedChart]:
+    """The charts by kind. Raises NoTrajectory if nothing there was solved."""
     solved, swept, guided = ((folder / name).is_file() for name in ("summary.json", JOURNAL_NAME, SUMMARY))
     if not (solved or swept or guided):
         fault = "it holds no result" if folder.is_dir() else "this is a file" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: {fault}. Give a folder that `lt solve`, `lt sweep` or `lt guide` wrote.")
-    charts: dict[str, tuple[str, Chart]] = {}
+    charts: dict[str, CaptionedChart] = {}
     why = "no key of the sweep has two values, or the study has no flight to draw"
     if solved:
         solution = load_result(folder)

@@ -17,7 +17,9 @@ from lowthrust_cli.output.space_view import THICKER_IN_SPACE
 POINT = 0.75
 _DASHES = {"solid": "-", "dash": "--", "dot": ":"}
 _SYMBOLS = {"circle": "o", "circle-open": "o", "x": "X", "x-thin-open": "x", "star": "*", "square": "s"}
-_MARKER_PX, _TEXT_PX = 6, 7
+_MARKER_PX = 6
+# Contours lie over the cells of a heatmap, as in plotly.js.
+_CONTOUR_LAYER = 1.2
 
 
 def text(markup: object) -> str:
@@ -49,6 +51,7 @@ def draw(axes: Any, trace: Trace, places: Sequence[Array], default: str) -> Any:
     """`places` are the trace's coordinates as `numbers`. Returns what stands for it in a legend."""
     kind = trace.get("type", "scatter")
     if kind == "histogram":
+        axes.locator_params("y", integer=True)
         return axes.hist(places[0], bins="sturges", rwidth=0.95, color=trace["marker"]["color"])[2][0]
     if kind == "bar":
         return axes.bar(*places, color=trace["marker"]["color"])
@@ -71,17 +74,14 @@ def _scatter(axes: Any, trace: Trace, places: Sequence[Array], default: str) -> 
         style["linestyle"] = "none"
     if "markers" in mode:
         symbol = marker.get("symbol", "circle")
-        style |= {"marker": _SYMBOLS[symbol], "markersize": POINT * marker.get("size", _MARKER_PX)}
+        # plotly.js draws a marker in three dimensions twice as large as one of the same size in two.
+        size = POINT * marker.get("size", _MARKER_PX) * (2 if len(places) == 3 else 1)
+        style |= {"marker": _SYMBOLS[symbol], "markersize": size}
         style |= {"fillstyle": "none" if symbol.endswith("open") else "full", "clip_on": trace.get("cliponaxis", True)}
     if trace.get("fill") == "tozeroy":
         axes.fill_between(*places, color=style["color"], alpha=0.4, linewidth=0)
     if "text" in mode:
-        words, point = text(trace["text"][0]), [own[0] for own in places]
-        if len(places) == 3:
-            axes.text(*point, f"{words}\n", ha="center", va="baseline")
-        else:
-            side, rise = ("bottom", 1) if trace["textposition"].startswith("top") else ("top", -1)
-            axes.annotate(words, point, (0, rise * POINT * _TEXT_PX), textcoords="offset points", ha="center", va=side)
+        axes.text(*(own[0] for own in places), text(trace["text"][0]) + "\n", ha="center", va="baseline")
     return axes.plot(*places, **style)[0]
 
 
@@ -89,12 +89,13 @@ def _map(axes: Any, trace: Trace, x: Array, y: Array) -> Any:
     stops, values = [(at, colour(css)) for at, css in trace["colorscale"]], np.ma.masked_invalid(trace["z"])
     colours = LinearSegmentedColormap.from_list("", stops, 840)
     colours = colours.reversed() if trace.get("reversescale") else colours
-    # Cells show a value that has no solved neighbour, round which no contour can be drawn.
     limits = {"vmin": trace.get("zmin", values.min()), "vmax": trace.get("zmax", values.max())}
-    drawn = axes.pcolormesh(x, y, values, shading="nearest", cmap=colours, rasterized=True, **limits)
     if trace["type"] == "contour" and values.min() < values.max():
-        lines = axes.contour(x, y, values, trace["ncontours"] // 2, colors="#1a202c", linewidths=0.4)
-        axes.clabel(lines, fontsize=7)
+        drawn = axes.contourf(x, y, values, trace["ncontours"] // 2, cmap=colours, zorder=_CONTOUR_LAYER, **limits)
+        lines = axes.contour(x, y, values, drawn.levels, colors="#1a202c", linewidths=0.4)
+        axes.clabel(lines, drawn.levels[::2], fontsize=7)
+    else:
+        drawn = axes.pcolormesh(x, y, values, shading="nearest", cmap=colours, rasterized=True, **limits)
     axes.grid(False)
     if not trace.get("showscale", True):
         return axes.fill([], [], facecolor=stops[0][1])[0]

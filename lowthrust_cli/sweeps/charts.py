@@ -23,9 +23,16 @@ _MOST_MARKERS = 200
 _COST_COLOURS = [[0, "#fffbd1"], [0.12, "#d6ed9b"], [0.35, "#74c9a8"], [0.65, "#5b9bd5"], [1, "#9b74c7"]]
 # None is near the grey or the orange of a cell with no solution.
 _COUNT_COLOURS = ("#f7f4b0", "#c2e699", "#78c679", "#31a3a0", "#6baed6", "#2b6cb0", "#805ad5", "#44337a")
-_GAP_MARKERS = {OUT_OF_REACH: {"symbol": "x", "color": GREY}, NOT_SOLVED: {"symbol": "circle-open", "color": ORANGE}}
+_GAP_MARKERS = {
+    OUT_OF_REACH: {"symbol": "x", "size": 10, "color": GREY},
+    NOT_SOLVED: {"symbol": "circle-open", "size": 10, "color": ORANGE},
+}
+_GAP_CAPTIONS = {
+    OUT_OF_REACH: "Grey cells are out of reach.",
+    NOT_SOLVED: "Orange cells were not solved, and may have a trajectory.",
+}
 _GAP_COLOURS = {OUT_OF_REACH: "#a0aec0", NOT_SOLVED: ORANGE}
-# A second y axis, on which points with no solution are marked near the bottom.
+# A hidden y axis, which puts the marks of points with no solution on the x axis. Higher up they would pass for costs.
 _FLOOR = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
 _STAR = {"symbol": "star", "size": 17, "color": RED, "line": {"color": "white", "width": 1}}
 
@@ -105,7 +112,7 @@ def _caption(results: Results, sides: dict[int, _Side], *sentences: str) -> str:
         for n, side in sides.items()
         if len(side.indices) < axes[n].count
     ]
-    return " ".join([*hidden, *sentences, *thinned])
+    return " ".join(filter(None, [*hidden, *sentences, *thinned]))
 
 
 def _star(x: Any, y: Any) -> Trace:
@@ -130,21 +137,27 @@ def _gap_marks(results: Results, n: int, side: _Side, named: tuple[int, _Side] |
     for outcome, gaps in _gaps(results, [named[0], n] if named else [n]).items():
         rows, columns = np.nonzero(np.atleast_2d(gaps)[np.ix_(named[1].indices if named else [0], side.indices)])
         if len(rows):
-            trace = {"x": [side.places[column] for column in columns], "y": (0.03 * (rows + 1)).tolist(), "yaxis": "y2"}
+            trace = {"x": [side.places[column] for column in columns], "y": (0.03 * rows).tolist(), "yaxis": "y2"}
+            trace["cliponaxis"] = False
             trace |= {"name": outcome, "mode": "markers", "marker": _GAP_MARKERS[outcome], "hoverinfo": "x+text+name"}
             traces.append(trace | ({"text": [named[1].places[row] for row in rows]} if named else {}))
     return traces
+
+
+def _curve_layout(results: Results, side: _Side) -> dict[str, Any]:
+    across = side.layout | {"showline": True, "ticks": "outside"}
+    return {"xaxis": across, "yaxis": {"title": _title(results)}, "yaxis2": _FLOOR}
 
 
 def _curve(results: Results, n: int, wide: bool = True) -> Section:
     side = _side(results, n, _MOST_ON_A_CURVE)
     costs, revolutions = (values[side.indices] for values in _best(results, [n]))
     traces = [_line(side, costs, revolutions, results.measure.name.lower(), BLUE)]
-    traces += [*_gap_marks(results, n, side), _star(side.best, results.best_cost)]
-    layout = {"xaxis": side.layout, "yaxis": {"title": _title(results)}, "yaxis2": _FLOOR}
-    chart = Chart(traces, layout | {"modebar": {"orientation": "v"}}, 400)
+    marks = _gap_marks(results, n, side)
+    chart = Chart([*traces, *marks, _star(side.best, results.best_cost)], _curve_layout(results, side), 400)
+    gaps = "Marks on the axis are values with no solution." if marks else ""
     heading = f"{results.measure.name} by {results.grid.keys[n]}"
-    return section(heading, chart, caption=_caption(results, {n: side}), wide=wide)
+    return section(heading, chart, caption=_caption(results, {n: side}, gaps), wide=wide)
 
 
 def _curves_by_name(results: Results, across: int, names: int) -> Section:
@@ -153,7 +166,7 @@ def _curves_by_name(results: Results, across: int, names: int) -> Section:
     traces = [_line(side, costs[n], revolutions[n], named.places[n], PALETTE[n]) for n in named.indices]
     marks = _gap_marks(results, across, side, (names, named))
     traces += [*marks, _star(side.best, results.best_cost)]
-    chart = Chart(traces, {"xaxis": side.layout, "yaxis": {"title": _title(results)}, "yaxis2": _FLOOR}, 480)
+    chart = Chart(traces, _curve_layout(results, side), 480)
     gaps = "The gaps of each curve are marked in a row along the bottom." if marks else ""
     caption = _caption(results, {across: side, names: named}, gaps)
     return section(f"{results.measure.name} for each {results.grid.keys[names]}", chart, caption=caption)
@@ -178,15 +191,21 @@ def _maps(results: Results, across: int, up: int) -> list[Section]:
     costs, revolutions = (values[np.ix_(y.indices, x.indices)] for values in _best(results, [up, across]))
     gaps = {outcome: cells[np.ix_(y.indices, x.indices)] for outcome, cells in _gaps(results, [up, across]).items()}
     shades = [_shade(x, y, cells, outcome) for outcome, cells in gaps.items() if cells.any()]
-    key = "Grey cells are out of reach. Orange cells were not solved, and may have a trajectory." if shades else ""
-    caption = _caption(results, {across: x, up: y}, key)
+    caption = _caption(results, {across: x, up: y}, *(_GAP_CAPTIONS[shade["name"]] for shade in shades))
     layout = {"xaxis": _map_axis(x), "yaxis": _map_axis(y), "plot_bgcolor": "white", "showlegend": True}
+    layout["legend"] = {"y": 1.025}  # Clear of a best cell on the top edge.
 
     def chart(values: Array, title: dict[str, str], style: Trace, **colour_bar: Any) -> Chart:
         trace = {"x": x.places, "y": y.places, "z": values, "hoverongaps": False, "connectgaps": False, **style}
         trace["colorbar"] = {"title": title | {"side": "right"}, **colour_bar}
         trace["hovertemplate"] = "%{x}<br>%{y}<br>%{z:.6~g}<extra></extra>"
-        return Chart([trace, *shades, _star(x.best, y.best)], layout, 560)
+        traces = [trace, *shades, _star(x.best, y.best)]
+        if style["type"] == "contour":
+            # Contours stop short of a cell with no solution, and miss a solved cell that has no solved neighbour.
+            # So each cell's own colour is drawn beneath them.
+            cells = {key: trace[key] for key in ("x", "y", "z", "colorscale", "reversescale")}
+            traces.append(cells | {"type": "heatmap", "showscale": False, "hoverinfo": "skip"})
+        return Chart(traces, layout, 560)
 
     style: Trace = {"type": "heatmap", "colorscale": _COST_COLOURS, "reversescale": results.measure.maximised}
     if x.numeric and y.numeric:

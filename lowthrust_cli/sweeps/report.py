@@ -13,7 +13,7 @@ _COLUMNS = {
     "propellant_kg": "Propellant (kg)",
     "delta_v_km_s": "Delta-v (km/s)",
     "time_of_flight_d": "Flight time (d)",
-    "c3_km2_s2": "C3 (km^2/s^2)",
+    "c3_km2_s2": "C3 (km²/s²)",
     "revolutions": "Revolutions",
     "thrust_arcs": "Thrust arcs",
 }
@@ -72,4 +72,5 @@ def _unsolved(results: Results, outcome: str) -> Section:
     listed, total = results.unsolved[outcome], results.outcomes[outcome]
     rows = ([*results.grid.values(cell), row["status"], row["message"]] for cell, row in listed.items())
     caption = _MEANINGS[outcome] + (f" These are the first {len(listed)} of {total:,}." if total > len(listed) else "")
-    return section(f"Cells {outcome}", table([*results.grid.keys, "Status", "Reason"], rows), caption=caption)
+    header = [*results.grid.keys, "Status", "Reason"]
+    return section(f"Cells {outcome}", table(header, rows, prose="Reason"), caption=caption)

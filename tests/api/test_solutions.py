@@ -115,6 +115,32 @@ def test_a_result_with_several_legs_keeps_its_alternatives_when_saved_again(tmp_
     assert [leg["to"] for leg in loaded.legs] == [leg["to"] for leg in summary["legs"]] and len(loaded.legs) == 3
     again = json.loads((loaded.save(tmp_path / "b") / "summary.json").read_text())
     assert again["alternatives"] == summary["alternatives"] != []
+    for found, first in zip(loaded.alternatives, tour().solution.alternatives, strict=True):
+        assert (found.route, found.final_mass_kg) == (first.route, first.final_mass_kg)
+        assert found.dates_tdb_s == pytest.approx(first.dates_tdb_s, abs=1)
+
+
+def test_saving_a_loaded_result_in_place_keeps_its_exports(tmp_path):
+    solved("fuel").write(tmp_path, exports=["oem"])
+    load_result(tmp_path).save(tmp_path)
+    assert (tmp_path / "trajectory.oem").is_file() and not audit_result(tmp_path).faults
+
+
+def test_a_loaded_estimate_is_saved_with_its_report(tmp_path):
+    ends = {"departure": {"orbit": {"a": "7000 km", "e": 0}}, "arrival": {"orbit": {"a": "7500 km", "e": 0}}}
+    keys = KEYS | ends | {"central_body": "earth", "objective": "time", "solver": {"method": "averaged"}}
+    estimate = solve(load_mission(keys, {"time_of_flight": None, "revolutions": None}))
+    again = load_result(estimate.save(tmp_path / "a")).save(tmp_path / "b")
+    assert "<h2>Mean thrust</h2>" in (again / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_folder_may_start_at_home_but_must_be_a_path(mars, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert mars.save("~/a") == tmp_path / "a" and load_result("~/a").solved
+    for function, folder in ((mars.save, None), (mars.save, ""), (load_result, 3)):
+        with pytest.raises(InputError, match="path of a folder"):
+            function(folder)
 
 
 @pytest.mark.parametrize("name", ["hop", "raise"])
@@ -152,6 +178,7 @@ def test_a_chart_is_chosen_by_its_kind(mars):
     assert mars.plot().layout.annotations[0].text == "Earth, 2028-10-15"
     assert mars.plot("mass").data[0].y[-1] == mars.final_mass_kg
     assert mars.plot("Switching").layout.title.text == "Switching function and throttle"
+    assert mars.plot("3D").layout.title.text == "Trajectory in 3D"
     with pytest.raises(InputError, match="trajectory-in-3d"):
         mars.plot("porkchop")
 

@@ -34,9 +34,9 @@ def test_only_an_outage_that_must_arrives_late(guide):
 def test_a_late_case_meets_the_planet_where_it_then_is(guide, tmp_path):
     (case,) = guide("{cases: [{name: a, outage: {start: -10 d, duration: 20 d}}], late_arrival: 100 d}")["cases"]
     assert (case["status"], case["method"]) == ("converged", "reoptimize") and case["late_d"] > 10
-    table, sky = read_sheet(tmp_path / "out" / case["trajectory"], "time_s"), Ephemeris()
+    table, ephemeris = read_sheet(tmp_path / "out" / case["trajectory"], "time_s"), Ephemeris()
     arrival = solved("fuel").problem.epoch_tdb_s + (400 + case["late_d"]) * 86400
-    mars = sky.states(sky.body("mars"), arrival, sky.body("sun"), "ecliptic")[0]
+    mars = ephemeris.states(ephemeris.body("mars"), arrival, ephemeris.body("sun"), "ecliptic")[0]
     assert [table.numbers(f"{axis}_km")[-1] for axis in "xyz"] == pytest.approx(mars[:3], abs=20)
 
 

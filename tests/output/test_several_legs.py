@@ -16,7 +16,7 @@ from lowthrust_cli.support.errors import InputError
 from tests.output.test_audit import edit_cell, edit_text, faults_of
 from tests.output.test_exports_by_outside_readers import between_rows
 from tests.output.test_files import rows_of
-from tests.output.test_report import unpacked
+from tests.output.test_report import charts_in, unpacked
 from tests.output.tour import DAY, PERIAPSIS, RADIUS_KM, ROCK, asymptote, mars_at, tour
 
 
@@ -138,6 +138,13 @@ def test_the_report_names_each_encounter_and_draws_the_stay_along_the_orbit(summ
     assert np.interp(450, throttle["x"], throttle["y"]) == 0
     assert all(f"<h2>{title}</h2>" in text for title in ("Encounters", "Legs", "Alternatives", "Routes"))
     assert ROCK not in text
+
+
+def test_the_distance_from_the_sun_follows_the_body_through_a_stay(summary):
+    charts = charts_in(report_html(summary, tour().flown, tour().trajectory))
+    curve = charts["Distance from the Sun and the Earth"]["Sun (au)"]
+    distance_au = np.linalg.norm(mars_at(450 * DAY)[:3]) / 149597870.7
+    assert np.interp(450, curve["x"], curve["y"]) == pytest.approx(distance_au, rel=1e-4)
 
 
 def test_the_terminal_shows_encounters_and_marks_the_alternatives_as_estimates(summary, tmp_path, capsys):

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from lowthrust_cli.cli.app import app
 from lowthrust_cli.output import summarise
-from lowthrust_cli.output.page import charts_by_kind
+from lowthrust_cli.output.page import charts_by_kind, label
 from lowthrust_cli.output.report import chart_sections
 from lowthrust_cli.plot.drawing import drawn, image
 from lowthrust_cli.support.errors import InputError
@@ -39,18 +39,20 @@ def test_a_result_with_no_report_gets_a_file_for_each_chart(tmp_path):
     printed = lt("plot", tmp_path, "--format", "SVG").stdout.split()
     assert printed == [str(tmp_path / "figures" / f"{kind}.svg") for kind in charts_of(solved("fuel"))]
     assert {"Earth, 2028-10-15", "Mars, 2029-11-19", "Sun", "x (au)"} <= words_in(Path(printed[0]).read_text())
+    in_3d = " ".join(words_in(Path(printed[1]).read_text()))
+    assert "Frame: ecliptic." in in_3d and "Drag" not in in_3d
     assert {"2029-01", "Mass (kg)"} <= words_in((tmp_path / "figures" / "mass.svg").read_text())
     assert lt("verify", tmp_path).exit_code == 0
 
 
 @pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])
 def test_each_format_is_written_the_same_way_every_time(ending, start):
-    first, second = (image(*charts_of(solved("fuel"))["mass"], ending) for _ in range(2))
+    first, second = (image(charts_of(solved("fuel"))["mass"], ending) for _ in range(2))
     assert first.startswith(start) and first == second
 
 
 def test_panels_keep_their_own_ranges_under_the_shading():
-    top, bottom = drawn(*charts_of(solved("cluster"))["thrust"]).axes
+    top, bottom = drawn(charts_of(solved("cluster"))["thrust"]).axes
     thrust = solved("cluster").trajectory.thrust_n
     np.testing.assert_array_equal(top.lines[0].get_ydata(), thrust)
     assert thrust.max() < top.get_ylim()[1] < 1.2 * thrust.max() and bottom.get_ylabel() == "Engines"
@@ -58,9 +60,10 @@ def test_panels_keep_their_own_ranges_under_the_shading():
 
 
 def test_names_stay_text():
-    heading, chart = charts_of(tour())["trajectory"]
-    chart.traces[0]["name"] = r"$\nope$ &amp; co"
-    assert {f"{ROCK} flyby, 2030-05-18", r"$\nope$ & co"} <= words_in(image(heading, chart, "svg"))
+    figure = charts_of(tour())["trajectory"]._replace(heading=r"$\heading$", caption=r"$\caption$")
+    figure.chart.traces[0]["name"] = label(r"$\nope$ & co")
+    names = {f"{ROCK} flyby, 2030-05-18", r"$\nope$ & co", r"$\heading$", r"$\caption$"}
+    assert names <= words_in(image(figure, "svg"))
 
 
 def test_a_sweep_is_drawn_from_its_journal_once_it_is_finished(tmp_path):

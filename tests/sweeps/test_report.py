@@ -51,9 +51,12 @@ def test_one_key_gives_a_curve_in_order_of_size(user):
 
 
 def test_two_keys_give_a_contour_with_the_first_across(user):
-    contour, _, best = figures(report([DATES, TIMES], [[6, 5], [4, NAN], [2, 3]]))[0]
+    contour, _, best, cells = figures(report([DATES, TIMES], [[6, 5], [4, NAN], [2, 3]]))[0]
     assert contour["type"] == "contour" and contour["y"] == pytest.approx([400 / 365.25, 1.5])
     np.testing.assert_equal(contour["z"], [[5, NAN, 3], [6, 4, 2]])
+    # Only the cells beneath the contours can show a solved cell next to an unsolved one.
+    assert cells["type"] == "heatmap" and cells["colorscale"] == contour["colorscale"]
+    np.testing.assert_equal(cells["z"], contour["z"])
     assert (best["x"], best["y"]) == (["2028-10-03T00:00:00.000"], [1.5])
 
 
@@ -67,7 +70,7 @@ def test_a_third_key_is_minimised_over(user):
 
 def test_a_map_and_its_tables_tell_out_of_reach_from_not_solved(user):
     html = report([DATES, TIMES], [[FAR, FAR], [NAN, FAR], [2, 3]])
-    (_, far, unsolved, _), (_, *marks, _), _ = figures(html)
+    (_, far, unsolved, _, _), (_, *marks, _), _ = figures(html)
     assert (far["name"], unsolved["name"]) == ("out of reach", "not solved")
     np.testing.assert_equal(far["z"], [[1, 1, NAN], [1, NAN, NAN]])
     np.testing.assert_equal(unsolved["z"], [[NAN, NAN, NAN], [NAN, 1, NAN]])

@@ -102,4 +102,5 @@ def mpsp(plan: FlightPlan, deviation: Deviation) -> Recovery:
             unknowns, reached, step = found.unknowns, share, 2 * step
         else:
             return Recovery(trajectory_of(predictor, found), inner.iterations)
-    return Recovery(None, inner.iterations, f"MPSP made up for only {int(100 * reached)} % of the deviation")
+    beyond = f" beyond {int(100 * reached)} % of the deviation" if reached else ""
+    return Recovery(None, inner.iterations, f"MPSP did not converge{beyond}")
