@@ -39,7 +39,7 @@ class Origin:
 
     @property
     def problem(self) -> Problem:
-        """It is posed only when needed, so that a result opens even where its large kernels are not at hand."""
+        """The problem, which is built only when needed, so that a result opens even without its large kernels."""
         if self._problem is None:
             self._problem = build_problem(with_stored_mu(self.mission, self.stored.get("mu_km3_s2")))
         return self._problem
@@ -53,7 +53,7 @@ class Solution(plain.Solution):
 
     @cached_property
     def _summary(self) -> Summary:
-        """An older result lacks some of today's fields, so they are worked out again."""
+        """The summary. Any field that an older result lacks is worked out again."""
         return summarise(self._origin.mission.name, self._origin.problem, self) | self._origin.stored
 
     @property
@@ -69,7 +69,7 @@ class Solution(plain.Solution):
         return f"<Solution of {shown(self._origin.mission.name)}: {', '.join([self.status, *texts])}>"
 
     def _repr_html_(self) -> str:
-        """Jupyter shows this."""
+        """The table that Jupyter shows."""
         summary = self._summary
         parts = [table([summary["name"], self.status], headline_figures(summary))]
         if len(summary["legs"]) > 1:
@@ -104,14 +104,14 @@ def with_origin(found: plain.Solution, origin: Origin) -> Solution:
 
 
 def _folder_path(function: str, folder: object) -> Path:
-    """No shell has expanded a leading ~, so that is done here."""
+    """A caller's folder as a path. No shell has expanded a leading ~, so that is done here."""
     if not isinstance(folder, str | PathLike) or folder == "":
         raise InputError(f'{function}: give the path of a folder, such as "results/earth-mars".')
     return Path(os.path.expanduser(folder))
 
 
 def _with_history(solution: Solution) -> Solution:
-    """No file holds the history of an orbit-averaged estimate, so for one that was loaded it is found again."""
+    """The solution with its history. No file holds that of an estimate, so a loaded estimate is solved again."""
     if solution.status != "estimate" or (solution.averaged and solution.averaged.history):
         return solution
     from lowthrust_cli.api.solving import solve

@@ -56,7 +56,7 @@ def _loaded(mission: Any) -> Mission:
 
 
 def _guessed(guess: Guess, problem: Problem) -> Trajectory | None:
-    """A solution with no trajectory, or with another number of legs, is no help, and so is passed over."""
+    """The trajectory to start from. A guess with none, or with another number of legs, is passed over."""
     found = load_result(guess) if isinstance(guess, str | PathLike) else guess
     trajectory = found.trajectory if isinstance(found, Solution) else found
     if not isinstance(trajectory, Trajectory | None):

@@ -19,7 +19,7 @@ Method = Annotated[
 
 
 def refuse_stray(words: list[str], options: list[tuple[str, str]]) -> None:
-    """The shell splits a value from its unit, which then arrives as an argument of its own.
+    """Refuse extra arguments. They are usually units, which the shell split from their values for want of quotes.
 
     `options` are the flags that take KEY=VALUE, each with what it was given. If there is only one, the words are its.
     """

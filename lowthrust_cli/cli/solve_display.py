@@ -19,6 +19,7 @@ from lowthrust_cli.output.itinerary import (
     route_table,
 )
 from lowthrust_cli.output.reading import LAST_SOLVED
+from lowthrust_cli.output.revolutions import running_integral
 from lowthrust_cli.output.summary import Summary
 from lowthrust_cli.problem.trajectory import Trajectory
 
@@ -31,9 +32,7 @@ _BLOCKS, _ASCII_BLOCKS = "·▁▂▃▄▅▆▇█", ".--==++##"
 
 def timeline(trajectory: Trajectory, blocks: str = _BLOCKS) -> str:
     """The mean throttle over equal slices of the flight. Any thrust at all in a slice shows."""
-    time, throttle = trajectory.time_s, trajectory.throttle
-    flying = np.diff(time) * (np.diff(trajectory.leg) == 0)
-    total = np.append(0.0, np.cumsum(flying * (throttle[1:] + throttle[:-1]) / 2))
+    time, total = trajectory.time_s, running_integral(trajectory, trajectory.throttle)
     means = np.diff(np.interp(np.linspace(0, time[-1], _TIMELINE_WIDTH + 1), time, total)) * _TIMELINE_WIDTH / time[-1]
     top = len(blocks) - 1
     return "".join(blocks[min(max(round(mean * top), 1), top) if mean > 1e-9 else 0] for mean in means)
@@ -79,7 +78,7 @@ def _show_itinerary(summary: Summary) -> None:
 
 
 def _other_counts(summary: Summary) -> str:
-    """The counts nearest to the chosen one. summary.json has them all."""
+    """The outcomes of the revolution counts nearest to the chosen one. summary.json has them all."""
     chosen = summary["revolutions"]
     others = [attempt for attempt in summary["attempts"] if attempt["revolutions"] != chosen]
     nearest = sorted(others, key=lambda attempt: abs(attempt["revolutions"] - (chosen or 0)))[:_MOST_OTHER_COUNTS]

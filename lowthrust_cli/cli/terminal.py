@@ -46,7 +46,7 @@ def echo_pairs(pairs: Sequence[tuple[str, str]]) -> None:
 
 
 def echo_table(rows: Sequence[Sequence[str]], colours: Mapping[str, str] | None = None) -> None:
-    """Cells are never wrapped or cut, so that logs can be searched. `colours` go by a cell's text."""
+    """Print a table, with `colours` by a cell's text. Cells are never wrapped or cut, so logs can be searched."""
     texts = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip_longest(*texts, fillvalue="")]
     for row in texts:

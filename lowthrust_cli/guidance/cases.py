@@ -28,7 +28,7 @@ class Outage:
 
 @dataclass(frozen=True, eq=False)
 class Contingency:
-    """The `dispersion` is known from departure. The `outage` is not known until it starts."""
+    """What goes wrong in a case. The `dispersion` is known from departure, but the `outage` only when it starts."""
 
     dispersion: Deviation = NO_DEVIATION
     outage: Outage | None = None

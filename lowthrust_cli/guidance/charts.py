@@ -22,11 +22,11 @@ _LANE = 0.22
 _EDGE = 0.01
 _CASE_HEIGHT_PX = 46
 _LONGEST_LABEL = 30
-_LOST = "rgba(197,48,48,0.22)"
+_OUTAGE_COLOUR = "rgba(197,48,48,0.22)"
 
 
 def _bars(name: str, colour: str, bars: Iterable[Bar], unit_s: float) -> Trace:
-    """One outline with gaps: thousands of separate shapes would stall the browser."""
+    """Bars as one outline with gaps, since thousands of separate shapes would stall the browser."""
     edges = np.array([(*bar, np.nan) for bar in bars]).reshape(-1, 5)
     outline = {"x": edges[:, [0, 0, 1, 1, 0, 4]].ravel() * DAY_S / unit_s, "y": edges[:, [2, 3, 3, 2, 2, 4]].ravel()}
     return outline | {"name": name, "mode": "none", "fill": "toself", "fillcolor": colour, "hoverinfo": "skip"}
@@ -57,7 +57,7 @@ def thrust_sequences(summary: Summary, cases: Sequence[Summary]) -> Chart:
         traces.append(_bars(name, colour, burns, unit_s))
     outages = [(row, case["outage"]) for row, case in enumerate(cases) if case["outage"]]
     if lost := [(own["start_d"], own["start_d"] + own["duration_d"], row - 0.45, row + 0.45) for row, own in outages]:
-        traces.append(_bars("Outage", _LOST, lost, unit_s))
+        traces.append(_bars("Outage", _OUTAGE_COLOUR, lost, unit_s))
     longest_s = DAY_S * max(flight["time_of_flight_d"] or 0.0 for flight in (summary["nominal"], *cases))
     layout = {
         "xaxis": {"title": {"text": f"Time since departure ({unit})"}, "range": [0, longest_s / unit_s]},
@@ -103,7 +103,7 @@ def margin_curve(summary: Summary) -> Chart:
     traces = [_bars("Nominal thrust", "rgba(113,128,150,0.18)", burns, unit_s)]
     spans = zip(outages, starts_d, [*starts_d[1:], flight_d], strict=True)
     if lost := [(start, end, 0.0, 1.0) for row, start, end in spans if not row["recoverable"]]:
-        traces.append(_bars("No recovery", _LOST, lost, unit_s))
+        traces.append(_bars("No recovery", _OUTAGE_COLOUR, lost, unit_s))
     panels = [(cost.margin_key, "Margin", f"{cost.title} margin ({cost.unit})", BLUE)]
     panels += [("late_d", "Late", "Late (d)", ORANGE)] * any(row.get("late_d") for row in outages)
     layout: dict[str, Any] = {

@@ -29,7 +29,7 @@ _AT_LIMIT = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class GuidedFlight:
-    """It has converged unless there is a `reason`. Only a trajectory that flies is kept, and has figures.
+    """The outcome of a case, which has converged unless there is a `reason`. Only one that flies has figures.
 
     One that flies may still fail, by using more propellant than there is. `solve_time_s` leaves out verification.
     """
@@ -69,7 +69,7 @@ class Pilot:
     settings: Settings
 
     def fly(self, case: Contingency, on_time: FlightPlan | None = None) -> GuidedFlight:
-        """Until an outage, the case keeps to the limits of the plan that is `on_time`, if it can."""
+        """Fly a case. Until its outage, it keeps to the arrival date of any `on_time` plan, if it can."""
         started = time.perf_counter()
         with np.errstate(all="ignore"):
             recovery = self._replan(on_time, case.dispersion) if on_time and case.outage else Recovery(None)
@@ -106,7 +106,7 @@ class Pilot:
         return Recovery(solution.trajectory, optimal=solution.status == "optimal")
 
     def _after_outage(self, problem: Problem, before: Recovery, outage: Outage) -> Recovery:
-        """The plan is followed until the engine stops, so nothing is done ahead to soften the loss."""
+        """Recover from an outage. The plan is followed until the engine stops, so nothing is done in advance."""
         assert before.trajectory
         plan, end_s = FlightPlan(problem, before.trajectory), outage.start_s + outage.duration_s
         burns = (arc for arc in plan.trajectory.arcs() if arc.kind == "thrust")
@@ -133,7 +133,7 @@ class Pilot:
 def solve_uninterrupted(
     problem: Problem, settings: Settings, guess: Trajectory | None, progress: Listener | None = None
 ) -> Solution:
-    """A search answers Ctrl-C with its best so far, but a study must then stop."""
+    """Solve a problem, but pass Ctrl-C on. The search would return its best so far, and the study would carry on."""
     solution = solve_problem(problem, settings, guess, progress)
     if solution.details.get("interrupted"):
         raise KeyboardInterrupt

@@ -84,7 +84,7 @@ def start_text(summary: Summary, outage: Summary) -> str:
 
 
 def scan_figures(summary: Summary) -> Pairs:
-    """The outages with no recovery come first, since no margin covers them."""
+    """The scan's main figures. The outages with no recovery come first, since no margin covers them."""
     scan, cost = summary["outage_scan"], cost_of(summary)
     rows, lost = scan["outages"], sum(not row["recoverable"] for row in scan["outages"])
     tried = f"of {len(rows)} outages of {outage_length_text(summary)}"

@@ -62,7 +62,7 @@ class FlightPlan:
         return ends
 
     def deviated(self, deviation: Deviation) -> Problem:
-        """The launch is past, so the departure has no freedom left. The arrival keeps all that it had."""
+        """The problem with this deviation. The launch is past, so the departure is fixed; the arrival stays as free."""
         problem, mass = self.problem, self.problem.departure.mass
         if not mass.fixed:
             mass = Bounds(*[float(self.trajectory.mass_kg[0] / problem.scale.mass_kg)] * 2)
@@ -83,7 +83,7 @@ class FlightPlan:
         return with_coast(problem, 0.0, deviation.coast) if deviation.coast else problem
 
     def _moved_arrival(self, offset: Array) -> Place:
-        """An orbit has no one state to move, so it gives way to the point of it that the plan meets."""
+        """The target moved by an offset. An orbit is first replaced by the one point of it that the plan meets."""
         arrival = self.problem.arrival
         if not arrival.place.moves:
             return FixedState(meet(arrival, self.duration, self.end_states[1]).target + offset)
@@ -106,20 +106,20 @@ class Recovery:
 
 
 def with_coast(problem: Problem, start: float, length: float) -> Problem:
-    """With no thrust for a time after the departure, on whichever legs that falls."""
+    """The problem with a forced coast, whose `start` counts from departure, on whichever legs that falls."""
     coast = Window(Instant(start), Instant(start + length))
     return replace(problem, legs=tuple(replace(leg, windows=(*leg.windows, coast)) for leg in problem.legs))
 
 
 def arrival_times(problem: Problem) -> Bounds:
-    """Those that are allowed to a problem which departs at time zero."""
+    """The arrival times that are allowed to a problem which departs at time zero."""
     limits = [problem.duration, problem.arrival.time, *([problem.leg.duration] if len(problem.legs) == 1 else [])]
     latest = min(bounds.high for bounds in limits)
     return Bounds(min(max(bounds.low for bounds in limits), latest), latest)
 
 
 def with_one_duration(problem: Problem) -> Problem:
-    """The search for a single leg reads its limits on time from the leg, so they are gathered there."""
+    """The problem with all its limits on time gathered on its one leg, which is where the search reads them."""
     if len(problem.legs) > 1:
         return problem
     return replace(problem.with_leg(duration=arrival_times(problem)), duration=UNBOUNDED).with_arrival(time=UNBOUNDED)

@@ -19,7 +19,7 @@ _METHODS = {"mpsp": "model predictive static programming", "reoptimize": "solvin
 
 
 def report_html(summary: Summary, costs: Sequence[float | None]) -> str:
-    """`costs` are those of the random draws."""
+    """The text of guidance.html. `costs` are those of the Monte Carlo draws."""
     notes = element("ul", *(element("li", note) for note in summary["nominal"]["notes"]))
     lead = section("Summary", facts(headline_figures(summary)), notes)
     subtitle = f"Guidance by {_METHODS[summary['method']]}. The nominal trajectory is {summary['nominal']['status']}."
@@ -27,7 +27,7 @@ def report_html(summary: Summary, costs: Sequence[float | None]) -> str:
 
 
 def stored_sections(folder: Path) -> list[Section]:
-    """Those of the report, made again from the folder's other files."""
+    """The report's sections, made again from the folder's other files."""
     summary = read_json(folder / SUMMARY)
     try:
         if summary["format"] > FORMAT:

@@ -39,7 +39,7 @@ def cut(trajectory: Trajectory, time_s: float) -> tuple[Trajectory, Trajectory]:
 
 
 def join(flown: Trajectory, planned: Trajectory, rest: Trajectory) -> Trajectory:
-    """`rest` replaces what was `planned` after a cut. It counts its time, delta-v, longitude and legs afresh."""
+    """Join `rest` to what was `flown`, in place of what was `planned`. Its time, delta-v and so on are carried on."""
     running = ("time_s", "delta_v_km_s", "true_longitude_rad", "leg")
     carried = {name: getattr(planned, name)[0] + (getattr(rest, name) - getattr(rest, name)[0]) for name in running}
     return Trajectory.joined([flown, replace(rest, **carried)])

@@ -37,7 +37,7 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """With no nominal solution nothing is flown. Only the named trials keep their trajectories."""
+    """The nominal solution and the trials flown from it, if it has any. Only named trials keep their trajectories."""
 
     name: str
     guidance: Guidance
@@ -116,7 +116,7 @@ def _trials(
 
 
 def _trial(pilot: Pilot, late: Pilot | None, task: tuple[int, tuple[Kind, Contingency]]) -> Trial:
-    """The `late` pilot has the same plan, with the later arrival that the mission allows to a recovery."""
+    """Fly one case, and solve it afresh for comparison. The `late` pilot is the last resort, and may arrive late."""
     _, (kind, case) = task
 
     def flown_by(chosen: Pilot) -> GuidedFlight:

@@ -18,7 +18,7 @@ PERCENTILES = (1, 5, 50, 95, 99)
 
 
 def summarise_study(study: Study) -> Summary:
-    """None stands for what does not apply."""
+    """The content of guidance.json, with None for what does not apply."""
     names = [case.name for case in study.guidance.cases]
     return {
         "format": FORMAT,
@@ -39,7 +39,7 @@ def _thrust_arcs_d(trajectory: Trajectory | None) -> list[list[float]]:
 
 
 def late_d(study: Study, flight: GuidedFlight | None) -> float | None:
-    """How long after the nominal it arrives."""
+    """How many days after the nominal a flight arrives."""
     if flight is None or flight.time_of_flight_s is None or study.nominal.time_of_flight_s is None:
         return None
     return max(round((flight.time_of_flight_s - study.nominal.time_of_flight_s) / DAY_S, 6), 0.0)
@@ -102,7 +102,7 @@ def _spread(values: Sequence[float | None]) -> Summary | None:
 
 
 def _monte_carlo(study: Study) -> Summary | None:
-    """Draws that run short of propellant count in its spread, whose tail would otherwise be hidden."""
+    """The statistics of the draws. Those that run short of propellant count too, or the tail would be hidden."""
     outcomes, draws = [trial.guided for trial in study.drawn], study.guidance.monte_carlo
     if not (outcomes and draws):
         return None
@@ -119,7 +119,7 @@ def _monte_carlo(study: Study) -> Summary | None:
 
 
 def _scanned(study: Study, trial: Trial) -> Summary:
-    """With time to plan, operators would fly the cheaper of the two recoveries, so that one sets the margin."""
+    """One outage of the scan. Operators would fly the cheaper of the two recoveries, so that one sets the margin."""
     flown = [outcome for outcome in (trial.guided, trial.reoptimized) if outcome and outcome.cost is not None]
     best, nominal = min(flown, key=lambda outcome: outcome.cost or 0.0, default=None), study.nominal
 

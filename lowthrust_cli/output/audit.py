@@ -25,7 +25,7 @@ from lowthrust_cli.verify import MISS_LIMIT, verify
 
 _SAME_EPOCH_S = 1e-3
 # The departure's date is stored to a microsecond, and the lengths of a distant flyby are sensitive to it.
-_HYPERBOLA = 1e-6
+_FLYBY_TOLERANCE = 1e-6
 _DERIVED_KEYS = (
     *("name", "objective", "final_mass_kg", "propellant_kg", "delta_v_km_s", "time_of_flight_d", "revolutions"),
     *("thrust_arcs", "c3_km2_s2", "declination_deg", "departure_v_infinity_km_s", "arrival_v_infinity_km_s"),
@@ -36,7 +36,7 @@ _DERIVED_KEYS = (
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """`problem` is the stored mission as flown. The result stands if there are no `faults`."""
+    """What `lt verify` found. `problem` is the stored mission as flown, and a sound result has no `faults`."""
 
     mission: Mission
     problem: Problem
@@ -48,7 +48,7 @@ class Audit:
 
 
 def audit_result(folder: Path) -> Audit:
-    """A result stored as `feasible` need pass only the flight checks."""
+    """Check a result's folder. One that was stored as `feasible` need pass only the flight checks."""
     stored = read_result(folder)
     mission = with_stored_mu(load_mission(folder / "mission.yaml"), stored.summary.get("mu_km3_s2"))
     problem, status, trajectory = build_problem(mission), stored.summary["status"], stored.trajectory
@@ -82,7 +82,7 @@ def audit_result(folder: Path) -> Audit:
 
 
 def _route(folder: Path, stored: StoredResult, problem: Problem) -> tuple[str, ...]:
-    """The mission's own, or the one that was chosen among its gravity assists."""
+    """The route that was flown: the mission's own, or the one that was chosen among its gravity assists."""
     route, legs = problem.route, len(stored.trajectory.leg_rows())
     if problem.assists:
         chosen = stored.summary.get("route")
@@ -130,7 +130,7 @@ def _record_faults(stated: Summary, true: Summary) -> Iterator[str]:
         for number, (record, right) in enumerate(zip(records, true[table], strict=True)):
             for key, value in right.items():
                 size_km = math.hypot(right["b_dot_t_km"] or 0, right["b_dot_r_km"] or 0) if key.endswith("_km") else 0
-                if not _same(key, record.get(key), value, max(_HYPERBOLA * size_km, 1e-7)):
+                if not _same(key, record.get(key), value, max(_FLYBY_TOLERANCE * size_km, 1e-7)):
                     place = f"{table}.{number}.{key}"
                     yield f"summary.json has {place} = {record.get(key)!r:.60}, but the other files give {value!r}"
 

@@ -32,7 +32,7 @@ def calendar_ticks(first_tdb_s: float, last_tdb_s: float) -> dict[str, float]:
 
 
 def with_calendar(chart: Chart, epoch_tdb_s: float, unit_s: float, top_axis: str) -> Chart:
-    """The chart's x axis must have a range, in units of `unit_s` since the epoch. The dates stand on `top_axis`."""
+    """Add dates above the panel of `top_axis`. The x axis must have a range, in units of `unit_s` since the epoch."""
     first, last = limits = chart.layout["xaxis"]["range"]
     ticks = calendar_ticks(epoch_tdb_s + first * unit_s, epoch_tdb_s + last * unit_s)
     axis = {"overlaying": "x", "matches": "x", "side": "top", "anchor": top_axis, "range": limits, "ticks": "outside"}

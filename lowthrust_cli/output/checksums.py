@@ -38,7 +38,7 @@ def checksums_json(contents: Mapping[str, str | bytes], trajectory: Trajectory) 
 
 
 def alterations(folder: Path, trajectory: Trajectory) -> Iterator[str]:
-    """What differs from when it was written. A report or an export may have been deleted."""
+    """Say what has changed since the result was written. It is no fault to have deleted a report or an export."""
     recorded = read_json(folder / CHECKSUMS)
     files, columns = (recorded.get(key) if isinstance(recorded, dict) else None for key in ("files", "columns"))
     if not (isinstance(files, dict) and isinstance(columns, dict) and "summary.json" in files):

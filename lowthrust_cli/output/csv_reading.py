@@ -35,7 +35,7 @@ class Sheet:
         return [text.strip() for text in self.columns[name.lower()]]
 
     def numbers(self, name: str) -> Array:
-        """An empty cell is NaN."""
+        """A column as numbers, with NaN for an empty cell."""
         values = []
         for line, text in zip(self.lines, self.texts(name), strict=True):
             try:
@@ -46,7 +46,7 @@ class Sheet:
 
 
 def read_sheet(path: Path, key_column: str) -> Sheet:
-    """The header is the first line that names `key_column`."""
+    """Read a CSV file, taking as its header the first line that names `key_column`."""
     lines = read_text(path, MAX_BYTES).split("\n")
     skipped = next((n for n, line in enumerate(lines) if key_column in line.lower()), None)
     if skipped is None:

@@ -28,7 +28,7 @@ def state_units(problem: Problem) -> Array:
 
 
 def encounter_records(problem: Problem, trajectory: Trajectory) -> list[Record]:
-    """One for each event, the departure and the arrival among them. `problem` is as it was flown."""
+    """A row of encounters.csv for each event, with the departure and the arrival. `problem` is as it was flown."""
     legs, records = trajectory.leg_rows(), []
     reached, left = [None, *(rows.stop - 1 for rows in legs)], [*(rows.start for rows in legs), None]
     with np.errstate(all="ignore"):
@@ -58,12 +58,12 @@ def encounter_records(problem: Problem, trajectory: Trajectory) -> list[Record]:
 
 
 def _body(event: Event) -> str | None:
-    """An end that is no body is named after its key."""
+    """The name of an event's body, or None for an orbit or a state, whose name is only its key in the mission."""
     return None if event.name in ("", "orbit", "periodic orbit", "state") else event.name
 
 
 def _speed(event: Event, excess_km_s: Array | None) -> float:
-    """Where an event allows no excess speed, what is left of it is only the miss."""
+    """The excess speed. Where the event allows none, any that remains is only the miss, and so is given as zero."""
     return math.hypot(*excess_km_s) if event.v_infinity and excess_km_s is not None else 0.0
 
 

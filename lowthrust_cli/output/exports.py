@@ -68,13 +68,13 @@ def _centre_id(problem: Problem) -> int | None:
 
 
 def _plain_text(text: str) -> str:
-    """Both formats hold one short line of ASCII, in which `=` and brackets would mislead a parser."""
+    """A name as both formats need it: one short line of ASCII, with no `=` or square brackets to mislead a parser."""
     letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return re.sub(r"[^A-Za-z0-9 ._+()-]", "_", letters)[:40].strip() or "UNKNOWN"
 
 
 def _oem(name: str, problem: Problem, parts: list[ExportSegment]) -> str:
-    """Version 2.0 in keyword-value notation (CCSDS 502.0-B). SOURCE_DATE_EPOCH fixes the date of creation."""
+    """An OEM 2.0 in keyword-value notation (CCSDS 502.0-B). SOURCE_DATE_EPOCH fixes its date of creation."""
     fixed = os.environ.get("SOURCE_DATE_EPOCH", "")
     created = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(int(fixed) if fixed.isdecimal() else None))
     lines = [
@@ -104,7 +104,7 @@ def _oem(name: str, problem: Problem, parts: list[ExportSegment]) -> str:
 
 
 def _spk(name: str, problem: Problem, parts: list[ExportSegment]) -> bytes:
-    """Type 13: Hermite interpolation over unequal steps. SPICE writes only to a file, and one with a short path."""
+    """An SPK of type 13, which is Hermite interpolation over unequal steps. SPICE can write it only to a file."""
     import spiceypy
 
     try:

@@ -22,7 +22,7 @@ _POINTS_ON_ORBIT = 181
 
 
 def _share_below_zero(values: Array) -> Array:
-    """Of each interval along the last axis, for values that are linear within it."""
+    """The share of each interval along the last axis in which the values, taken as linear, are negative."""
     first, second = values[..., :-1], values[..., 1:]
     below, spread = -np.minimum(first, 0.0) - np.minimum(second, 0.0), np.abs(first) + np.abs(second)
     return np.divide(below, spread, out=np.zeros_like(below), where=spread > 0)
@@ -54,7 +54,7 @@ class Intervals:
 
 
 def flown_intervals(problem: Problem, path: Trajectory) -> Intervals:
-    """`problem` is as it was flown. A stay takes no time."""
+    """The steps between a trajectory's rows, with a stay counted as no time. `problem` is as it was flown."""
     position = path.position_km * problem.axis_signs / problem.scale.length_km
     steps_s = np.diff(path.time_s) * (np.diff(path.leg) == 0)
     return Intervals(problem, path.time_s / problem.scale.time_s, position, steps_s)
@@ -65,21 +65,21 @@ def orbit_intervals(problem: Problem, history: AveragedHistory) -> Intervals:
     elements = np.empty((len(history.time_s), _POINTS_ON_ORBIT, 6))
     elements[..., :5], elements[..., 5] = history.elements[:, None], np.linspace(0, math.tau, _POINTS_ON_ORBIT)
     position = to_cartesian(elements)[..., :3]
-    dwell = (position**2).sum(axis=-1) / np.sqrt(elements[..., 0]) * problem.scale.time_s
-    steps_s = (dwell[:, 1:] + dwell[:, :-1]) / 2 * np.diff(elements[..., 5])
+    dt_dl = (position**2).sum(axis=-1) / np.sqrt(elements[..., 0]) * problem.scale.time_s
+    steps_s = (dt_dl[:, 1:] + dt_dl[:, :-1]) / 2 * np.diff(elements[..., 5])
     time = np.repeat(history.time_s[:, None] / problem.scale.time_s, _POINTS_ON_ORBIT, axis=1)
     return Intervals(problem, time, position, steps_s)
 
 
 def _longest_run_s(eclipsed_s: Array, steps_s: Array) -> float:
-    """A step that is not wholly in eclipse ends a run, and its part counts for the runs on both sides."""
+    """The longest eclipse. A step that is only partly in shadow counts for the eclipses on both sides of it."""
     ends = np.flatnonzero(eclipsed_s < steps_s * (1 - 1e-9))
     total = np.append(0.0, np.cumsum(eclipsed_s))
     return float((total[np.append(ends + 1, len(steps_s))] - total[np.append(0, ends)]).max())
 
 
 def exposure(problem: Problem, solution: Solution) -> dict[str, float | None]:
-    """Fields of the summary, for a flight or for an estimate. `problem` is as it was flown."""
+    """The summary's times in eclipse and in the belts, for a flight or an estimate. `problem` is as it was flown."""
     found: dict[str, float | None] = dict.fromkeys(EXPOSURE_KEYS)
     history = solution.averaged.history if solution.averaged and solution.status == "estimate" else None
     if not (problem.central_body == "earth" or problem.legs[0].shadow):

@@ -90,7 +90,7 @@ def _make_way(path: Path) -> None:
 
 
 def _remove(folder: Path, name: str) -> None:
-    """A file, and the folders that it leaves empty. The new result is whole even if this fails."""
+    """Remove a file, and any folders that it leaves empty. The new result is whole even if this fails."""
     with suppress(OSError):
         (folder / name).unlink()
         for parent in Path(name).parents[:-1]:

@@ -64,7 +64,7 @@ class _Leg:
 
 @dataclass(frozen=True, eq=False)
 class _Flight:
-    """A long spiral has a `grid`. Its `path` then has only those revolutions, over which each curve is averaged."""
+    """What the charts draw. A long spiral has a `grid`, and its `path` then holds only the grid's revolutions."""
 
     problem: Problem
     path: Trajectory
@@ -72,7 +72,7 @@ class _Flight:
     grid: RevolutionGrid | None
 
     def used(self, column: Callable[[Trajectory], Array], name: str = "Used") -> Curve:
-        """What the engine does, for which a mean must take in every revolution."""
+        """A curve of the engine's output. A spiral's has every row, since its mean takes in every revolution."""
         return Curve(column(self.grid.whole if self.grid else self.path), ORANGE, name, filled=True)
 
     @property
@@ -199,7 +199,7 @@ def _thrust(flight: _Flight) -> Card:
 
 
 def _thrust_curves(flown: _Leg) -> list[Curve]:
-    """The envelope is the most that the engines could give with the power that there is, whatever the schedule."""
+    """The most thrust that the engines could give with the power that there is, whatever the schedule."""
     scale, leg, table, engine = flown.problem.scale, flown.problem.leg, flown.table, flown.table.engine
     spare = spare_power(leg, table.points)
 
@@ -264,9 +264,11 @@ def _power_curves(flown: _Leg) -> list[Curve]:
 
 def _perturbations(flight: _Flight) -> Iterator[Card]:
     def of_leg(flown: _Leg) -> list[Curve]:
-        pulls = {force.label: force.acceleration(flown.table.points) for force in force_twins(flown.problem.leg.forces)}
+        forces = {
+            force.label: force.acceleration(flown.table.points) for force in force_twins(flown.problem.leg.forces)
+        }
         unit = flown.problem.scale.accel_km_s2
-        return [Curve(size(np.array(pull).T) * unit, None, label(name.capitalize())) for name, pull in pulls.items()]
+        return [Curve(size(np.array(own).T) * unit, None, label(name.capitalize())) for name, own in forces.items()]
 
     if curves := flight.curves(of_leg):
         thrust = flight.path.accel_km_s2
@@ -275,7 +277,7 @@ def _perturbations(flight: _Flight) -> Iterator[Card]:
 
 
 def _distance(flight: _Flight) -> Iterator[Card]:
-    """From the centre, where the mission limits it."""
+    """The distance from the central body, if the mission limits it."""
 
     def of_limit(name: str, limits: Sequence[float]) -> Curve:
         rows = np.array(limits)[flight.path.leg] * flight.problem.scale.length_km / length
@@ -334,7 +336,7 @@ def _elements(flight: _Flight) -> Chart:
 
 
 def _degrees(angle: Array, defined: Mask) -> Array:
-    """Unwrapped, unless the angle goes round several times. It then has a gap wherever it passes 360 degrees."""
+    """An angle in degrees, unwrapped. One that goes round several times is wrapped, with a gap at each 360."""
     degrees = np.full(len(angle), np.nan)
     degrees[defined] = np.degrees(np.unwrap((angle[defined] + 1e-9) % (2 * np.pi)))
     if defined.any() and np.ptp(degrees[defined]) > _MOST_UNWRAPPED_DEG:

@@ -26,7 +26,7 @@ def _number(value: float | None, form: str, mark: str = "") -> str:
 
 
 def _change(before: float | None, after: float | None, form: str) -> str:
-    """One figure, or both if they differ."""
+    """The figures before and after an event, or just one if they are the same."""
     return " -> ".join(dict.fromkeys(_number(value, form) for value in (before, after) if value is not None))
 
 
@@ -36,7 +36,7 @@ def _table(columns: Columns, records: Sequence[Record]) -> Table:
 
 
 def encounter_table(summary: Summary, brief: bool = False) -> Table:
-    """A `brief` one suits a terminal."""
+    """A row for each event. A `brief` table has fewer columns, to fit a terminal."""
     flight_d = summary["time_of_flight_d"]
     unit, length = time_unit(flight_d * DAY_S)
     in_unit, dated = DAY_S / length, bool(summary["departure_epoch_tdb"])
@@ -82,7 +82,7 @@ def route_text(route: Sequence[str]) -> str:
 
 
 def _flight_table(summary: Summary, records: Sequence[Record], before: Columns, after: Columns) -> Table:
-    """The answer, which is the record that is `chosen`, has its own figures. Those of the others are estimates.
+    """A row for each flight. The `chosen` one is the answer, and the figures of the others are marked as estimates.
 
     The two sets of columns stand `before` and `after` the date of departure.
     """

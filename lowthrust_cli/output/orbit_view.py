@@ -65,14 +65,14 @@ def length_unit(reach_km: float) -> tuple[str, float]:
 
 
 def thinned(trajectory: Trajectory, most: int) -> Trajectory:
-    """About `most` rows, and both sides of every switch."""
+    """The trajectory cut down to about `most` rows, keeping those on both sides of every switch."""
     rows = np.arange(len(trajectory.time_s))
     first, last = _piece_bounds(trajectory)
     return trajectory.rows((rows % -(-len(rows) // most) == 0) | (rows == first) | (rows == last))
 
 
 def thrusting_rows(trajectory: Trajectory) -> NDArray[np.bool_]:
-    """Whole pieces, so that a throttle that starts from zero leaves no gap in a line."""
+    """Which rows lie on a thrust arc. Whole pieces count, so a throttle that starts from zero leaves no gap."""
     first, last = _piece_bounds(trajectory)
     count = np.append(0, np.cumsum(trajectory.throttle > 0))
     return count[last + 1] > count[first]
@@ -147,7 +147,7 @@ def _event_rows(path: Trajectory) -> list[int]:
 
 
 def event_label(record: Record, flight_d: float) -> str:
-    """As in "Earth, 2028-10-15". An end that is no body is called the departure or the arrival."""
+    """An event's label, as in "Earth, 2028-10-15". An end that is no body is called the departure or the arrival."""
     name = body_title(record["body"]) or record["event"].capitalize()
     name += " flyby" * bool(record["body"] and record["event"] == "flyby")
     return ", ".join(filter(None, [label(name), date_text(record["epoch_tdb"], flight_d)]))
@@ -183,7 +183,7 @@ def _places(
 
 
 def _centre(view: View, name: str, radius: float, reach: float) -> Trace:
-    """To scale where that would be seen, and otherwise a dot."""
+    """The central body, drawn to scale if it would be visible, and otherwise as a dot."""
     if radius < 0.02 * reach:
         return view.mark(name, np.zeros(3), GOLD)
     return view.disc(name, np.zeros(3), radius, "#cbd5e0")

@@ -14,7 +14,7 @@ from lowthrust_cli.verify.propulsion import engine_twin, full_throttle, power_ma
 def overview(
     problem: Problem, time_of_flight_s: float | None = None, initial_mass_kg: float | None = None
 ) -> dict[str, float | None]:
-    """Fields of the summary. `problem` departs at time zero, and with no flight time it is taken at its shortest.
+    """The plane change and the initial acceleration. `problem` departs at zero; by default it arrives earliest.
 
     A free initial mass gives no acceleration until it is known.
     """
@@ -43,7 +43,10 @@ def _plane(event: Event, time: float) -> tuple[float, float | None] | None:
 
 
 def _angle_between(first: tuple[float, float | None], last: tuple[float, float | None]) -> float:
-    """By the haversine formula, which keeps its digits at small angles. A free node is put where the angle is least."""
+    """The angle between two orbit planes. A free node is put where that angle is least.
+
+    The haversine formula keeps its digits at small angles.
+    """
     (i0, node0), (i1, node1) = first, last
     apart = 0.0 if node0 is None or node1 is None else node1 - node0
     haversine = math.sin((i1 - i0) / 2) ** 2 + math.sin(i0) * math.sin(i1) * math.sin(apart / 2) ** 2
@@ -51,7 +54,7 @@ def _angle_between(first: tuple[float, float | None], last: tuple[float, float |
 
 
 def _initial_acceleration(problem: Problem, mass: float) -> float:
-    """The most that the power at departure allows, scaled. An orbit is left at r = a."""
+    """The greatest acceleration that the power at departure allows, scaled. A departure orbit is taken at r = a."""
     leg, place, engine = problem.legs[0], problem.departure.place, engine_twin(problem.legs[0])
     if isinstance(place, RotatingPlace):
         position = place.states(np.zeros((1, len(place.coordinates))), 0.0)[0, :3]

@@ -14,7 +14,7 @@ _MARGIN = 0.08
 
 
 def broken_line(points: Array) -> Array:
-    """One row of NaN is enough to mark a gap, so the rest of a run of them are dropped."""
+    """The points with each run of NaN rows cut down to one, which is enough to mark a gap."""
     gap = np.isnan(points[:, 0])
     return points[~(gap & np.append(True, gap[:-1]))]
 
@@ -27,7 +27,7 @@ def arrow_lines(bases: Array, shafts: Array, normals: Array) -> Array:
 
 @dataclass(frozen=True)
 class PlaneView:
-    """`axes` names the two that are seen, as in "xz". Points have all three coordinates, in the `unit`."""
+    """A projection on the two `axes`, such as "xz". Points are given with all three coordinates, in the `unit`."""
 
     axes: str
     unit: str

@@ -38,7 +38,7 @@ class NoTrajectory(InputError):
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
-    """`states` is the content of trajectory.csv, and `arcs` that of arcs.csv."""
+    """A result as read from its folder. `states` is the content of trajectory.csv, and `arcs` that of arcs.csv."""
 
     summary: Summary
     trajectory: Trajectory
@@ -72,7 +72,7 @@ def read_summary(folder: Path) -> Summary:
 
 
 def read_result(folder: Path) -> StoredResult:
-    """Raises InputError for a folder that holds no trajectory, and DamagedResult for tables that make no sense."""
+    """Read a result. Raises NoTrajectory if it has none, and DamagedResult for tables that make no sense."""
     with locked(folder):
         summary = read_summary(folder)
         if summary["status"] in ("failed", "infeasible", "estimate") and not (folder / "trajectory.csv").exists():
@@ -112,7 +112,7 @@ def suits_as_guess(trajectory: Trajectory, problem: Problem) -> bool:
 
 
 def _legs(sheet: Sheet) -> NDArray[np.int64]:
-    """An older result has one leg, and no column for it."""
+    """The leg of each row. An older result has one leg, and no column for it."""
     legs = sheet.numbers("leg") if "leg" in sheet.columns else np.zeros(len(sheet.lines))
     in_order = np.append(legs[0] == 0, np.isin(np.diff(legs), (0, 1)))
     if not in_order.all():
@@ -128,7 +128,7 @@ def _gather(sheet: Sheet, fields: Mapping[str, Sequence[str]]) -> dict[str, Arra
 
 
 def _causes(trajectory: Trajectory, arcs: Sheet) -> NDArray[np.int64]:
-    """Each row takes the cause of the arc that holds the middle of its piece."""
+    """The cause of each row, which is that of the arc that holds the middle of the row's piece."""
     names = [name.lower() for name in arcs.texts("cause")]
     for line, name in zip(arcs.lines, names, strict=True):
         if name not in CAUSES:

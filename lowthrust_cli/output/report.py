@@ -30,7 +30,7 @@ _MOST_ALTERNATIVES, _MOST_ROUTES = 20, 200
 
 
 def report_html(summary: Summary, problem: Problem, trajectory: Trajectory) -> str:
-    """`problem` is as it was flown, departing at time zero."""
+    """The report of a trajectory. `problem` is as it was flown, departing at time zero."""
     return _page(
         summary,
         *_views(summary, problem, trajectory),
@@ -55,7 +55,7 @@ def estimate_html(summary: Summary, problem: Problem, history: AveragedHistory) 
 
 
 def chart_sections(summary: Summary, problem: Problem, solution: Solution) -> list[Section]:
-    """Those of the report that hold a chart. `problem` is the mission's own."""
+    """The report's sections that hold a chart. `problem` is the mission's own, before dates and route are chosen."""
     flown, trajectory = problem_flown(problem, solution.departure_epoch_tdb_s, solution.route), solution.trajectory
     if trajectory is not None:
         return [*_views(summary, flown, trajectory), *history_sections(flown, trajectory)]

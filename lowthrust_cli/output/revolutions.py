@@ -19,7 +19,7 @@ ANGLES_DEG = np.arange(1.5, 360, 3.0)
 
 _MOST_SAMPLED = 500
 # Below these, the periapsis or the node wanders too much to count an angle from.
-_LEAST_ECCENTRICITY, _LEAST_TILT = 0.005, math.tan(math.radians(1) / 2)
+_LEAST_ECCENTRICITY, _LEAST_TAN_HALF_I = 0.005, math.tan(math.radians(1) / 2)
 
 
 def is_spiral(path: Trajectory) -> bool:
@@ -31,8 +31,14 @@ def turns_of(path: Trajectory) -> Array:
     return np.maximum.accumulate(path.true_longitude_rad - path.true_longitude_rad[0]) / math.tau
 
 
+def running_integral(path: Trajectory, values: Array) -> Array:
+    """The integral over time of a value for each row, up to each row. A stay adds nothing."""
+    steps_s = np.diff(path.time_s) * (np.diff(path.leg) == 0)
+    return np.append(0.0, np.cumsum(steps_s * (values[1:] + values[:-1]) / 2))
+
+
 def rows_of_revolutions(path: Trajectory, starts: Array) -> NDArray[np.bool_]:
-    """Those that cover one revolution from each of the `starts`, in turns, and those at the ends of the legs."""
+    """Which rows cover one revolution from each of the `starts`, given in turns. The ends of the legs are included."""
     turns, chosen = turns_of(path), np.zeros(len(path.time_s), dtype=bool)
     for first, last in zip(np.searchsorted(turns, starts), np.searchsorted(turns, starts + 1), strict=True):
         chosen[max(first - 1, 0) : last + 1] = True
@@ -75,7 +81,7 @@ class RevolutionGrid:
 
     @cached_property
     def numbers(self) -> Array:
-        """Of the revolutions, from 0. The last whole one is among them."""
+        """The numbers of the sampled revolutions, counted from 0. The last whole one is among them."""
         return np.arange((self._count - 1) % self.stride, self._count, self.stride, dtype=float)
 
     @cached_property
@@ -93,7 +99,7 @@ class RevolutionGrid:
         return np.interp(self.numbers[:, None] + shares, turns_of(self.path), values)
 
     @cached_property
-    def _dwell(self) -> Array:
+    def _steps_s(self) -> Array:
         return np.diff(self._at(np.linspace(0, 1, len(ANGLES_DEG) + 1), self.path.time_s))
 
     @cached_property
@@ -102,23 +108,22 @@ class RevolutionGrid:
         return self._at(np.array([0.0, 1.0]), self.path.time_s).mean(axis=1)
 
     def means(self, values: Array) -> Array:
-        """Over the time of each revolution, of a value for each row of `path`. NaN does not count."""
+        """The time average over each revolution of `values`, which has one for each row of `path`. NaN is left out."""
         grid = self._at(ANGLES_DEG / 360, values)
-        return np.nansum(grid * self._dwell, axis=1) / (self._dwell * np.isfinite(grid)).sum(axis=1)
+        return np.nansum(grid * self._steps_s, axis=1) / (self._steps_s * np.isfinite(grid)).sum(axis=1)
 
     def ranges(self, values: Array) -> tuple[Array, Array]:
+        """The least and the greatest of `values` in each revolution."""
         grid = self._at(ANGLES_DEG / 360, values)
         return np.fmin.reduce(grid, axis=1), np.fmax.reduce(grid, axis=1)
 
     def running_means(self, values: Array) -> Array:
-        """Of a value for each row of the `whole` flight: over the revolutions up to the next one of the grid.
+        """The time average of `values`, which has one for each row of `whole`, over `stride` revolutions at a time.
 
         Where a duty cycle repeats many times, the mean is over whole cycles.
         """
         time, turns = self.whole.time_s, turns_of(self.whole)
-        total = np.append(
-            0.0, np.cumsum(np.diff(time) * (np.diff(self.whole.leg) == 0) * (values[1:] + values[:-1]) / 2)
-        )
+        total = running_integral(self.whole, values)
         first = np.clip(self.numbers - self.stride // 2, 0, self._count - self.stride)
         start, end = np.interp([first, first + self.stride], turns, time)
         duty = self.problem.legs[0].duty_cycle
@@ -139,12 +144,12 @@ class RevolutionGrid:
         _, f, g, h, k = self.mean_elements.T
         if np.median(np.hypot(f, g)) > _LEAST_ECCENTRICITY:
             return "True anomaly", np.arctan2(g, f)
-        if np.median(np.hypot(h, k)) > _LEAST_TILT:
+        if np.median(np.hypot(h, k)) > _LEAST_TAN_HALF_I:
             # The ascending node of a frame that is turned over is the descending one.
             return "Argument of latitude", np.arctan2(k, h) + math.pi * self.problem.flipped
         return "True longitude", np.zeros(len(f))
 
     def by_anomaly(self, values: Array) -> Array:
-        """[revolution, angle], of a value for each row of `path`."""
+        """`values`, which has one for each row of `path`, interpolated to an array by revolution and angle."""
         longitudes = self.anomaly[1][:, None] + np.radians(ANGLES_DEG)
         return self._at((longitudes - self.elements[0, 5]) / math.tau % 1, values)

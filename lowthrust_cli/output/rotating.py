@@ -14,28 +14,28 @@ _ROTATING_COLUMNS = ("x_lu", "y_lu", "z_lu", "vx_lu_tu", "vy_lu_tu", "vz_lu_tu")
 
 
 def rotating_states(problem: Problem, trajectory: Trajectory) -> Array:
-    """In LU and LU/TU."""
+    """The state of each row in the rotating frame, in LU and LU/TU."""
     assert problem.primaries
     return problem.primaries.to_rotating(*scaled_cartesian(problem, trajectory))
 
 
 def in_rotating_frame(problem: Problem, trajectory: Trajectory) -> Trajectory:
-    """For drawing. Under an ephemeris, its kilometres are those of a frame whose LU keeps the mean length."""
+    """The trajectory in the rotating frame, for drawing. Under an ephemeris, one LU is given the mean length."""
     assert problem.primaries
     if not (tracks := problem.primaries.tracks):
         return trajectory
     states, scale = rotating_states(problem, trajectory), problem.scale
-    far_end = np.hstack([tracks[0].derivative(trajectory.time_s / scale.time_s, order) for order in (0, 1)])
+    smaller_body = np.hstack([tracks[0].derivative(trajectory.time_s / scale.time_s, order) for order in (0, 1)])
     return replace(
         trajectory,
         position_km=states[:, :3] * scale.length_km,
         velocity_km_s=states[:, 3:] * scale.speed_km_s,
-        direction=np.einsum("nab,nb->na", rtn_axes(far_end), trajectory.direction),
+        direction=np.einsum("nab,nb->na", rtn_axes(smaller_body), trajectory.direction),
     )
 
 
 def altitudes_km(problem: Problem, trajectory: Trajectory) -> dict[str, Array]:
-    """Above each of the two bodies, by its name."""
+    """The altitude of each row above each of the two bodies, by the body's name."""
     primaries = problem.primaries
     assert primaries
     time, states = scaled_cartesian(problem, trajectory)
@@ -47,7 +47,7 @@ def altitudes_km(problem: Problem, trajectory: Trajectory) -> dict[str, Array]:
 
 
 def rotating_columns(problem: Problem, trajectory: Trajectory) -> dict[str, Array]:
-    """The further columns of trajectory.csv."""
+    """The columns that a three-body mission adds to trajectory.csv."""
     if problem.primaries is None:
         return {}
     states = rotating_states(problem, trajectory)
@@ -55,7 +55,7 @@ def rotating_columns(problem: Problem, trajectory: Trajectory) -> dict[str, Arra
 
 
 def _least(time_s: Array, values: Array) -> float:
-    """Of a smooth curve, by the parabola through its least row and the rows at the times before and after."""
+    """The minimum of a smooth curve, from the parabola through its least row and the rows before and after."""
     time_s, rows = np.unique(time_s, return_index=True)
     row = int(values[rows].argmin())
     if not 0 < row < len(rows) - 1:
@@ -65,7 +65,7 @@ def _least(time_s: Array, values: Array) -> float:
 
 
 def three_body_fields(problem: Problem, trajectory: Trajectory | None) -> dict[str, object]:
-    """Those of the summary."""
+    """The fields that a three-body mission adds to the summary."""
     if (primaries := problem.primaries) is None:
         return {}
     fields: dict[str, object] = {

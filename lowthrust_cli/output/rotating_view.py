@@ -29,7 +29,7 @@ _COAST_LENGTH = 1.5 * math.tau
 
 
 def _end_orbit(problem: Problem, trajectory: Trajectory, side: int) -> tuple[str, Array]:
-    """Its title and its positions. An end that is only a state has the coast before the departure, or after arrival."""
+    """The title and the points of an end's orbit. For a mere state, that is the coast which leads to it or from it."""
     place, primaries, title = problem.events[side].place, problem.primaries, "Arrival" if side else "Departure"
     assert primaries
     (time,), (state,) = scaled_cartesian(problem, trajectory.rows([side]))

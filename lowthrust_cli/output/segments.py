@@ -33,7 +33,7 @@ class ExportSegment:
 
 
 def segments(problem: Problem, trajectory: Trajectory, departure_epoch_tdb_s: float) -> list[ExportSegment]:
-    """Those of each leg and each stay, with no gaps. `problem` is as it was flown."""
+    """The segments of every leg and stay, with no gaps between them. `problem` is as it was flown."""
     found: list[ExportSegment] = []
     start_s = 0.0
     for leg, rows in enumerate(trajectory.leg_rows()):
@@ -52,7 +52,7 @@ def segments(problem: Problem, trajectory: Trajectory, departure_epoch_tdb_s: fl
 def _smooth_segments(
     problem: Problem, trajectory: Trajectory, start_s: float, departure_epoch_tdb_s: float
 ) -> list[ExportSegment]:
-    """One for each smooth piece; a piece too short to print joins the next. Neighbours share their common epoch."""
+    """A segment for each smooth piece; one too short to print joins the next. Neighbours share their common epoch."""
     time, steps = trajectory.time_s, _step_counts(problem, trajectory)
     edges = [time[0]]
     for edge in time[1:][np.diff(time) == 0]:
@@ -74,7 +74,7 @@ def _smooth_segments(
 
 
 def _steps_per_s(scale: Scale, states: Array, mu: float) -> Array:
-    """For the motion about one body, from the scaled states relative to it."""
+    """How densely to sample the motion about one body, from the scaled states relative to it."""
     radius, speed = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).T
     rate = np.maximum(speed, np.sqrt(mu / radius)) / radius / scale.time_s
     return np.asarray(
@@ -97,7 +97,7 @@ def _step_counts(problem: Problem, trajectory: Trajectory) -> Array:
 
 
 def _states_at(trajectory: Trajectory, time_s: Array) -> Array:
-    """Position is the integral of the fitted velocity, corrected to meet the next row."""
+    """The states at any times. Position is the integral of the fitted velocity, corrected to meet the next row."""
     rows, spans = trajectory.time_s, np.diff(trajectory.time_s)
     lasting = np.flatnonzero(spans > 0)
     row = lasting[np.maximum(np.searchsorted(rows[lasting], time_s, side="right") - 1, 0)]

@@ -36,7 +36,7 @@ class SpaceView:
         return {"type": "surface", "name": name} | places | style
 
     def arrows(self, bases: Array, shafts: Array) -> Trace:
-        """Each head is flat in the plane of its shaft and the centre."""
+        """Arrows whose heads lie in the plane of the shaft and the central body."""
         normals = np.cross(bases, shafts)
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
         lines = arrow_lines(bases, shafts, normals)
@@ -48,14 +48,14 @@ class SpaceView:
 
 
 def _camera(height: float) -> dict[str, object]:
-    """`height` is the scene's, over its longest side. A tall scene, as of a polar orbit, is seen from further off."""
+    """The viewpoint. `height` is the scene's over its longest side: a tall scene is seen from further off."""
     tallness = (height - _LEAST_DEPTH) / (1 - _LEAST_DEPTH)
     eye = np.array([0.3, -2.0, 1.5]) * (1 + 0.2 * tallness)
     return {"eye": dict(zip("xyz", eye, strict=True)), "center": {"x": -0.04, "y": 0, "z": -0.15}}
 
 
 def _scene(traces: Sequence[Trace], unit: str) -> dict[str, object]:
-    """One scale on all three axes, with some depth even for a flat transfer."""
+    """The 3D axes, with one scale on all three, and some depth even for a flat transfer."""
     values = [np.concatenate([trace[axis].ravel() for trace in traces]) for axis in "xyz"]
     low, high = np.array([np.nanmin(v) for v in values]), np.array([np.nanmax(v) for v in values])
     middle, half = (low + high) / 2, 0.53 * np.maximum(high - low, _LEAST_DEPTH * np.max(high - low))

@@ -36,12 +36,12 @@ def _apsides_card(problem: Problem, time_s: Array, dates_s: Array, ranges_km: Se
 
 
 def _inclination_and_eclipse_cards(
-    problem: Problem, dates_s: Array, tilts: tuple[Array, Array], eclipses_s: tuple[Array, Array] | None
+    problem: Problem, dates_s: Array, elements: tuple[Array, Array], eclipses_s: tuple[Array, Array] | None
 ) -> Iterator[Section]:
-    """Each pair is of times and values. Those of the `tilts` are rows of (p, f, g, h, k)."""
-    degrees = np.degrees(2 * np.arctan(np.hypot(*tilts[1].T[3:5])))
+    """`elements` holds times and rows of (p, f, g, h, k), and `eclipses_s` holds times and durations."""
+    degrees = np.degrees(2 * np.arctan(np.hypot(*elements[1].T[3:5])))
     panel = Panel("i (deg)", [Curve(180 - degrees if problem.flipped else degrees, RED)], least_span=0.01)
-    chart, caption = series_chart(tilts[0], dates_s, problem, [panel]), "The mean over a revolution."
+    chart, caption = series_chart(elements[0], dates_s, problem, [panel]), "The mean over a revolution."
     yield section("Inclination", chart, caption=caption, wide=eclipses_s is None)
     if eclipses_s:
         panel = Panel("Eclipse (min)", [Curve(eclipses_s[1] / 60, PURPLE)], least_span=0.1)
@@ -62,10 +62,12 @@ def spiral_sections(grid: RevolutionGrid) -> Iterator[Section]:
 
 
 def estimate_sections(problem: Problem, history: AveragedHistory) -> Iterator[Section]:
-    """Of the orbit-averaged optimum, which has no trajectory."""
+    """The charts of an orbit-averaged optimum, which has no trajectory."""
     time_s, dates_s = history.time_s, history.time_s[None, [0, -1]]
     p_km, e = history.elements[:, 0] * problem.scale.length_km, np.hypot(*history.elements.T[1:3])
-    yield _apsides_card(problem, time_s, dates_s, (p_km / (1 + e), p_km / (1 - e)), "Of the averaged orbit.")
+    yield _apsides_card(
+        problem, time_s, dates_s, (p_km / (1 + e), p_km / (1 - e)), "These are the apsides of the averaged orbit."
+    )
     steps_s = orbit_intervals(problem, history).eclipsed_s()
     eclipses_s = None if steps_s is None else (time_s, steps_s.sum(axis=1))
     yield from _inclination_and_eclipse_cards(problem, dates_s, (time_s, history.elements), eclipses_s)
@@ -86,7 +88,7 @@ def estimate_sections(problem: Problem, history: AveragedHistory) -> Iterator[Se
 
 
 def _map(grid: RevolutionGrid, values: Array, style: Trace, keys: Sequence[Trace] = ()) -> Chart:
-    """`values` are by [revolution, angle]."""
+    """A heatmap of `values`, which is an array by revolution and angle. `keys` are entries for the legend."""
     trace = {"type": "heatmap", "x": grid.numbers + 1, "y": ANGLES_DEG, "z": values.T, "hoverongaps": False} | style
     layout = {
         "xaxis": {"title": {"text": "Revolution"}, "showgrid": False, "zeroline": False},
@@ -102,7 +104,7 @@ def _sampling_text(grid: RevolutionGrid) -> str:
 
 
 def _thrust_map(grid: RevolutionGrid) -> Section:
-    """The value is the throttle, or else -1 in eclipse and -2 on any other forced coast."""
+    """A map of where the engine runs. Its value is the throttle, or -1 in eclipse and -2 on any other forced coast."""
     path = grid.path
     if grid.whole.throttle.min() > 0.999:
         return section("Thrust arcs", caption="The engine runs at full throttle throughout.")

@@ -32,7 +32,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "casadi", "spiceypy")
 
 
 def summarise(name: str, problem: Problem, solution: Solution) -> Summary:
-    """Plain JSON values only, with None for what does not apply. The scalar fields come first."""
+    """The summary, in plain JSON values with None for what does not apply. The scalar fields come first."""
     epoch, duration, verification = solution.departure_epoch_tdb_s, solution.time_of_flight_s, solution.verification
     flown, trajectory = problem_flown(problem, epoch, solution.route), solution.trajectory
     summary = {

@@ -18,7 +18,7 @@ _STEP_S, _STEP_ABOUT_THE_MOON_S = 4 * DAY_S, DAY_S
 
 
 def lines_of_sight_km(problem: Problem, path: Trajectory) -> dict[str, Array]:
-    """From each row to the "sun" and the "earth", for those of the two whose places are known.
+    """The vectors from the spacecraft to the "sun" and the "earth", for those of the two whose places are known.
 
     The central body's place is always known. Any other needs a date within DE440, and a centre that DE440 holds.
     """
@@ -40,5 +40,5 @@ def lines_of_sight_km(problem: Problem, path: Trajectory) -> dict[str, Array]:
 
 
 def angle_deg(first: Array, second: Array) -> Array:
-    """Between the rows of two arrays of vectors."""
+    """The angle between each row of one array of vectors and the same row of another."""
     return np.degrees(np.arctan2(np.linalg.norm(np.cross(first, second), axis=1), np.sum(first * second, axis=1)))

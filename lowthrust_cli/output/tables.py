@@ -54,7 +54,7 @@ def trajectory_csv(trajectory: Trajectory, departure_epoch_tdb_s: float | None, 
 
 
 def switching_csv(trajectory: Trajectory, cartesian: bool) -> str:
-    """Costates that are `cartesian` have columns of their own, and leave those of the elements empty."""
+    """The text of switching.csv. Cartesian costates have their own columns, and leave those of the elements empty."""
     columns = {"time_s": trajectory.time_s, **trajectory.columns(SWITCHING_FIELDS), "leg": trajectory.leg}
     for name, of_element in zip(CARTESIAN_COSTATE_NAMES if cartesian else (), COSTATE_NAMES, strict=False):
         columns[name], columns[of_element] = columns[of_element], np.full(len(trajectory.time_s), np.nan)
@@ -90,7 +90,7 @@ def epoch_cells(time_s: Array, departure_epoch_tdb_s: float | None) -> list[str]
 
 
 def _text(columns: Columns) -> str:
-    """A long spiral has a million rows. Pydantic's JSON writer prints their numbers five times as fast as `repr` does.
+    """Columns as CSV. A spiral may have a million rows, which Pydantic prints five times as fast as `repr` does.
 
     No cell here is a user's text, so none holds a comma, a quote or a bracket.
     """

@@ -70,7 +70,7 @@ def write_result(
 
 
 def _earlier_summary(folder: Path) -> tuple[Summary, list[str]]:
-    """With the files that it lists and that lt could have written. Any other file is the user's."""
+    """The folder's summary, and those of its `files` that lt could have written. Any other file is the user's."""
     try:
         summary = read_summary(folder)
     except InputError:

@@ -48,7 +48,7 @@ def numbers(values: Sequence[Any], axis: Mapping[str, Any]) -> Array:
 
 
 def draw(axes: Any, trace: Trace, places: Sequence[Array], default: str) -> Any:
-    """`places` are the trace's coordinates as `numbers`. Returns what stands for it in a legend."""
+    """Draw a trace, and return its handle for the legend. `places` are its coordinates, as `numbers` gives them."""
     kind = trace.get("type", "scatter")
     if kind == "histogram":
         axes.locator_params("y", integer=True)

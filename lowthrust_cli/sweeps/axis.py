@@ -34,7 +34,7 @@ class Positions:
 
 @dataclass(frozen=True)
 class Axis:
-    """A range has no `listed` values: each is worked out when it is wanted."""
+    """A varied key. A range has no `listed` values, since each is worked out when it is wanted."""
 
     key: str
     count: int
@@ -51,7 +51,7 @@ class Axis:
         return self.positions(range(len(self.listed) or 1)) is not None
 
     def positions(self, indices: Sequence[int]) -> Positions | None:
-        """Of the values at `indices`, or None if they do not lie along one line."""
+        """The positions of the values at `indices`, or None if they do not lie along one line."""
         if _NAME_KEY.search(self.key):
             return None
         texts = [self.value(index) for index in indices]
@@ -93,7 +93,7 @@ def parse_axis(text: str) -> Axis:
 
 
 def _split(text: str) -> list[str]:
-    """At each comma or line end that is outside brackets and quotes. Empty items are dropped."""
+    """Split text at each comma or line end that is outside brackets and quotes. Empty items are dropped."""
     items, start, depth, place = [], 0, 0, 0
     while place < len(text):
         if (place == start or text[place - 1] in "[{,:") and (quoted := _QUOTED.match(text, place)):
@@ -110,7 +110,7 @@ def _split(text: str) -> list[str]:
 
 
 def _with_shared_unit(items: list[str]) -> list[str]:
-    """`300,400,500 d` gives the unit once, for all."""
+    """Give every item the unit of the last, if only that has one, as in `300,400,500 d`."""
     with suppress(Fault):
         units = [split_quantity(item)[1] for item in items]
         if units and not any(units[:-1]) and dimension_of(units[-1]):

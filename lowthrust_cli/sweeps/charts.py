@@ -33,12 +33,12 @@ _GAP_CAPTIONS = {
 }
 _GAP_COLOURS = {OUT_OF_REACH: "#a0aec0", NOT_SOLVED: ORANGE}
 # A hidden y axis, which puts the marks of points with no solution on the x axis. Higher up they would pass for costs.
-_FLOOR = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
+_GAP_AXIS = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
 _STAR = {"symbol": "star", "size": 17, "color": RED, "line": {"color": "white", "width": 1}}
 
 
 @dataclass(frozen=True)
-class _Side:
+class _DrawnAxis:
     """An axis as it is drawn: the `indices` of the values shown, where each is placed, and where the best is."""
 
     indices: list[int]
@@ -49,7 +49,7 @@ class _Side:
 
 
 def chart_sections(results: Results) -> list[Section]:
-    """Nothing is drawn for a key with one value. There must be a solved cell."""
+    """The figures of a sweep that has a solved cell. Nothing is drawn for a key with only one value."""
     axes = results.grid.axes
     varied = [n for n, axis in enumerate(axes) if axis.count > 1]
     if len(varied) < 2:
@@ -77,13 +77,13 @@ def _best(results: Results, kept: Sequence[int]) -> tuple[Array, Array]:
 def _gaps(results: Results, kept: Sequence[int]) -> dict[str, NDArray[np.bool_]]:
     """Where `_best` has no cost, by outcome. A point is out of reach only if every cell behind it is."""
     others = tuple(range(len(kept), len(results.grid.shape)))
-    in_doubt = np.moveaxis(results.not_solved, kept, range(len(kept))).any(axis=others)
+    not_solved = np.moveaxis(results.not_solved, kept, range(len(kept))).any(axis=others)
     missing = np.isnan(_best(results, kept)[0])
-    return {OUT_OF_REACH: missing & ~in_doubt, NOT_SOLVED: missing & in_doubt}
+    return {OUT_OF_REACH: missing & ~not_solved, NOT_SOLVED: missing & not_solved}
 
 
-def _side(results: Results, n: int, most: int) -> _Side:
-    """Too many values are thinned: numbers evenly, and names to the best."""
+def _drawn_axis(results: Results, n: int, most: int) -> _DrawnAxis:
+    """The `n`th key as a chart's axis. Too many numbers are thinned evenly, and too many names to the best."""
     axis: Axis = results.grid.axes[n]
     costs = _best(results, [n])[0]
     best = results.grid.indices(results.best_cell or 0)[n]
@@ -100,17 +100,17 @@ def _side(results: Results, n: int, most: int) -> _Side:
         places = format_tdb_many(numbers, 3) if positions.dated else numbers.tolist()
         title = f"{axis.key} ({positions.unit})" if positions.unit else axis.key
         layout = {"title": {"text": label(title)}, "type": "date" if positions.dated else "linear"}
-    return _Side(indices, places, places[indices.index(best)], layout, positions is not None)
+    return _DrawnAxis(indices, places, places[indices.index(best)], layout, positions is not None)
 
 
-def _caption(results: Results, sides: dict[int, _Side], *sentences: str) -> str:
+def _caption(results: Results, drawn_axes: dict[int, _DrawnAxis], *sentences: str) -> str:
     axes = results.grid.axes
-    others = [axis.key for n, axis in enumerate(axes) if n not in sides and axis.count > 1]
+    others = [axis.key for n, axis in enumerate(axes) if n not in drawn_axes and axis.count > 1]
     hidden = [f"Each point is the best over {', '.join(others)}."] if others else []
     thinned = [
-        f"Of the {axes[n].count:,} values of {axes[n].key}, {len(side.indices):,} are drawn."
-        for n, side in sides.items()
-        if len(side.indices) < axes[n].count
+        f"Of the {axes[n].count:,} values of {axes[n].key}, {len(drawn.indices):,} are drawn."
+        for n, drawn in drawn_axes.items()
+        if len(drawn.indices) < axes[n].count
     ]
     return " ".join(filter(None, [*hidden, *sentences, *thinned]))
 
@@ -123,62 +123,62 @@ def _title(results: Results) -> dict[str, str]:
     return {"text": f"{results.measure.name} ({results.measure.unit})"}
 
 
-def _line(side: _Side, costs: Array, revolutions: Array, name: str, colour: str) -> Trace:
-    trace = {"x": side.places, "y": costs, "name": name, "marker": {"color": colour}, "customdata": revolutions}
+def _line(drawn: _DrawnAxis, costs: Array, revolutions: Array, name: str, colour: str) -> Trace:
+    trace = {"x": drawn.places, "y": costs, "name": name, "marker": {"color": colour}, "customdata": revolutions}
     trace["hovertemplate"] = "%{x}<br>%{y:.6~g}<br>%{customdata} revolutions"
-    if not side.numeric:
+    if not drawn.numeric:
         return trace | {"type": "bar"}
     return trace | {"mode": "lines+markers" if len(costs) <= _MOST_MARKERS else "lines"}
 
 
-def _gap_marks(results: Results, n: int, side: _Side, named: tuple[int, _Side] | None = None) -> list[Trace]:
+def _gap_marks(results: Results, n: int, drawn: _DrawnAxis, named: tuple[int, _DrawnAxis] | None = None) -> list[Trace]:
     """Marks for the gaps of one curve, or with `named` a row of them for each of that key's curves."""
     traces = []
     for outcome, gaps in _gaps(results, [named[0], n] if named else [n]).items():
-        rows, columns = np.nonzero(np.atleast_2d(gaps)[np.ix_(named[1].indices if named else [0], side.indices)])
+        rows, columns = np.nonzero(np.atleast_2d(gaps)[np.ix_(named[1].indices if named else [0], drawn.indices)])
         if len(rows):
-            trace = {"x": [side.places[column] for column in columns], "y": (0.03 * rows).tolist(), "yaxis": "y2"}
+            trace = {"x": [drawn.places[column] for column in columns], "y": (0.03 * rows).tolist(), "yaxis": "y2"}
             trace["cliponaxis"] = False
             trace |= {"name": outcome, "mode": "markers", "marker": _GAP_MARKERS[outcome], "hoverinfo": "x+text+name"}
             traces.append(trace | ({"text": [named[1].places[row] for row in rows]} if named else {}))
     return traces
 
 
-def _curve_layout(results: Results, side: _Side) -> dict[str, Any]:
-    across = side.layout | {"showline": True, "ticks": "outside"}
-    return {"xaxis": across, "yaxis": {"title": _title(results)}, "yaxis2": _FLOOR}
+def _curve_layout(results: Results, drawn: _DrawnAxis) -> dict[str, Any]:
+    across = drawn.layout | {"showline": True, "ticks": "outside"}
+    return {"xaxis": across, "yaxis": {"title": _title(results)}, "yaxis2": _GAP_AXIS}
 
 
 def _curve(results: Results, n: int, wide: bool = True) -> Section:
-    side = _side(results, n, _MOST_ON_A_CURVE)
-    costs, revolutions = (values[side.indices] for values in _best(results, [n]))
-    traces = [_line(side, costs, revolutions, results.measure.name.lower(), BLUE)]
-    marks = _gap_marks(results, n, side)
-    chart = Chart([*traces, *marks, _star(side.best, results.best_cost)], _curve_layout(results, side), 400)
+    drawn = _drawn_axis(results, n, _MOST_ON_A_CURVE)
+    costs, revolutions = (values[drawn.indices] for values in _best(results, [n]))
+    traces = [_line(drawn, costs, revolutions, results.measure.name.lower(), BLUE)]
+    marks = _gap_marks(results, n, drawn)
+    chart = Chart([*traces, *marks, _star(drawn.best, results.best_cost)], _curve_layout(results, drawn), 400)
     gaps = "Marks on the axis are values with no solution." if marks else ""
     heading = f"{results.measure.name} by {results.grid.keys[n]}"
-    return section(heading, chart, caption=_caption(results, {n: side}, gaps), wide=wide)
+    return section(heading, chart, caption=_caption(results, {n: drawn}, gaps), wide=wide)
 
 
 def _curves_by_name(results: Results, across: int, names: int) -> Section:
-    side, named = _side(results, across, _MOST_ON_A_CURVE), _side(results, names, _MOST_NAMES)
-    costs, revolutions = (values[:, side.indices] for values in _best(results, [names, across]))
-    traces = [_line(side, costs[n], revolutions[n], named.places[n], PALETTE[n]) for n in named.indices]
-    marks = _gap_marks(results, across, side, (names, named))
-    traces += [*marks, _star(side.best, results.best_cost)]
-    chart = Chart(traces, _curve_layout(results, side), 480)
+    drawn, named = _drawn_axis(results, across, _MOST_ON_A_CURVE), _drawn_axis(results, names, _MOST_NAMES)
+    costs, revolutions = (values[:, drawn.indices] for values in _best(results, [names, across]))
+    traces = [_line(drawn, costs[n], revolutions[n], named.places[n], PALETTE[n]) for n in named.indices]
+    marks = _gap_marks(results, across, drawn, (names, named))
+    traces += [*marks, _star(drawn.best, results.best_cost)]
+    chart = Chart(traces, _curve_layout(results, drawn), 480)
     gaps = "The gaps of each curve are marked in a row along the bottom." if marks else ""
-    caption = _caption(results, {across: side, names: named}, gaps)
+    caption = _caption(results, {across: drawn, names: named}, gaps)
     return section(f"{results.measure.name} for each {results.grid.keys[names]}", chart, caption=caption)
 
 
-def _map_axis(side: _Side) -> dict[str, Any]:
-    """With no margin, which would pass for cells with no solution."""
-    limits = [side.places[0], side.places[-1]] if side.numeric else [-0.5, len(side.places) - 0.5]
-    return side.layout | {"range": limits, "showgrid": False, "zeroline": False}
+def _map_axis(drawn: _DrawnAxis) -> dict[str, Any]:
+    """A map's axis. It has no margin, which would pass for cells with no solution."""
+    limits = [drawn.places[0], drawn.places[-1]] if drawn.numeric else [-0.5, len(drawn.places) - 0.5]
+    return drawn.layout | {"range": limits, "showgrid": False, "zeroline": False}
 
 
-def _shade(x: _Side, y: _Side, cells: NDArray[np.bool_], outcome: str) -> Trace:
+def _shade(x: _DrawnAxis, y: _DrawnAxis, cells: NDArray[np.bool_], outcome: str) -> Trace:
     colour = _GAP_COLOURS[outcome]
     trace: Trace = {"type": "heatmap", "x": x.places, "y": y.places, "z": np.where(cells, 1.0, np.nan), "name": outcome}
     trace |= {"colorscale": [[0, colour], [1, colour]], "showscale": False, "showlegend": True}
@@ -186,8 +186,8 @@ def _shade(x: _Side, y: _Side, cells: NDArray[np.bool_], outcome: str) -> Trace:
 
 
 def _maps(results: Results, across: int, up: int) -> list[Section]:
-    """The cost, and the count of revolutions if that changes."""
-    x, y = _side(results, across, _MOST_ON_A_MAP), _side(results, up, _MOST_ON_A_MAP)
+    """A map of the cost, and one of the count of revolutions if that changes."""
+    x, y = _drawn_axis(results, across, _MOST_ON_A_MAP), _drawn_axis(results, up, _MOST_ON_A_MAP)
     costs, revolutions = (values[np.ix_(y.indices, x.indices)] for values in _best(results, [up, across]))
     gaps = {outcome: cells[np.ix_(y.indices, x.indices)] for outcome, cells in _gaps(results, [up, across]).items()}
     shades = [_shade(x, y, cells, outcome) for outcome, cells in gaps.items() if cells.any()]

@@ -27,7 +27,7 @@ from lowthrust_cli.sweeps.cell import CellAnswer, Task, solve_cell
 from lowthrust_cli.sweeps.plan import SweepPlan
 
 _TIMEOUT_S = 5
-_CENSUS_INTERVAL_S = 1.0
+_COUNT_WORKERS_EVERY_S = 1.0
 # While a worker solves one cell, the next is on its way.
 _CELLS_PER_WORKER = 2
 _SAME_RELEASE = f"The scheduler and every worker need lt {__version__} installed."
@@ -37,7 +37,7 @@ _one_at_a_time = threading.Lock()
 
 
 class _Delivery(WorkerPlugin):
-    """The scheduler hands a plugin to every worker, and also to those that join later."""
+    """Brings the mission and its files to every worker. Dask also hands a plugin to workers that join later."""
 
     def __init__(self, plan: SweepPlan) -> None:
         self.version = __version__
@@ -88,7 +88,7 @@ def _client(address: str) -> Client:
 def run_on_cluster(
     client: Client, plan: SweepPlan, folder: Path, jobs: int | None, note: Listener, tasks: Iterable[Task]
 ) -> Generator[tuple[Task, CellAnswer | Failure], None, None]:
-    """As `run_in_workers`. Dask gives a dead worker's cell to another, and gives up only if several die of it."""
+    """Yield each task with its answer. Dask gives a dead worker's cell to another, unless several die of it."""
     # A sweep that was killed leaves its files on the workers. Its next run uses the same name, and so replaces them.
     name = "lt-" + hashlib.sha256(ascii((socket.gethostname(), folder.resolve())).encode()).hexdigest()[:16]
     delivery, address = _Delivery(plan), client.scheduler.address
@@ -113,17 +113,17 @@ def _answers(
     # The executor fetches each answer in the background, so a worker that hangs holds up no other.
     executor = client.get_executor(pure=False)
     running: dict[Future[shipping.PackedAnswer], Task] = {}
-    workers, next_census = None, 0.0
+    workers, next_count = None, 0.0
     while True:
-        if time.monotonic() > next_census:
-            before, workers, next_census = workers, len(client.nthreads()), time.monotonic() + _CENSUS_INTERVAL_S
+        if time.monotonic() > next_count:
+            before, workers, next_count = workers, len(client.nthreads()), time.monotonic() + _COUNT_WORKERS_EVERY_S
             if workers == 0 and before != 0:
                 note("The cluster has no workers. Waiting for one to join; Ctrl-C stops.")
         for task in islice(tasks, max(0, (jobs or _CELLS_PER_WORKER * (workers or 1)) - len(running))):
             running[executor.submit(_solve_on_worker, delivery_name, shipping.pack_task(task))] = task
         if not running:
             return
-        for future in wait(running, _CENSUS_INTERVAL_S, FIRST_COMPLETED).done:
+        for future in wait(running, _COUNT_WORKERS_EVERY_S, FIRST_COMPLETED).done:
             try:
                 answer = shipping.unpack_answer(future.result())
             except KilledWorker:

@@ -45,14 +45,14 @@ class Grid:
 
 
 def parse_grid(varied: Sequence[str], overrides: Sequence[str] = ()) -> Grid:
-    """From each `KEY=VALUES`. The `overrides` apply before these, and so must not be undone by them."""
+    """The grid of each `KEY=VALUES`. The `overrides` apply first, so a varied key must not undo one."""
     if not 0 < len(varied) <= MAX_KEYS:
         raise InputError(f'a sweep needs from 1 to {MAX_KEYS} keys, as in --vary "time_of_flight=300 d..500 d:21".')
     return _checked(Grid(tuple(map(parse_axis, varied))), varied, overrides)
 
 
 def grid_of(values: Mapping[str, Iterable[Any] | str]) -> tuple[Grid, list[list[Any]]]:
-    """From Python's values for each key, which are also returned as lists. Text is read as the VALUES of `--vary`."""
+    """The grid of the API's `sweep`, and each key's values as a list. Text is read as the VALUES of `--vary`."""
     if not (isinstance(values, Mapping) and 0 < len(values) <= MAX_KEYS):
         raise InputError(f'sweep: give a dict of 1 to {MAX_KEYS} keys, as in {{"time_of_flight": ["300 d", "400 d"]}}.')
     axes, given = list[Axis](), list[list[Any]]()

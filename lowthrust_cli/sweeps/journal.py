@@ -28,7 +28,7 @@ _MALFORMED = (ValueError, LookupError, TypeError, AttributeError)
 
 
 class Journal:
-    """Memory holds only the place of each cell's line, whether it is `done`, and the names of the rows' `fields`."""
+    """An open journal. Rows stay on disk: memory holds only where each one is, and the names of their `fields`."""
 
     def __init__(self, path: Path, reader: BinaryIO, writer: BinaryIO, size: int) -> None:
         self._path, self._reader, self._writer = path, reader, writer
@@ -37,7 +37,7 @@ class Journal:
         self.fields: dict[str, None] = {}
 
     def record(self, cell: int, row: Row, final: bool = True) -> None:
-        """A row that is not `final` stands for now, but the next run solves its cell again."""
+        """Add a cell's row. If it is not `final`, the next run solves that cell again."""
         self._note(self._append({"cell": cell, "final": final, "row": row}), cell, row, final)
 
     @property
@@ -89,7 +89,7 @@ class Journal:
 
 @contextmanager
 def open_journal(folder: Path, identity: dict[str, Any], size: int, restart: bool = False) -> Iterator[Journal]:
-    """Refuses a folder in which another sweep is running or, unless it is to `restart`, a different one has run."""
+    """Open a folder's journal. Refuses if a sweep is running there or, unless `restart`, a different one has run."""
     path = folder / JOURNAL_NAME
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -121,7 +121,7 @@ def finished_sweep(folder: Path) -> Iterator[tuple[Grid, Journal]]:
 
 
 def _lock(file: BinaryIO, folder: Path) -> None:
-    """The system lifts the lock when this process ends, however it ends."""
+    """Lock the journal against other sweeps. The system lifts the lock when this process ends, however it ends."""
     if sys.platform == "win32":
         return
     import fcntl

@@ -25,7 +25,7 @@ _KEYS_WITH_FILES = ("kernels", "bodies", "engine", "departure")
 
 @dataclass(frozen=True)
 class SweepPlan:
-    """`mission` and `problem` are those of one valid cell.
+    """A sweep that is ready to run. `mission` and `problem` are those of one valid cell.
 
     `files` has each path as any cell types it, with the file that it leads to and then those that this file lists.
     """
@@ -46,7 +46,7 @@ class SweepPlan:
         }
 
     def file_stamps(self) -> dict[Path, tuple[int, int]]:
-        """A quick sign that a file has changed."""
+        """The time and size of each file, which quickly show whether it has changed."""
         stamps = {}
         for path in (path for paths in self.files.values() for path in paths):
             with suppress(OSError):
@@ -71,7 +71,7 @@ def plan_sweep(mission_file: str | Path, varied: Sequence[str], overrides: Seque
 
 
 def valid_cell(template: MissionSource, grid: Grid) -> tuple[int, Mission, Problem]:
-    """The first cell is tried first, and its fault is the one reported."""
+    """Find a cell that is a valid mission. If there is none, the first cell's fault is raised."""
     others = random.Random(0).sample(range(1, grid.size), min(grid.size - 1, _MOST_CELLS_TRIED))
     faults = []
     for cell in (0, *others):

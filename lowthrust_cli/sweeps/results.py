@@ -50,7 +50,7 @@ _PROPELLANT = Measure("propellant_kg", "Propellant", "kg")
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`costs` and `revolutions` have the grid's shape, with NaN where there is no solution.
+    """A finished sweep. `costs` and `revolutions` have the grid's shape, with NaN where there is no solution.
 
     Of those cells, `not_solved` marks the ones that are not known to be out of reach. `best` has the rows of the best
     few cells, in order; `unsolved` has those of the first few with no solution, for each outcome that occurs.
@@ -80,7 +80,7 @@ class Results:
 
 
 def choose_measure(objectives: Collection[str], all_have_mass: bool) -> Measure:
-    """One that every solved cell has, even where the objective or the kind of engine is varied."""
+    """The measure to rank by. Every solved cell has it, even where the objective or the kind of engine is varied."""
     if set(objectives) == {"time"}:
         return _TIME
     if not all_have_mass:
@@ -129,7 +129,7 @@ def csv_lines(plan: SweepPlan, journal: Journal) -> Iterator[str]:
 
 
 def solve_command(plan: SweepPlan, cell: int, folder: Path) -> str:
-    """A mission that came through a pipe is first written to the folder."""
+    """The `lt solve` command for a cell. A mission that came through a pipe is first written to the folder."""
     path, overrides = plan.template.path, [*plan.template.overrides, *plan.grid.overrides(cell)]
     if path is None or not path.is_file():
         path, overrides = folder / BEST_MISSION_NAME, []

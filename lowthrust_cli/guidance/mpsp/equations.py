@@ -39,7 +39,7 @@ def _outputs(flow: Extremal, scheduled_cause: Expr, costates: Expr) -> Expr:
 
 
 def guided_system(structure: Structure, order: int) -> SwitchedSystem:
-    """Its constants are the basis's origin and frequency, the weights, then the model's numbers."""
+    """The system to compile. Its constants are the basis's origin and frequency, the weights, then the model's."""
     vector, costates = ca.SX.sym("y", ix.SIZE), ca.SX.sym("costates", 6)
     elements, time = ca.vertcat(vector[ix.ELEMENTS], vector[ix.LONGITUDE]), vector[ix.TIME]
     model, numbers, ephemeris_row = symbolic_model(structure, time)

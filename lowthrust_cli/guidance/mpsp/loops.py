@@ -16,7 +16,7 @@ from lowthrust_cli.numerics import Array
 CONVERGED = 1e-8
 INNER_ITERATIONS, TOTAL_ITERATIONS = 30, 200
 # A sensitivity matrix is used again while each step leaves less than this share of the miss.
-QUICK_FALL = 0.05
+FAST_CONTRACTION = 0.05
 # The most that one step may change the weights, as a share of their norm. Longer steps converge to wasteful controls.
 LARGEST_CHANGE = 0.1
 # The shares of a Newton step that are tried in turn.
@@ -54,7 +54,7 @@ class InnerLoop:
             if better is None:
                 gain = _gain(predictor, current)
                 better = self.step(predictor, current, gain)
-            if better and better.error > QUICK_FALL * current.error:
+            if better and better.error > FAST_CONTRACTION * current.error:
                 gain = None
             current = better
         return current if current and current.error < CONVERGED else None

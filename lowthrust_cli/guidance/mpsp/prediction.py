@@ -42,7 +42,7 @@ def _library(structure: Structure, order: int) -> Library:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """`miss` is in the TARGETED states. `segments` counts the thrust and coast arcs that the control chooses.
+    """One flight. `miss` is in the TARGETED states, and `segments` counts the thrust and coast arcs.
 
     `steered` marks the steps in which the control has any effect: those with thrust, and those that end on a switch.
     """
@@ -92,11 +92,11 @@ class Predictor:
         self._most_steps = 10 * len(plan.states) + 40 * basis.order
 
     def steer(self, unknowns: Array) -> None:
-        """A tape is replayed and sampled under the control that flew it."""
+        """Set the control. A tape must be replayed and sampled under the control that flew it."""
         self._weights[:] = unknowns[WEIGHTS]
 
     def predict(self, unknowns: Array) -> Prediction | None:
-        """None where the flight cannot be completed."""
+        """Fly the control that the unknowns give. Returns None if the flight cannot be completed."""
         self.steer(unknowns)
         self._start[ix.MASS_COSTATE] = unknowns[MASS_COSTATE]
         end = self._final_longitude + unknowns[SHIFT]

@@ -25,7 +25,7 @@ def _piece(flow: Flow, tape: Array) -> tuple[Array, Array]:
 
 
 def trajectory_of(predictor: Predictor, prediction: Prediction) -> Trajectory:
-    """Its costates hold the velocity costate and the mass costate. They are no extremal's, so it has no Hamiltonian."""
+    """The prediction as a trajectory. Its costates are not those of an extremal, so it has no Hamiltonian."""
     flow, tape = predictor.flow, prediction.tape
     predictor.steer(prediction.unknowns)
     ends = [*np.flatnonzero(flow.events(tape) >= 0) + 1, len(tape) - 1]
@@ -33,8 +33,8 @@ def trajectory_of(predictor: Predictor, prediction: Prediction) -> Trajectory:
     pieces = [_piece(flow, part) for part in stretches if np.ptp(part[:, ix.LONGITUDE]) > _SHORTEST_PIECE]
     states, outputs = map(np.vstack, zip(*pieces, strict=True))
 
-    time, seams = states[:, ix.TIME], np.cumsum([len(rows) for rows, _ in pieces])[:-1]
-    time[0], time[seams], time[-1] = 0.0, time[seams - 1], predictor.duration
+    time, joins = states[:, ix.TIME], np.cumsum([len(rows) for rows, _ in pieces])[:-1]
+    time[0], time[joins], time[-1] = 0.0, time[joins - 1], predictor.duration
     samples = Samples(
         time=time,
         elements=np.column_stack([states[:, ix.ELEMENTS], states[:, ix.LONGITUDE]]),

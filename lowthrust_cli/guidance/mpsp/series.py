@@ -48,7 +48,7 @@ class Series:
 
 
 def velocity_costates(plan: FlightPlan) -> Array:
-    """For each row, along the radial, transverse and normal axes."""
+    """The velocity costate of each row, along the radial, transverse and normal axes."""
     elements = plan.states[:, :6]
     by_elements = to_cartesian(elements[:, None] + 1j * _COMPLEX_STEP * np.eye(6)).imag / _COMPLEX_STEP
     cartesian = np.linalg.solve(by_elements, plan.trajectory.costates[:, :6, None])
@@ -59,14 +59,14 @@ def fit_series(plan: FlightPlan) -> Series | None:
     """The least squares fit (equation 50) of the lowest order that is good, or None if none is good enough."""
     longitude = plan.states[:, 5]
     transfer_angle = longitude[-1] - longitude[0]
-    emphasis = np.sqrt(np.abs(np.gradient(longitude)) / transfer_angle)[:, None]
-    costates = emphasis * velocity_costates(plan)
+    row_weights = np.sqrt(np.abs(np.gradient(longitude)) / transfer_angle)[:, None]
+    costates = row_weights * velocity_costates(plan)
     size = np.linalg.norm(costates)
     if not size > 0:
         return None
     for order in ORDERS:
         basis = Basis(order, longitude[0], 2 * np.pi / (PERIOD_OVER_FLIGHT * transfer_angle))
-        terms = emphasis * basis.at(longitude)
+        terms = row_weights * basis.at(longitude)
         # Over less than a period the terms are nearly dependent. Ridge regression picks the smoothest of the good fits.
         weights = np.linalg.solve(terms.T @ terms + np.diag(_RIDGE * (1 + basis.harmonics) ** 2), terms.T @ costates)
         series = Series(basis, weights, float(np.linalg.norm(terms @ weights - costates) / size))
