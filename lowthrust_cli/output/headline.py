@@ -17,9 +17,9 @@ _FIGURES = (
     ("Duty cycle's cost", "duty_cycle_cost_kg", "{:.4g} kg"),
     ("Duty cycle's cost", "duty_cycle_cost_km_s", "{:.4g} km/s"),
     ("Duty cycle's cost", "duty_cycle_cost_d", "{:.4g} d"),
-    ("Ephemeris's cost", "ephemeris_cost_kg", "{:+.4g} kg"),
-    ("Ephemeris's cost", "ephemeris_cost_km_s", "{:+.4g} km/s"),
-    ("Ephemeris's cost", "ephemeris_cost_d", "{:+.4g} d"),
+    ("Over restricted problem", "ephemeris_cost_kg", "{:+.4g} kg"),
+    ("Over restricted problem", "ephemeris_cost_km_s", "{:+.4g} km/s"),
+    ("Over restricted problem", "ephemeris_cost_d", "{:+.4g} d"),
     ("Launch C3", "c3_km2_s2", "{:.5g} km^2/s^2"),
     ("Declination", "declination_deg", "{:.2f} deg"),
     ("Arrival v-infinity", "arrival_v_infinity_km_s", "{:.5g} km/s"),
@@ -53,7 +53,7 @@ def duration_text(duration_s: float, digits: int = 7) -> str:
 
 
 def date_text(epoch_tdb: str | None, flight_d: float = 0.0) -> str:
-    """To the nearest minute, or only the day of that if the flight lasts for over a month."""
+    """An epoch to the nearest minute, or only its day if the flight lasts for over a month."""
     if epoch_tdb is None:
         return ""
     text = str(np.datetime64(epoch_tdb) + np.timedelta64(30, "s"))
@@ -82,7 +82,7 @@ def overview_figures(summary: Summary) -> list[tuple[str, str]]:
 
 
 def _exposure_figures(summary: Summary) -> list[tuple[str, str]]:
-    """A belt that the flight never enters is left out."""
+    """The times in eclipse and in the radiation belts. A belt that the flight never enters is left out."""
     figures = []
     if (days := summary.get("time_in_eclipse_d")) is not None:
         longest = f", longest {summary['longest_eclipse_s'] / 60:.1f} min"

@@ -1,6 +1,7 @@
 """Labels for points of a plane view, each put where it hides the least and joined to its point by a line."""
 
 import html
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from lowthrust_cli.output.page import GREY, Chart, Trace
 _VIEW_PX, _VIEW_WEIGHTS = np.array([430.0, 290.0]), np.array([1.0, 0.3])
 _FONT_PX, _LETTER_PX, _LINE_PX, _CLEARANCE_PX = 12, 6.6, 16, 3
 _LEADER_LENGTHS_PX, _DIRECTIONS = (10, 22, 40, 62, 90, 125), 16
-_SAMPLES_ON_A_LINE = 400
+_SAMPLE_STEP_PX, _MOST_SAMPLES = 6, 1500
 
 # Each cost is the length of hidden trajectory, in pixels, that would be as bad.
 _FAINT_LINE_COST = 0.15
@@ -75,9 +76,11 @@ def _samples(trace: Trace, span: float) -> Array:
     if not steps.any():
         return np.empty((0, 3))
     along = np.append(0.0, np.cumsum(steps))
-    places = (np.arange(_SAMPLES_ON_A_LINE) + 0.5) / _SAMPLES_ON_A_LINE * along[-1]
-    cost = along[-1] / span * _VIEW_PX[0] / _SAMPLES_ON_A_LINE * (_FAINT_LINE_COST if "opacity" in trace else 1.0)
-    return np.column_stack([*(np.interp(places, along, axis) for axis in points.T), np.full(len(places), cost)])
+    length_px = along[-1] / span * _VIEW_PX[0]
+    count = min(math.ceil(length_px / _SAMPLE_STEP_PX), _MOST_SAMPLES)
+    places = (np.arange(count) + 0.5) / count * along[-1]
+    cost = length_px / count * (_FAINT_LINE_COST if "opacity" in trace else 1.0)
+    return np.column_stack([*(np.interp(places, along, axis) for axis in points.T), np.full(count, cost)])
 
 
 def _annotation(text: str, point: Array, leader_px: Array, side: Array) -> dict[str, object]:

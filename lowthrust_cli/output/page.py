@@ -24,7 +24,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GOLD, TEAL, GREY = PALETTE = (
 )  # fmt: skip
 
 _AXIS = {"gridcolor": "#edf2f7", "zerolinecolor": "#a0aec0", "linecolor": "#cbd5e0", "automargin": True}
-_AXIS |= {"exponentformat": "e", "minexponent": 5}
+_AXIS |= {"exponentformat": "e", "minexponent": 5, "title": {"standoff": 10}}
 # The template of every chart.
 STYLE = {
     "layout": {
@@ -49,7 +49,7 @@ class Html(str):
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """NumPy arrays may stand anywhere in the traces, and NaN in one leaves a gap. Axes take the page's style."""
+    """A figure in plotly.js's terms. NumPy arrays may stand anywhere in the traces, and NaN in one leaves a gap."""
 
     traces: Sequence[Trace]
     layout: Mapping[str, Any]
@@ -94,13 +94,13 @@ def label(text: str) -> str:
 
 
 def element(tag: str, *children: object, kind: str = "") -> Html:
-    """`kind` is the CSS class."""
+    """An HTML element with these children. `kind` is its CSS class."""
     opening = f'{tag} class="{escaped(kind)}"' if kind else tag
     return Html(f"<{opening}>{''.join(map(escaped, children))}</{tag}>")
 
 
 def badge(text: str, good: bool | None) -> Html:
-    """Green, red, or amber for None."""
+    """A coloured tag: green if `good`, red if not, and amber for None."""
     return element("span", text, kind={True: "badge good", False: "badge bad", None: "badge fair"}[good])
 
 
@@ -157,7 +157,7 @@ def page(title: str, *sections: Section, subtitle: object = "") -> str:
 
 
 def _plotly_js() -> str:
-    """Read from the plotly package's data, since importing the package itself is slow."""
+    """The source of plotly.js. It is read from the plotly package's data, since importing that package is slow."""
     found = util.find_spec("plotly")
     if found is None or found.origin is None:
         raise ModuleNotFoundError("reports need the plotly package")

@@ -30,7 +30,7 @@ _NO_STAYS = np.empty(0, dtype=np.int64)
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A value for every row. One that has no `name`, or is `faint`, is left out of the legend.
+    """One line of a chart, with a value for every row. With no `name`, or if `faint`, it is not in the legend.
 
     Through a stay, a curve that is `filled` is zero, one that is `held` keeps its value, and any other has a gap.
     """
@@ -46,7 +46,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Panel:
-    """`least_span` keeps rounding noise in a constant from filling the panel."""
+    """Curves that share a y axis. `least_span` keeps rounding noise in a constant from filling the panel."""
 
     title: str
     curves: Sequence[Curve]
@@ -58,7 +58,7 @@ class Panel:
 def time_chart(
     path: Trajectory, problem: Problem, panels: Sequence[Panel], height: int = 340, shaded: bool = False
 ) -> Chart:
-    """`problem` is as it was flown."""
+    """A chart of curves that have a value for each row of `path`. `problem` is as it was flown."""
     shading = _shading(path.time_s / time_unit(path.time_s[-1])[1], path) if shaded else []
     stays = np.flatnonzero((np.diff(path.leg) > 0) & (np.diff(path.time_s) > 0))
     return series_chart(path.time_s, path.dates_s, problem, panels, height, shading, stays)
@@ -73,7 +73,7 @@ def series_chart(
     shading: Sequence[Trace] = (),
     stays: NDArray[np.int64] = _NO_STAYS,
 ) -> Chart:
-    """Of curves with values at any times. `dates_s` has the start and the end of each leg."""
+    """A chart of curves that have a value at each of `time_s`. `dates_s` has the start and the end of each leg."""
     unit, length = time_unit(dates_s[-1, 1])
     time, end, count = time_s / length, dates_s[-1, 1] / length, len(panels)
     # The shading has the first y axis, which is hidden and spans every panel, so that it lies beneath them.
@@ -129,14 +129,14 @@ def _encounter_marks(dates: Array, route: Sequence[str]) -> dict[str, Any]:
         named = len(route) <= _MOST_NAMES and name
         text = label(body_title(name)) + " (stay)" * bool(left > reached) if named else str(number)
         place = {"x": reached, "yref": "paper", "y": 1, "yanchor": "top", "showarrow": False}
-        style = {"font": {"size": 11 if named else 9}, "bgcolor": "rgba(255,255,255,0.7)", "borderpad": 0}
+        style = {"font": {"size": 11 if named else 9}, "borderpad": 0}
         upright = {"textangle": -90, "xanchor": "left"} if named else {}
         annotations.append(place | style | upright | {"text": text, "hovertext": label(body_title(name)) or text})
     return {"shapes": shapes, "annotations": annotations}
 
 
 def _trace(time: Array, stays: NDArray[np.int64], curve: Curve, panel: Panel) -> Trace:
-    """`stays` are the rows at which one starts."""
+    """A curve as a trace. `stays` are the rows at which a stay starts."""
     during = curve.values[stays] if curve.held else np.full(len(stays), 0.0 if curve.filled else np.nan)
     values = np.insert(curve.values, np.repeat(stays + 1, 2), np.repeat(during, 2))
     time = np.insert(time, np.repeat(stays + 1, 2), np.column_stack([time[stays], time[stays + 1]]).ravel())
@@ -152,7 +152,7 @@ def _trace(time: Array, stays: NDArray[np.int64], curve: Curve, panel: Panel) ->
 
 
 def _shading(time: Array, path: Trajectory) -> list[Trace]:
-    """One filled outline for each cause: thousands of separate shapes would stall the browser."""
+    """The shading of forced coasts, as one outline for each cause. Thousands of shapes would stall the browser."""
     traces = []
     for cause, colour in _SHADES.items():
         forced = path.cause == CAUSES.index(cause)

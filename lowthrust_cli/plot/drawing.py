@@ -105,7 +105,7 @@ def _panels(figure: Figure, layout: Layout) -> dict[str, Any]:
 
 
 def _across_panel(axes: Any, trace: Any, places: list[Any], default: str) -> Any:
-    """A hidden y axis runs from 0 to 1 over every panel. What is drawn on it must not change a panel's own range."""
+    """Draw a trace of a hidden y axis, which runs from 0 to 1 over the panel, and leave the panel's range alone."""
     limits, ignoring = axes.dataLim.frozen(), axes.ignore_existing_data_limits
     artist = draw(axes, trace, places, default)
     artist.set_transform(axes.get_xaxis_transform())
@@ -124,7 +124,8 @@ def _scene(figure: Figure, scene: Layout) -> Any:
         getattr(axes, f"{name}axis").set_pane_color("white")
         getattr(axes, f"{name}axis").labelpad = 12
     axes.tick_params(labelsize=8)
-    axes.set_box_aspect([scene["aspectratio"][name] for name in "xyz"], zoom=1.0)
+    sides = [scene["aspectratio"][name] for name in "xyz"]
+    axes.set_box_aspect(sides, zoom=1.03 - 0.2 * sides[2] / max(sides))  # A tall scene would run into the legend.
     return axes
 
 
@@ -150,7 +151,7 @@ def _finish_axis(axes: Any, name: str, wanted: Layout) -> None:
 
 
 def _shapes(axes: Any, layout: Layout) -> dict[str, Any]:
-    """They are upright lines and bands. Returns those that belong in the legend."""
+    """Draw the layout's upright lines and bands, and return those that belong in the legend."""
     named: dict[str, Any] = {}
     for shape in layout.get("shapes", ()):
         if shape["type"] == "line":
@@ -162,7 +163,7 @@ def _shapes(axes: Any, layout: Layout) -> dict[str, Any]:
 
 
 def _annotate(top: Any, layout: Layout) -> None:
-    """The labels and the calendar, which belong to the top panel."""
+    """Draw the labels and the calendar, which belong to the top panel."""
     if calendar := layout.get("xaxis2"):
         top.secondary_xaxis("top").set_xticks(calendar["tickvals"], list(map(text, calendar["ticktext"])))
     for note in layout.get("annotations", ()):
@@ -172,7 +173,8 @@ def _annotate(top: Any, layout: Layout) -> None:
         if note.get("showarrow", True):
             start = _ANCHOR_SHARES[style["ha"]], _ANCHOR_SHARES[style["va"]]
             leader = {"arrowstyle": "-", "color": note["arrowcolor"], "linewidth": POINT, "relpos": start, "shrinkA": 0}
-            offset = POINT * note["ax"], -POINT * note["ay"]
+            # The view is about a third larger than on the page, so a pixel of the leader becomes a whole point.
+            offset = note["ax"], -note["ay"]
             style |= {"xytext": offset, "textcoords": "offset points", "arrowprops": leader}
         frame = "data", "axes fraction" if note.get("yref") == "paper" else "data"
         top.annotate(text(note["text"]), (note["x"], note["y"]), xycoords=frame, **style)
