@@ -122,6 +122,7 @@ def _extremal_ir(structure: Structure, law: ThrottleLaw, perturbed_cost: bool) -
         event_functions=ca.vertcat(flow.event_functions, until + follows_arrival * now[DELAY] - time),
         outputs=_outputs(flow, switches, cause),
         jump=jump,
+        zero_state=along,
     )
     return system_ir(system)
 

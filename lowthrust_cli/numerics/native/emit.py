@@ -9,7 +9,7 @@ import casadi as ca
 from lowthrust_cli.numerics.native import LANES
 
 _WIDE = f"<{LANES} x double>"
-_ARITHMETIC = {ca.OP_ADD: "fadd", ca.OP_SUB: "fsub", ca.OP_MUL: "fmul", ca.OP_DIV: "fdiv"}
+_ARITHMETIC = {ca.OP_ADD: "fadd", ca.OP_SUB: "fsub", ca.OP_MUL: "fmul"}
 _COMPARISONS = {ca.OP_LT: "olt", ca.OP_LE: "ole", ca.OP_EQ: "oeq", ca.OP_NE: "une"}
 _CALLS = {
     ca.OP_SQRT: "llvm.sqrt.f64",
@@ -47,26 +47,35 @@ class _Body:
 
     declarations: set[str]
     lines: list[str] = field(default_factory=list)
+    wide_lines: list[str] = field(default_factory=list)
     widened: dict[str, Value] = field(default_factory=dict)
+    # Each divisor so far, with its reciprocal if that has been needed.
+    reciprocals: dict[Value, Value | None] = field(default_factory=dict)
 
     def add(self, instruction: str, wide: bool = False) -> Value:
-        value = Value(f"%v{len(self.lines)}", wide)
-        self.lines.append(f"{value.name} = {instruction}")
+        value = Value(f"%v{len(self.lines) + len(self.wide_lines)}", wide)
+        (self.wide_lines if wide else self.lines).append(f"{value.name} = {instruction}")
         return value
 
     def widen(self, value: Value) -> Value:
         if not value.wide and value.name not in self.widened:
-            first = self.add(f"insertelement {_WIDE} poison, double {value.name}, i32 0")
+            first = self.add(f"insertelement {_WIDE} poison, double {value.name}, i32 0", wide=True)
             spread = f"shufflevector {_WIDE} {first.name}, {_WIDE} poison, <{LANES} x i32> zeroinitializer"
             self.widened[value.name] = self.add(spread, wide=True)
         return value if value.wide else self.widened[value.name]
 
     def arithmetic(self, opcode: str, left: Value, right: Value) -> Value:
-        if opcode == "fdiv" and left.wide and not right.wide:
-            opcode, right = "fmul", self.arithmetic("fdiv", _ONE, right)
         if not (left.wide or right.wide):
             return self.add(f"{opcode} contract double {left.name}, {right.name}")
         return self.add(f"{opcode} contract {_WIDE} {self.widen(left).name}, {self.widen(right).name}", wide=True)
+
+    def divide(self, left: Value, right: Value) -> Value:
+        """Derivatives divide by the same few numbers again and again, and a product takes a third of the time."""
+        if right.wide or not (left.wide or right in self.reciprocals):
+            self.reciprocals[right] = None
+            return self.arithmetic("fdiv", left, right)
+        reciprocal = self.reciprocals[right] = self.reciprocals.get(right) or self.arithmetic("fdiv", _ONE, right)
+        return self.arithmetic("fmul", left, reciprocal)
 
     def call(self, name: str, *arguments: Value) -> Value:
         self.declarations.add(f"declare double @{name}({', '.join(['double'] * len(arguments))})")
@@ -82,6 +91,8 @@ class _Body:
         first, last = operands[0], operands[-1]
         if operation in _ARITHMETIC:
             return self.arithmetic(_ARITHMETIC[operation], first, last)
+        if operation == ca.OP_DIV:
+            return self.divide(first, last)
         if operation == ca.OP_NEG:
             return self.add(f"fneg {_WIDE if first.wide else 'double'} {first.name}", first.wide)
         if operation in (ca.OP_TWICE, ca.OP_SQ):
@@ -130,11 +141,12 @@ def _define(name: str, function: ca.Function, wide_names: Collection[str], decla
             argument = function.n_in() + targets[0]
             value = body.widen(slots[sources[0]]) if wide[argument] else slots[sources[0]]
             address = body.address(argument, targets[1], value.wide)
-            body.lines.append(f"store {_WIDE if value.wide else 'double'} {value.name}, ptr {address}, align 8")
+            store = f"store {_WIDE if value.wide else 'double'} {value.name}, ptr {address}, align 8"
+            (body.wide_lines if value.wide else body.lines).append(store)
         else:
             slots[targets[0]] = body.operate(operation, [slots[source] for source in sources])
     arguments = ", ".join(f"ptr %a{n}" for n in range(len(wide)))
-    return "\n".join([f"define void @{name}({arguments}) nounwind {{", *body.lines, "ret void", "}"])
+    return "\n".join([f"define void @{name}({arguments}) nounwind {{", *body.lines, *body.wide_lines, "ret void", "}"])
 
 
 def emit_module(functions: Mapping[str, ca.Function], wide_names: Collection[str] = ()) -> str:

@@ -58,11 +58,12 @@ class Flow:
 
     def __init__(self, library: Library, time_table: Array) -> None:
         self._library, self._kernel = library, load_integrator()
-        sizes = np.zeros(7)
+        sizes = np.zeros(8)
         ctypes.CFUNCTYPE(None, _POINTER)(library.address("sizes"))(sizes.ctypes.data)
-        self.varied, self.size, self.switches, phase_width, self._outputs, time_index, count = map(int, sizes)
-        self._parameters, self._limits = np.zeros(count), np.ones((3, self.varied))
-        self.constants = self._parameters[2 * self.switches + phase_width :]
+        self.varied, self.size, self.switches, phase_width, self._outputs, time_index, given, derived = map(int, sizes)
+        first = 2 * self.switches + phase_width
+        self._parameters, self._limits = np.zeros(first + given + derived), np.ones((3, self.varied))
+        self.constants = self._parameters[first : first + given]
         self.scales, self.lowest, self.highest = self._limits
         self.lowest[:], self.highest[:] = -1e100, 1e100
         self._time_table = np.ascontiguousarray(time_table, dtype=float)
@@ -84,6 +85,7 @@ class Flow:
         )
         table[slot.TIME_TABLE_ROWS], table[slot.TIME_TABLE_WIDTH] = self._time_table.shape
         table[slot.PARAMETERS], table[slot.TIME_TABLE] = self._parameters.ctypes.data, self._time_table.ctypes.data
+        table[slot.DERIVED] = table[slot.PARAMETERS] + self._parameters.itemsize * (first + given)
         table[slot.WORK], table[slot.LIMITS] = self._work.ctypes.data, self._limits.ctypes.data
         self._recorder, self._recorder_address = np.empty((0, self._tape_width)), 0
         self.use_phases(np.full((1, phase_width), 1e30))

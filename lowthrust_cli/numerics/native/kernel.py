@@ -43,6 +43,12 @@ def restore(table: Pointer, row: int, state: Pointer) -> None:
 
 
 @compiled
+def prepare(table: Pointer, state: Pointer) -> None:
+    """Work out the numbers that follow from the constants, which the caller may have changed."""
+    evaluate(table, table[slot.PREPARE], state, state, doubles(table[slot.DERIVED]), state)
+
+
+@compiled
 def enter_phase(table: Pointer, phase: int, state: Pointer, events: Pointer) -> None:
     """Load a phase's row, then set each flag from its event function, which may depend on earlier flags."""
     parameters, count, width = doubles(table[slot.PARAMETERS]), table[slot.SWITCHES], table[slot.PHASE_WIDTH]
@@ -78,6 +84,7 @@ def fly(table: Pointer, capacity: int, end: float, tolerance: float, longest: fl
     after = at(before, 2 * count)
     for n in range((STAGES + 5) * width):
         stages[n] = 0.0
+    prepare(table, state)
     copy(state, doubles(table[slot.TAPE]), size)
     for n in range(count):
         parameters[n] = 0.0
@@ -156,6 +163,7 @@ def replay(table: Pointer, first: int, last: int, tangents: Pointer) -> int:
     wide_events = at(events, 2 * count)
     for n in range((STAGES + 2) * width):
         stages[n] = 0.0
+    prepare(table, state)
     copy(at(state, padded), tangents, varied * LANES)
 
     for row in range(first, last):
@@ -190,6 +198,7 @@ def sample(table: Pointer, count: int, places: Pointer, results: Pointer) -> int
     state, out = at(stages, STAGES * width), at(stages, (STAGES + 1) * width)
     for n in range((STAGES + 2) * width):
         stages[n] = 0.0
+    prepare(table, state)
     for n in range(count):
         result = at(results, n * (2 * size + table[slot.OUTPUTS]))
         restore(table, int(places[2 * n]), state)

@@ -15,6 +15,7 @@ class SwitchedSystem:
     Flag n is 1 while event function n is positive. The last function is the time left in the phase, and its flag is
     unused. `time_table` is the row of that table which covers the state's time.
     `jump` is the state just after the switch that the selectors pick, from the state and flags just before.
+    A `zero_state` is one that stays at zero, and is there only for its tangent.
     """
 
     state: Any
@@ -29,35 +30,42 @@ class SwitchedSystem:
     event_functions: Any
     outputs: Any
     jump: Any = None
+    zero_state: Any = None
 
 
 def system_ir(system: SwitchedSystem) -> str:
     state, varied = system.state, system.varied
-    parameters = ca.vertcat(system.flags, system.phase, system.selectors, system.constants)
     tangents = ca.SX.sym("tangents", varied + 1)
-
-    def function(value: Any, carried: Any = None) -> ca.Function:
-        outputs = [ca.densify(value), ca.SX(0, 1) if carried is None else ca.densify(carried)]
-        inputs, names = (
-            [state, parameters, system.time_table, tangents],
-            ["state", "parameters", "time_table", "tangents"],
-        )
-        return ca.Function("f", inputs, outputs, names, ["value", "carried"], {"cse": True})
 
     def carry(value: Any, count: int = varied) -> Any:
         return ca.jtimes(value, state[:count], tangents[:count])
 
     events = ca.vertcat(system.event_functions, ca.jtimes(system.event_functions, state, system.rates))
-    sizes = [varied, state.numel(), system.flags.numel(), system.phase.numel(), system.outputs.numel()]
-    functions = {
-        "sizes": ca.Function("f", [], [ca.SX([*sizes, system.time_index, parameters.numel()])]),
-        "rates": function(system.rates),
-        "rates_tangent": function(system.rates, carry(system.rates[:varied])),
-        "events": function(events),
-        "events_tangent": function(events, carry(system.event_functions)),
-        "observe": function(system.outputs),
+    nothing = ca.SX(0, 1)
+    results = {
+        "rates": (system.rates, nothing),
+        "rates_tangent": (system.rates, carry(system.rates[:varied])),
+        "events": (events, nothing),
+        "events_tangent": (events, carry(system.event_functions)),
+        "observe": (system.outputs, nothing),
     }
     if system.jump is not None:
-        functions["jump"] = function(system.jump)
-        functions["jump_tangent"] = function(system.jump, carry(system.jump[:varied], varied + 1))
+        results["jump"] = system.jump, nothing
+        results["jump_tangent"] = system.jump, carry(system.jump[:varied], varied + 1)
+
+    # Whatever follows from the constants alone is worked out once for a flight, and not in every stage of every step.
+    expressions = [ca.densify(ca.SX(part)) for pair in results.values() for part in pair]
+    if system.zero_state is not None:
+        expressions = ca.substitute(expressions, [system.zero_state], [ca.SX(0)])
+    expressions, symbols, derived = ca.extract_parametric(ca.cse(expressions), system.constants)
+    parameters = ca.vertcat(system.flags, system.phase, system.selectors, system.constants, *symbols)
+    inputs = {"state": state, "parameters": parameters, "time_table": system.time_table, "tangents": tangents}
+
+    def function(value: Any, carried: Any) -> ca.Function:
+        return ca.Function("f", [*inputs.values()], [value, carried], [*inputs], ["value", "carried"])
+
+    sizes = [varied, state.numel(), system.flags.numel(), system.phase.numel(), system.outputs.numel()]
+    functions = {name: function(*expressions[2 * n : 2 * n + 2]) for n, name in enumerate(results)}
+    functions["prepare"] = function(ca.vertcat(nothing, *derived), nothing)
+    functions["sizes"] = ca.Function("f", [], [ca.SX([*sizes, system.time_index, system.constants.numel(), len(symbols)])])
     return emit_module(functions, wide_names=("tangents", "carried"))
