@@ -26,11 +26,14 @@ Goal = dict[int, float]
 
 MAX_STEPS, MAX_FOLD_STEPS = 60, 70
 # How many times multiple shooting may take over with fresh nodes, and how many folds it may then round.
-MOST_SPLITS, MOST_FOLDS = 2, 4
+MOST_SPLITS, MOST_FOLDS = 3, 4
 # Steps around a fold, in the norm of `variable_weights`.
 SHORTEST_ARC, FIRST_ARC, LONGEST_ARC = 1e-4, 0.03, 0.4
 # How far past a fold the parameter must come for the fold to be behind, and how far back it may go meanwhile.
 FOLD_CLEARANCE, FOLD_RETREAT = 0.05, 2.5
+# At the edge of reach the curve has no fold but an asymptote, along which the costates grow without bound. It is taken
+# for one once they have grown by this factor.
+ASYMPTOTE_GROWTH = 20.0
 
 
 def tangent_of(root: Root, direction: Array) -> Array:
@@ -99,7 +102,8 @@ def _around_fold(root: Root, direction: Array, tangent: Array, left: float) -> t
             return root.variables + (found.variables - root.variables) * (left - before) / (gone - before), left
         if gone * scale > FOLD_CLEARANCE and heading @ direction > 0:
             return found.variables, gone
-        if gone * scale < -FOLD_RETREAT:
+        grown = np.linalg.norm(found.variables[COSTATES]) / np.linalg.norm(origin[COSTATES])
+        if gone * scale < -FOLD_RETREAT or grown > ASYMPTOTE_GROWTH:
             return None
         root, length = found, min(LONGEST_ARC, length * (1.8 if found.iterations <= 2 else 1.0))
     return None
@@ -148,18 +152,27 @@ def persistent_path(root: Root, goal: Goal, step: float, longest: float = math.i
 
     `step` and `longest` are in the variable that has furthest to go.
     """
+    tried_folds_at = math.inf
     for attempt in range(MOST_SPLITS + 1):
-        way = max(abs(value - root.variables[index]) for index, value in goal.items())
+        way = _way_left(root, goal)
         if way == 0 or (start := newton(*multiple_form(root), TRACKING) if attempt else root) is None:
             return
         least, folds = (step / 60, MOST_FOLDS) if start.shot.nodes else (step / 8, 0)
         if start.shot.shooter.variant.cost_perturbation:  # A search for other optima is not worth that much.
             least, folds = max(least, step / 20), 0
+        if tried_folds_at - way < FOLD_CLEARANCE:  # Fresh nodes may get further, but they do not change the curve.
+            folds = 0
         root, first = start, step / way / (3 if attempt else 1)
         for root in path(start, goal, first, longest / way, least / way, folds, oriented=True):
             yield root
-        if attempt and root is start:
+        if folds:
+            tried_folds_at = _way_left(root, goal)
+        if attempt and (root is start or tried_folds_at - _way_left(root, goal) < FOLD_CLEARANCE * (not folds)):
             return
+
+
+def _way_left(root: Root, goal: Goal) -> float:
+    return float(max(abs(value - root.variables[index]) for index, value in goal.items()))
 
 
 def _arrived(root: Root, goal: Goal) -> bool:

@@ -52,7 +52,9 @@ def other_optima(context: Context, smooth: Root, large: bool, known: Sequence[Ro
     `large` says whether the change of orbit is so.
     """
     root = reduce_smoothing(smooth, tuning.WIDE_PERTURBED_SMOOTHING if large else tuning.PERTURBED_SMOOTHING)
-    optima = _KnownOptima(list(known), tuning.CLOSE_AIM if large else tuning.AIM)
+    # Continuation that was lost at a fold may have ended on a saddle, which is no reason to stop short of a minimum.
+    minima = [own for own in known if own.orientation == smooth.orientation]
+    optima = _KnownOptima(minima, tuning.CLOSE_AIM if large else tuning.AIM)
     random, last = np.random.default_rng(context.job.settings.seed), tuning.PERTURBATIONS
     for trial in range(1, 1 + (0 if root.shot.nodes else tuning.MOST_PERTURBATIONS)):
         frequency, phase = random.uniform(0, tuning.TOP_FREQUENCY), random.uniform(0, math.tau)

@@ -50,7 +50,8 @@ class Job:
     """A problem, and the limits on its solve. Times are on the clock of `time.monotonic`.
 
     The search stops at the `deadline`. What it has found may be polished and verified until the `last_moment`. A
-    `hurried` job is one cell in a survey of many dates, most of them hopeless, so it gives up early.
+    `hurried` job is one cell in a survey of many dates, most of them hopeless, so it gives up early. The search over
+    the revolutions starts from the `likely_revolutions`, if an orbit-averaged optimum has given them.
     """
 
     problem: Problem
@@ -60,6 +61,7 @@ class Job:
     last_moment: float = math.inf
     trace: Trace = Trace()
     hurried: bool = False
+    likely_revolutions: int | None = None
     started: float = field(default_factory=time.monotonic)
     _verified: dict[Trajectory, Verification] = field(default_factory=dict)
 

@@ -64,6 +64,7 @@ def indirect(job: Job, guess: Trajectory | None) -> Answer:
     found = from_average(job)
     if found.lacks_thrust or _is_final(job.problem, found):
         return found
+    job = replace(job, likely_revolutions=found.averaged.revolutions if found.averaged else None)
     if found.averaged and not found.flies:  # It is in reach, whatever the search may say.
         found = found.doubting([found.averaged.revolutions])
         return better(found, _from_own_starts(job, guess))

@@ -160,6 +160,8 @@ class RevolutionSearch:
     def _first_estimates(self) -> int:
         """Find the case to spread from: a steady spiral's, or on a long spiral the best at long strides."""
         natural = self.spiral.transfer_angle() // math.pi if self._on_orbit else round(self.spiral.natural_turns)
+        if (likely := self.method.job.likely_revolutions) is not None:
+            natural = 2 * likely if self._on_orbit else likely
         best = int(self._allowed.clip(natural))
         self._estimate(best)
         stride = round(best * tuning.LONG_STRIDE)
