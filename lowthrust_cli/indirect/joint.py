@@ -58,6 +58,12 @@ _TO_BANG_BANG, _POLISHING = _Limits(1e-7, 1e-5, 12, 0.05), _Limits(2e-11, 1e-5, 
 # The date of a close pass lies in a long curved valley of the cost, along which the proximal terms hold a root back. If
 # the root is not yet an extremal, it is solved again at each of these softnesses.
 _ALONG_VALLEY, _FURTHER_SOFTNESSES = _Limits(2e-11, 1e-5, 15, 0.02), (1e-9, 1e-9, 1e-10, 1e-11)
+# The softnesses by which the last miss of a smooth root is closed, and the limits on each of those solves.
+_CLOSING_SOFTNESSES, _CLOSING = (1e-5, 1e-6, 1e-7, 1e-8), _Limits(1e-10, 1e-5, 30, 0.002)
+# A ramp gives no thrust beyond its smoothing, so it must be this much wider to hold a burn in a smooth throttle's tail.
+_RAMP_WIDENINGS = (4, 8)
+# Each step to a steeper ramp keeps this share of the smoothing. Its tangent is a difference over the second share.
+_STEEPENING, _TANGENT_STEP, _MOST_STEEPENINGS = 0.3, 1e-4, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +173,52 @@ class _Solver:
                 return root
         return None
 
+    def with_ramp(self, smooth: Evaluation) -> Evaluation | None:
+        """The root next to a smooth one with a throttle that ramps, which can be flown."""
+        ramp = replace(self.bang_bang, law="ramp", smoothing=smooth.stage.smoothing)
+        return self.finish(smooth, ramp) or self._with_trim_burn(smooth, ramp)
+
+    def _with_trim_burn(self, smooth: Evaluation, ramp: Stage) -> Evaluation | None:
+        """The root of a flight that coasts once round a resonant orbit, from one flyby of a body to the next.
+
+        It comes back to where it started however it leaves, but the perturbed body misses that place by tens of
+        kilometres. Only a burn of centimetres a second can close the gap. Continuation overlooks so small a miss, and
+        leaves the costates far from those that call for the burn.
+        """
+        root: Evaluation | None = smooth
+        for softness in _CLOSING_SOFTNESSES:
+            stage = replace(smooth.stage, softness=min(softness, smooth.stage.softness), tolerance=1e-12)
+            root = root and self.newton(root.unknowns, stage, _CLOSING)
+        for widening in _RAMP_WIDENINGS if root else ():
+            wide = replace(ramp, smoothing=widening * ramp.smoothing)
+            if root and (found := self.newton(root.unknowns, wide, replace(_CLOSING, miss=_POLISHING.miss))):
+                return self._steepened(found)
+        return None
+
+    def _steepened(self, root: Evaluation) -> Evaluation:
+        """The root with as steep a ramp as can be reached.
+
+        A tiny burn is lost by any step that does not move the costates with the smoothing, so each follows the tangent.
+        """
+        system, limits = self.system, replace(_CLOSING, miss=_POLISHING.miss)
+        for _ in range(_MOST_STEEPENINGS):
+            smoothing, unknowns = root.stage.smoothing, root.unknowns.copy()
+            stages = (replace(root.stage, smoothing=smoothing * (1 + step)) for step in (0.0, _TANGENT_STEP))
+            here, wider = (system.evaluate(root.unknowns, stage, root.unknowns) for stage in stages)
+            if not (here and wider) or smoothing < _LEAST_SMOOTHING:
+                break
+            try:
+                tangent = -splu(system.jacobian(here)).solve(wider.residuals - here.residuals) / _TANGENT_STEP
+            except RuntimeError:  # The matrix is singular.
+                break
+            unknowns[system.free] -= (1 - _STEEPENING) * tangent
+            if (
+                steeper := self.newton(unknowns, replace(root.stage, smoothing=_STEEPENING * smoothing), limits)
+            ) is None:
+                break
+            root = steeper
+        return root
+
     def smooth_roots(self) -> Iterator[Evaluation]:
         """The roots with all the perturbations in, at less and less smoothing."""
         system, legs = self.system, self.system.problem.legs
@@ -239,7 +291,7 @@ def shoot(job: Job, itinerary: Itinerary) -> Iterator[tuple[Candidate, float]]:
                 break
         last, smooth = (solver, roots) if roots else (last, smooth)
     for root in reversed(smooth):
-        if last and (ramp := last.finish(root, replace(last.bang_bang, law="ramp", smoothing=root.stage.smoothing))):
+        if last and (ramp := last.with_ramp(root)):
             job.trace.note("no bang-bang root was found, so the throttle ramps")
             yield from last.candidates(ramp)
             return

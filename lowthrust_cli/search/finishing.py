@@ -86,11 +86,10 @@ def _variants(descender: Descender, itinerary: Itinerary, method: str) -> Iterat
 
 
 @np.errstate(all="ignore")
-def _finish(search: Exploration, itinerary: Itinerary, method: str) -> Flight | None:
+def _finish(search: Exploration, itinerary: Itinerary, method: str, is_last: bool) -> Flight | None:
     """The first of a method's trajectories that is optimal, or else the last that flies."""
     job, problem, flight = search.job, search.descender.along(itinerary.route), None
-    # A fallback that does not converge must leave time for the next.
-    share = tuning.SHOOTING_SHARE if (job.settings.method, method) == ("auto", "indirect") else 1.0
+    share = 1.0 if is_last else tuning.SHOOTING_SHARE  # An attempt that does not converge must leave time for the next.
     job.trace.stage(f"{_TITLES[method]} on the one that {describe(job.problem, itinerary)}")
     try:
         for posed, start, caveat in _variants(search.descender, itinerary, method):
@@ -127,8 +126,9 @@ def finish(search: Exploration, itineraries: list[Itinerary]) -> list[Flight]:
     """
     job, flights = search.job, list[Flight]()
     ranked = distinct(itineraries, tuning.SAME_OPTIMUM, 1 if search.interrupted else tuning.MOST_FINISHED)
+    methods = tuple(_TITLES) if job.settings.method == "auto" else (job.settings.method,)
     try:
-        for method in tuple(_TITLES) if job.settings.method == "auto" else (job.settings.method,):
+        for method in methods:
             for itinerary in ranked:
                 if time.monotonic() > job.last_moment:
                     search.cut_short = True
@@ -139,7 +139,8 @@ def finish(search: Exploration, itineraries: list[Itinerary]) -> list[Flight]:
                     break
                 done = [own for own in flights if own.itinerary is itinerary]
                 if not any(own.verification.optimal or own.candidate.caveat for own in done):
-                    flights += filter(None, [_finish(search, itinerary, method)])
+                    is_last = method == methods[-1] and bool(flights or itinerary is ranked[-1])
+                    flights += filter(None, [_finish(search, itinerary, method, is_last)])
     except KeyboardInterrupt:
         if search.interrupted and not flights:
             raise

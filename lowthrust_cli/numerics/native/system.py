@@ -67,5 +67,7 @@ def system_ir(system: SwitchedSystem) -> str:
     sizes = [varied, state.numel(), system.flags.numel(), system.phase.numel(), system.outputs.numel()]
     functions = {name: function(*expressions[2 * n : 2 * n + 2]) for n, name in enumerate(results)}
     functions["prepare"] = function(ca.vertcat(nothing, *derived), nothing)
-    functions["sizes"] = ca.Function("f", [], [ca.SX([*sizes, system.time_index, system.constants.numel(), len(symbols)])])
+    functions["sizes"] = ca.Function(
+        "f", [], [ca.SX([*sizes, system.time_index, system.constants.numel(), len(symbols)])]
+    )
     return emit_module(functions, wide_names=("tangents", "carried"))
