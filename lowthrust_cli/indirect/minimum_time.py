@@ -12,12 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from lowthrust_cli.astro.constants import DAY_S
+from lowthrust_cli.astro.elements import to_cartesian, to_classical
 from lowthrust_cli.averaged.drag import drag_of
+from lowthrust_cli.bodies.kepler import orient, perifocal_states
 from lowthrust_cli.indirect import tuning
 from lowthrust_cli.indirect.context import Context, GivenUp
 from lowthrust_cli.indirect.continuation import converge, follow, tangent_of
 from lowthrust_cli.indirect.homotopy import add_perturbations, reduce_smoothing, remove_smoothing, result_of
-from lowthrust_cli.indirect.minimum_energy import LowerBound, lower_bound, minimum_energy
+from lowthrust_cli.indirect.minimum_energy import LowerBound, lower_bound, minimum_energy, minimum_energy_near
 from lowthrust_cli.indirect.newton import Root, with_unknowns
 from lowthrust_cli.indirect.orbits import (
     best_places,
@@ -38,7 +40,16 @@ from lowthrust_cli.indirect.variables import (
     TURNS,
     with_values,
 )
-from lowthrust_cli.model.estimates import Spiral, burn_time, mean_motion, steady_spiral, total_excess
+from lowthrust_cli.model.estimates import (
+    Spiral,
+    burn_time,
+    full_delta_v,
+    mean_longitude,
+    mean_motion,
+    steady_spiral,
+    total_excess,
+)
+from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.method import Result
 from lowthrust_cli.problem.solution import LOST, NEARLY, UNFINISHED
 
@@ -92,6 +103,24 @@ def _at_true_thrust(context: Context, root: Root) -> Root:
     raise GivenUp(LOST, f"its least thrust stayed at {math.exp(root.variables[LOG_THRUST]):.3g} times the engine's")
 
 
+def _distance_over_reach(problem: Problem, spiral: Spiral) -> float:
+    """The target's distance from the end of a coast, over the furthest that all the delta-v could move that end.
+
+    A change of velocity dv moves it by at most dv sinh(k t) / k, where k squared is the steepest gravity gradient. That
+    soon says nothing, but it spares the solves of flights that are far too short, which are the slowest to fail.
+    """
+    rate, motion = math.sqrt(2 / spiral.lowest_periapsis**3), mean_motion(spiral.start)
+    between_points = not any(event.on_orbit for event in problem.events)
+    if problem.leg.forces or not (between_points and 0 < motion * spiral.duration < math.pi):
+        return 0.0
+    a, e, i, raan, argp, _ = to_classical(spiral.start)
+    since_periapsis = (mean_longitude(spiral.start) - raan - argp) / motion + spiral.duration
+    coasted = orient(perifocal_states(a * (1 - e), e, np.array([since_periapsis]), 1.0), i, raan, argp)[0]
+    delta_v = problem.departure.v_infinity + full_delta_v(problem, spiral.duration, spiral.lowest_periapsis)
+    reach = delta_v * math.sinh(min(rate * spiral.duration, 50)) / rate
+    return math.dist(coasted[:3], to_cartesian(spiral.finish)[:3]) / reach
+
+
 def _likely_counts(context: Context, spiral: Spiral) -> list[int]:
     """The two counts of revolutions nearest to a steady spiral's, unless the time is far too short for them."""
     problem, natural = context.problem, spiral.natural_turns
@@ -109,15 +138,23 @@ def scan_to_point(context: Context, beat: float) -> Iterator[Result]:
     )
     # By the turns added to the target's longitude, the bound's thrust below which that family is worth another try.
     worth_trying: dict[float, float] = {}
+    # By the same turns, the last minimum-energy solution. In a survey of many dates the next trial starts from it.
+    latest: dict[float, Root] = {}
     for _ in range(MAX_TRIAL_TIMES):
         last_try = duration >= min(beat, allowed.high)
         spiral, nearest = steady_spiral(problem, duration := min(duration, beat, allowed.high)), 10.0
         context.job.trace.within().stage(f"trying {duration * problem.scale.time_s / DAY_S:.4g} days")
-        for count in _likely_counts(context, spiral):
+        if (too_far := _distance_over_reach(problem, spiral)) > 1:
+            nearest = min(nearest, 2 * too_far)  # A steady thrust moves the end half as far as an impulse does.
+        for count in _likely_counts(context, spiral) if too_far <= 1 else ():
             variables = shooter.with_transfer_angle(context.blank_variables(duration), spiral.transfer_angle(count))
             factor, threshold = math.inf, worth_trying.get(variables[TURNS], tuning.NEAR_REACH)
             try:
-                bound = lower_bound(minimum_energy(hurried, variables)) if threshold else None
+                bound = None
+                if threshold:
+                    near = latest.pop(variables[TURNS], None) if context.job.hurried else None
+                    root = minimum_energy_near(hurried, variables, near) or minimum_energy(hurried, variables)
+                    latest[variables[TURNS]], bound = root, lower_bound(root)
                 factor = bound.thrust_factor if bound else math.inf
                 if bound and factor < threshold:
                     worth_trying[variables[TURNS]] = tuning.RETRY_SHARE * factor

@@ -218,7 +218,9 @@ class DateSearch:
             return dated.cost / first.cost, self._slope(dated) / first.cost
 
         def cost(date: float) -> float:
-            return dated.cost / first.cost if (dated := solved(np.array([date, 0.0]))) else 2.0
+            dated = solved(np.array([date, 0.0]))
+            # Where nothing flies, a slope leads the search back to the best.
+            return dated.cost / first.cost if dated else 2.0 + abs(date - best.place[0])
 
         if self._frees_flight_time:
             bounds = max(place[0] - 1, 0), min(place[0] + 1, self.steps[0])

@@ -62,7 +62,8 @@ def survey(job: Job, method_at: MethodAt, shape: tuple[int, ...]) -> dict[Cell, 
     scattered.sort(key=lambda cell: -math.gcd(cell[0], 4 * stride))
     found = _run(job, method_at, {}, scattered, neighbours=False)
 
-    rest, length = [cell for cell in path if cell not in found], tuning.RUN_OF_CELLS
+    rest = [cell for cell in path if cell not in found]
+    length = min(len(rest) // tuning.FEWEST_RUNS + 1, tuning.RUN_OF_CELLS)
     runs = [rest[first : first + length] for first in range(0, len(rest), length)]
     slow = (time.monotonic() - started) * len(rest) > _WORTH_WORKERS_S * len(scattered)
     jobs = min(job.settings.jobs or usable_cpus(), len(runs)) if slow else 1
