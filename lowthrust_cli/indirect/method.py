@@ -70,8 +70,8 @@ class Shooting(Method):
         try:
             if case.transfer_angle is None:
                 return self._estimate_of(case, minimum_energy_to_orbit(self.context, case.likely_duration))
-            # An excess speed can be worth about twice as much of the engine's delta-v.
-            useful = min(most_delta_v, tuning.DEAR * self._least_delta_v) + 2 * total_excess(self.job.problem)
+            useful = min(most_delta_v, tuning.DEAR * self._least_delta_v)
+            useful += tuning.EXCESS_WORTH * total_excess(self.job.problem)
             only_hope = self._least_delta_v == math.inf
             variables, angle = self._variables(case), case.transfer_angle.low
             near = (own.start.root for own in self.nearby if abs(own.start.root.shot.transfer_angle - angle) < math.pi)

@@ -6,8 +6,9 @@ a norm, so the transversality condition on H only sets that scale, and its sign 
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,11 +50,14 @@ from lowthrust_cli.model.estimates import (
     steady_spiral,
     total_excess,
 )
+from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem import Problem
 from lowthrust_cli.problem.method import Result
 from lowthrust_cli.problem.solution import LOST, NEARLY, UNFINISHED
 
 MAX_TRIAL_TIMES, MAX_TIME_STEPS, MAX_STRETCHES, MAX_FIRST_GUESSES = 400, 60, 20, 12
+# This cap on k t only keeps the hyperbolic functions finite.
+_MOST_GROWTH = 50.0
 
 
 def _least_thrust(context: Context, bound: LowerBound) -> Root:
@@ -104,10 +108,11 @@ def _at_true_thrust(context: Context, root: Root) -> Root:
 
 
 def _distance_over_reach(problem: Problem, spiral: Spiral) -> float:
-    """The target's distance from the end of a coast, over the furthest that all the delta-v could move that end.
+    """The target's distance from the end of a coast, over the furthest that the spacecraft could move that end.
 
-    A change of velocity dv moves it by at most dv sinh(k t) / k, where k squared is the steepest gravity gradient. That
-    soon says nothing, but it spares the solves of flights that are far too short, which are the slowest to fail.
+    An excess speed v and an acceleration a move it by at most v sinh(k t) / k + a (cosh(k t) - 1) / k^2, where k^2 is
+    the steepest gravity gradient. That soon says nothing, but it spares the solves of flights that are far too short,
+    which are the slowest to fail.
     """
     rate, motion = math.sqrt(2 / spiral.lowest_periapsis**3), mean_motion(spiral.start)
     between_points = not any(event.on_orbit for event in problem.events)
@@ -116,8 +121,9 @@ def _distance_over_reach(problem: Problem, spiral: Spiral) -> float:
     a, e, i, raan, argp, _ = to_classical(spiral.start)
     since_periapsis = (mean_longitude(spiral.start) - raan - argp) / motion + spiral.duration
     coasted = orient(perifocal_states(a * (1 - e), e, np.array([since_periapsis]), 1.0), i, raan, argp)[0]
-    delta_v = problem.departure.v_infinity + full_delta_v(problem, spiral.duration, spiral.lowest_periapsis)
-    reach = delta_v * math.sinh(min(rate * spiral.duration, 50)) / rate
+    acceleration = full_delta_v(problem, spiral.duration, spiral.lowest_periapsis) / spiral.duration
+    growth = min(rate * spiral.duration, _MOST_GROWTH)
+    reach = (problem.departure.v_infinity * math.sinh(growth) + acceleration * (math.cosh(growth) - 1) / rate) / rate
     return math.dist(coasted[:3], to_cartesian(spiral.finish)[:3]) / reach
 
 
@@ -129,50 +135,80 @@ def _likely_counts(context: Context, spiral: Spiral) -> list[int]:
     return [count for count in sorted(counts) if needs[count] <= 2 * spiral.duration or drag_of(problem)]
 
 
+@dataclass
+class _Family:
+    """What the trials have shown of the flights that add one number of turns to the target's longitude.
+
+    The least thrust is sought once the bound's multiple of the engine's thrust is below the `threshold`. The last trial
+    lasted `duration`, and found that multiple to be `factor` from its minimum-energy `root`.
+    """
+
+    threshold: float = tuning.NEAR_REACH
+    duration: float = 0.0
+    factor: float = math.inf
+    root: Root | None = None
+
+    def bound(self, context: Context, variables: Array, most_delta_v: float, is_last: bool) -> LowerBound | None:
+        """The lower bound of a new trial, or None if the trial is not worth making. Raises GivenUp.
+
+        A survey of many dates saves time in two ways. A trial starts from the one before, and a family that was far out
+        of reach waits until the flight is much longer.
+        """
+        duration, hurried = float(variables[FLIGHT_TIME]), context.job.hurried
+        if not self.threshold or (
+            hurried and not is_last and duration < self.duration + self.duration * _growth(self.factor)
+        ):
+            return None
+        near, self.duration, self.factor, self.root = self.root, duration, math.inf, None
+        context = replace(context, job=replace(context.job, hurried=True))
+        self.root = minimum_energy_near(context, variables, near if hurried else None)
+        self.root = self.root or minimum_energy(context, variables, most_delta_v if hurried else math.inf)
+        bound = lower_bound(self.root)
+        self.factor = bound.thrust_factor
+        return bound
+
+
+def _growth(thrust_factor: float) -> float:
+    """The share by which a flight that needs this multiple of the thrust may grow before it is tried again."""
+    return float(np.clip(tuning.GROWTH_PER_LOG_THRUST * math.log(thrust_factor), *tuning.TRIAL_GROWTH))
+
+
 def scan_to_point(context: Context, beat: float) -> Iterator[Result]:
     """Try ever longer flights, each with the counts that suit it, until one is no shorter than the best found."""
     problem, allowed, shooter = context.problem, context.problem.leg.duration, context.shooter(simplified=True)
-    hurried = replace(context, job=replace(context.job, hurried=True))
     duration = max(
         allowed.low, 0.3 * burn_time(problem, steady_spiral(problem, 0.0).delta_v - total_excess(problem)), 0.02
     )
-    # By the turns added to the target's longitude, the bound's thrust below which that family is worth another try.
-    worth_trying: dict[float, float] = {}
-    # By the same turns, the last minimum-energy solution. In a survey of many dates the next trial starts from it.
-    latest: dict[float, Root] = {}
+    families: dict[float, _Family] = defaultdict(_Family)
     for _ in range(MAX_TRIAL_TIMES):
-        last_try = duration >= min(beat, allowed.high)
-        spiral, nearest = steady_spiral(problem, duration := min(duration, beat, allowed.high)), 10.0
+        is_last = duration >= min(beat, allowed.high)
+        spiral = steady_spiral(problem, duration := min(duration, beat, allowed.high))
         context.job.trace.within().stage(f"trying {duration * problem.scale.time_s / DAY_S:.4g} days")
-        if (too_far := _distance_over_reach(problem, spiral)) > 1:
-            nearest = min(nearest, 2 * too_far)  # A steady thrust moves the end half as far as an impulse does.
+        reach = full_delta_v(problem, duration, spiral.lowest_periapsis)
+        useful = tuning.HOPELESS_THRUST * reach + tuning.EXCESS_WORTH * total_excess(problem)
+        too_far = _distance_over_reach(problem, spiral)
+        least_factor = too_far if too_far > 1 else math.inf
         for count in _likely_counts(context, spiral) if too_far <= 1 else ():
             variables = shooter.with_transfer_angle(context.blank_variables(duration), spiral.transfer_angle(count))
-            factor, threshold = math.inf, worth_trying.get(variables[TURNS], tuning.NEAR_REACH)
+            family = families[variables[TURNS]]
             try:
-                bound = None
-                if threshold:
-                    near = latest.pop(variables[TURNS], None) if context.job.hurried else None
-                    root = minimum_energy_near(hurried, variables, near) or minimum_energy(hurried, variables)
-                    latest[variables[TURNS]], bound = root, lower_bound(root)
-                factor = bound.thrust_factor if bound else math.inf
-                if bound and factor < threshold:
-                    worth_trying[variables[TURNS]] = tuning.RETRY_SHARE * factor
+                if (bound := family.bound(context, variables, useful, is_last)) and family.factor < family.threshold:
+                    family.threshold = tuning.RETRY_SHARE * family.factor
                     root = _at_true_thrust(context, _least_thrust(context, bound))
-                    worth_trying[variables[TURNS]] = 0.0
+                    family.threshold = 0.0
                     for result in _finished(context, root):
                         beat = min(beat, result.cost)
                         yield result
             except GivenUp as failure:
-                if factor < tuning.CLEARLY_IN_REACH:
+                if family.factor < tuning.CLEARLY_IN_REACH:
                     yield Result(count, NEARLY, failure.why, duration)
-            nearest = min(nearest, factor)
-        if last_try:
+            if family.threshold or family.duration == duration:
+                least_factor = min(least_factor, family.factor)
+        if is_last:
             return
         # A step may not let the spiral gain much more than a radian on the target, or a count could be missed.
         gaining = abs(spiral.natural_rate - problem.arrival.place.moves * mean_motion(spiral.finish)) + 1e-9
-        growth = float(np.clip(0.3 * math.log(nearest), *tuning.TRIAL_GROWTH))
-        duration += min(duration * growth, max(1.2 / gaining, duration / 80))
+        duration += min(duration * _growth(least_factor), max(1.2 / gaining, duration / 80))
 
 
 def _stretched(context: Context, root: Root) -> Root:

@@ -18,6 +18,8 @@ COST_TRUST = 0.93
 THRUST_TRUST, SOLAR_THRUST_TRUST = 0.8, 0.7
 # A count of revolutions is given up once its minimum-energy solution needs this many times the delta-v of another's.
 DEAR = 2.0
+# An excess speed can be worth about this many times as much of the engine's delta-v.
+EXCESS_WORTH = 2.0
 # The trust region for the excess velocities, as a share of their bounds: at most, and where the descent gives up.
 EXCESS_RADIUS, LEAST_EXCESS_RADIUS = 0.6, 2e-3
 # Newton's method takes over from that descent once its own step is shorter than this.
@@ -85,7 +87,9 @@ MINIMA_KEPT = 3
 # The smoothing while the flight time is sought, as a share of the throttle's typical gain.
 MINIMUM_TIME_SMOOTHING = 0.05
 # Each trial flight is longer than the last by a share between these, and the more so the further it was out of reach.
-TRIAL_GROWTH = (0.12, 0.6)
+TRIAL_GROWTH, GROWTH_PER_LOG_THRUST = (0.12, 0.6), 0.3
+# In a survey, a trial is given up once it needs this many times the delta-v that the engine could give.
+HOPELESS_THRUST = 5.0
 # The exact least thrust is sought where the bound puts it below this multiple of the engine's.
 NEAR_REACH = 1.19
 # After a failure, a count is tried again once that multiple has fallen to this share.

@@ -231,7 +231,7 @@ class DateSearch:
                 cost_and_slope, place, jac=True, method="L-BFGS-B", bounds=[(0, n) for n in self.steps], options=limits
             )
         # The descent kept to one count of revolutions, and another may be better where it ended.
-        if afresh := self._solve(best.place):
+        if afresh := (near is not None or best is not first) and self._solve(best.place):
             afresh.record.add(best.result)
             self.found[-1] = replace(afresh, result=afresh.record.solved[0])
             self.found[:] = [dated for dated in self.found if dated is not best]

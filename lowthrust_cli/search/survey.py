@@ -27,7 +27,7 @@ Cell = tuple[int, ...]
 MethodAt = Callable[[Array], tuple[Method, Bounds]]
 
 # Other processes are worth starting only for more work than this.
-_WORTH_WORKERS_S = 0.3
+_WORTH_WORKERS_S = 0.15
 
 
 @dataclass(frozen=True)
@@ -55,23 +55,23 @@ class Surveyed:
 
 def survey(job: Job, method_at: MethodAt, shape: tuple[int, ...]) -> dict[Cell, Surveyed]:
     """Cells are left out only for lack of time."""
-    started, stride = time.monotonic(), tuning.SCATTERED_STRIDE
+    stride = tuning.SCATTERED_STRIDE
     # The path snakes along the flight times, over which a launch changes less than it does over the dates.
     path: list[Cell] = [(date, n if date % 2 else shape[1] - 1 - n) for date, n in np.ndindex(shape)]
     scattered = [cell for cell in path if cell[0] % stride == 0 and cell[1] == shape[1] - 1]
-    scattered.sort(key=lambda cell: -math.gcd(cell[0], 4 * stride))
-    found = _run(job, method_at, {}, scattered, neighbours=False)
-
-    rest = [cell for cell in path if cell not in found]
+    rest = [cell for cell in path if cell not in scattered]
     length = min(len(rest) // tuning.FEWEST_RUNS + 1, tuning.RUN_OF_CELLS)
-    runs = [rest[first : first + length] for first in range(0, len(rest), length)]
-    slow = (time.monotonic() - started) * len(rest) > _WORTH_WORKERS_S * len(scattered)
-    jobs = min(job.settings.jobs or usable_cpus(), len(runs)) if slow else 1
-    with closing(_results(partial(_run, job, method_at, dict(found)), runs, jobs)) as results:
-        for cells in results:
-            found |= cells
-            if job.trace.progress:
-                job.trace.progress(f"surveying the window: {100 * len(found) // len(path)} %")
+    middle = scattered.pop(len(scattered) // 2)
+
+    started, found = time.monotonic(), _run(job, method_at, {}, [middle])
+    for runs in ([[cell] for cell in scattered], [rest[n : n + length] for n in range(0, len(rest), length)]):
+        slow = (time.monotonic() - started) / max(len(found), 1) * sum(map(len, runs)) > _WORTH_WORKERS_S
+        jobs = min(job.settings.jobs or usable_cpus(), len(runs)) if slow else 1
+        with closing(_results(partial(_run, job, method_at, dict(found)), runs, jobs)) as results:
+            for cells in results:
+                found |= cells
+                if job.trace.progress:
+                    job.trace.progress(f"surveying the window: {100 * len(found) // len(path)} %")
     return found
 
 
@@ -85,9 +85,7 @@ def _results(
         yield from (work(run) if isinstance(cells, Failure) else cells for run, cells in results)
 
 
-def _run(
-    job: Job, method_at: MethodAt, known: dict[Cell, Surveyed], cells: list[Cell], neighbours: bool = True
-) -> dict[Cell, Surveyed]:
+def _run(job: Job, method_at: MethodAt, known: dict[Cell, Surveyed], cells: list[Cell]) -> dict[Cell, Surveyed]:
     found: dict[Cell, Surveyed] = {}
     estimates: list[Estimate] = []
     for cell in cells:
@@ -96,7 +94,7 @@ def _run(
         if job.should_finish and cost < math.inf:
             break
         method, duration = method_at(np.array(cell, dtype=float))
-        method.nearby = estimates if neighbours else ()
+        method.nearby = estimates
         if job.problem.objective == "time" and method.scans_revolutions:
             duration = Bounds(duration.low, duration.clip(tuning.SURVEYED_TIME * cost))
         try:

@@ -54,7 +54,7 @@ DELAY_STEP, DURATION_STEP = 0.35, 0.8
 MOST_CELLS, MOST_DEAR_CELLS = 500, 61
 # The first cells to be surveyed are this many dates apart. The others are taken in runs of up to so many
 # neighbours. A small survey is still cut into about so many runs, for the cores to share.
-SCATTERED_STRIDE, RUN_OF_CELLS, FEWEST_RUNS = 4, 12, 6
+SCATTERED_STRIDE, RUN_OF_CELLS, FEWEST_RUNS = 4, 12, 16
 # A cell is given up once it needs this many times the delta-v of the best so far, or for least time its flight time.
 SURVEYED_DELTA_V, SURVEYED_TIME = 2.0, 1.15
 # A cell's cost is raised by this many times the share of the thrust that it needs beyond the second figure.

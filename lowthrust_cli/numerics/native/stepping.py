@@ -12,6 +12,8 @@ from lowthrust_cli.numerics.native.pointers import Pointer, at, call, compiled, 
 STAGES = 12
 # Row n holds the weights that give stage n; the last three rows give the solution and its two error estimates.
 TABLEAU = np.vstack([DOP853.A, DOP853.B, DOP853.E5[:STAGES], DOP853.E3[:STAGES]]).ravel()
+# The share of the step at each stage, and then at its end.
+NODES = np.append(DOP853.C, 1.0)
 
 
 @compiled
@@ -42,6 +44,8 @@ def advance(table: Pointer, state: Pointer, step: float, stages: Pointer, out: P
     width = padded_width(table)
     for n in range(1, STAGES + 1):
         weighted_sum(out, state, stages, width, at(data_of(TABLEAU), n * STAGES), n, step)
+        # The sum gives the same. Set like this, it does not wait for the last stage, so its sine can be taken early.
+        out[table[slot.VARIED]] = state[table[slot.VARIED]] + step * data_of(NODES)[n]
         if n < STAGES:
             evaluate(table, table[slot.RATES], out, out, at(stages, n * width), out)
 
