@@ -14,7 +14,7 @@ from typing import NamedTuple
 import lowthrust_cli
 
 MISSION = Path(__file__).parent.parent / "missions" / "constant-thrust" / "csi-earth-mars-2028.yaml"
-REPEATS = 5
+REPEATS = 15
 AT_ONCE = 4
 
 
@@ -67,7 +67,7 @@ def main() -> None:
     print(f"{'':32}{'wall s':>8}{'CPU s':>8}{'peak MB':>9}")
     for name, cost in rows.items():
         print(f"{name:32}{cost.wall_s:8.2f}{cost.cpu_s:8.2f}{cost.peak_mb:9.0f}")
-    print(f"lt solve takes {warm.wall_s / baseline.wall_s:.2f} times as long as the imports (the goal: at most 2).")
+    print(f"lt solve takes {warm.wall_s / baseline.wall_s:.2f} times as long as the imports (the goal: at most 1).")
     print(f"It takes {warm.peak_mb:.0f} MB, and {first.peak_mb:.0f} MB when it compiles (the goal: under 400).")
     print(f"The first run takes {first.wall_s - warm.wall_s:.1f} s more (the goal: at most 10).")
 

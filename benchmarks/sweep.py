@@ -55,7 +55,7 @@ def main() -> None:
 
     two, one = costs["two cores"], costs["one core"]
     print(", ".join(f"{count} {status}" for status, count in Counter(row["status"] for row in rows).most_common()))
-    print(f"Two cores take {two.wall_s:.1f} s (the goal: under 60).")
+    print(f"Two cores take {two.wall_s:.1f} s (the goal: under 15).")
     print(f"They are {one.wall_s / two.wall_s:.2f} times as quick as one (the goal: at least 1.7).")
     if large := costs.get("ten times the cells"):
         print(f"Ten times the cells take {large.peak_mb / two.peak_mb:.2f} times the memory (the goal: the same).")

@@ -5,12 +5,13 @@ import os
 import sys
 
 from lowthrust_cli.support.errors import InputError
-from lowthrust_cli.support.runtime import collect_garbage_seldom, limit_blas_threads
+from lowthrust_cli.support.runtime import collect_garbage_seldom, limit_blas_threads, use_bundled_spice
 
 
 def main() -> None:
     limit_blas_threads()
     collect_garbage_seldom()
+    use_bundled_spice()
     try:
         try:
             from lowthrust_cli.cli.app import run
