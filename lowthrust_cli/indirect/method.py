@@ -40,7 +40,8 @@ class Shooting(Method):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self.context, self._least_delta_v = Context(job), math.inf
-        self._smooth_roots: dict[Estimate, Root] = {}
+        # For each case that was solved, the roots of the true problem as its smoothing fell.
+        self._paths: dict[Estimate, list[Root]] = {}
 
     @classmethod
     def frees_flight_time(cls, problem: Problem) -> bool:
@@ -88,15 +89,10 @@ class Shooting(Method):
         for root in path(neighbour.start.root, {TURNS: turns}, first_step=0.1, longest=0.3, shortest=0.02):
             yield self._estimate_of(case if root.variables[TURNS] == turns else neighbour.case, root)
 
-    def _smooth_root(self, estimate: Estimate) -> Root:
-        """That of the true problem, which the search for other optima needs again. Raises GivenUp."""
-        if estimate not in self._smooth_roots:
-            self._smooth_roots[estimate] = true_problem(self.context, estimate.start)
-        return self._smooth_roots[estimate]
-
     def solve(self, estimate: Estimate, beat: float) -> Result:
         try:
-            result = result_of(remove_smoothing(self.context, self._smooth_root(estimate), beat))
+            roots = self._paths[estimate] = [true_problem(self.context, estimate.start)]
+            result = result_of(remove_smoothing(self.context, roots[0], beat, roots.append))
         except GivenUp as failure:
             return failure.result(estimate.revolutions)
         return replace(result, revolutions=estimate.revolutions) if estimate.case.transfer_angle else result
@@ -118,7 +114,7 @@ class Shooting(Method):
             for estimate, result in hopeful[: tuning.MOST_PERTURBED_COUNTS]:
                 self.job.trace.stage(f"seeking other optima of {revolutions_text(estimate.revolutions)}")
                 try:
-                    smooth = self._smooth_root(estimate)
+                    smooth = self._paths.get(estimate) or [true_problem(self.context, estimate.start)]
                 except GivenUp:
                     continue
                 known = [result.optimum] if result.optimum and result.flyable else []

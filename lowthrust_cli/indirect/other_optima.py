@@ -46,14 +46,16 @@ class _KnownOptima:
         return None
 
 
-def other_optima(context: Context, smooth: Root, large: bool, known: Sequence[Root], beat: float) -> Iterator[Root]:
-    """Roots that cost less than `beat`, each cheaper than the one before, from a `smooth` root of the true problem.
+def other_optima(context: Context, smooth: Sequence[Root], large: bool, known: Sequence[Root], beat: float) -> Iterator[Root]:
+    """Roots that cost less than `beat`, each cheaper than the one before, from ever less `smooth` roots of the true problem.
 
     `large` says whether the change of orbit is so.
     """
-    root = reduce_smoothing(smooth, tuning.WIDE_PERTURBED_SMOOTHING if large else tuning.PERTURBED_SMOOTHING)
+    smoothing = tuning.WIDE_PERTURBED_SMOOTHING if large else tuning.PERTURBED_SMOOTHING
+    nearest = (own for own in reversed(smooth) if smoothing_of(own) >= smoothing and not own.shot.nodes)
+    root = reduce_smoothing(next(nearest, smooth[0]), smoothing)
     # Continuation that was lost at a fold may have ended on a saddle, which is no reason to stop short of a minimum.
-    minima = [own for own in known if own.orientation == smooth.orientation]
+    minima = [own for own in known if own.orientation == smooth[0].orientation]
     optima = _KnownOptima(minima, tuning.CLOSE_AIM if large else tuning.AIM)
     random, last = np.random.default_rng(context.job.settings.seed), tuning.PERTURBATIONS
     for trial in range(1, 1 + (0 if root.shot.nodes else tuning.MOST_PERTURBATIONS)):
