@@ -1,10 +1,34 @@
-"""A report as a real browser shows it."""
+"""A report as headless Chromium shows it."""
 
+import os
 import re
+import shutil
+import subprocess
+import tempfile
 
 import pytest
 
-from benchmarks.chromium import find_chromium, open_page
+_FLAGS = (
+    *("--headless", "--no-first-run", "--hide-scrollbars", "--enable-logging=stderr"),
+    *("--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"),
+    # The 3D view needs WebGL, which a machine with no graphics card draws in software.
+    *("--disable-gpu", "--enable-unsafe-swiftshader"),
+)
+
+
+def find_chromium():
+    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+def open_page(page, *flags):
+    """The page's console goes to standard error."""
+    browser = find_chromium()
+    if browser is None:
+        raise FileNotFoundError("Chromium is not on the PATH")
+    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        command = [browser, *_FLAGS, *as_root, f"--user-data-dir={profile}", *flags, page.resolve().as_uri()]
+        return subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", check=True, timeout=180)
 
 
 def render(path):

@@ -163,8 +163,7 @@ def _verified(outcome: GuidedFlight, problem: Problem, trajectory: Trajectory) -
     found = verify(_with_any_propellant(problem), trajectory, optimality=False)
     outcome = replace(outcome, miss_position_km=found.miss_position_km, miss_velocity_km_s=found.miss_velocity_km_s)
     if not found.flies:
-        failed = ", ".join(check.name for check in found.checks if not check.passed)
-        return replace(outcome, optimal=False, reason=f"The trajectory does not fly; it fails on: {failed}")
+        return replace(outcome, optimal=False, reason=f"The trajectory does not fly; {found.failures()}")
     unit_kg, burnt_kg = problem.scale.mass_kg, trajectory.propellant_kg
     lacking_kg = max(problem.dry_mass * unit_kg - trajectory.mass_kg[-1], burnt_kg - problem.most_propellant * unit_kg)
     return replace(

@@ -22,7 +22,10 @@ from lowthrust_cli.model.switches import FLYABLE
 
 def may_have_other_optima(root: Root) -> bool:
     bent = root.shot.delta_v > float(np.interp(root.shot.saturation, (0, 1), tuning.BENDING_DELTA_V))
-    return root.shot.revolutions > 0 and (bent or smoothing_of(root) < tuning.UNDECIDED_SMOOTHING)
+    # In under two revolutions there are too few places to share the burns among, unless no bang-bang root was found.
+    has_room = root.shot.transfer_angle > tuning.SHORT_FLIGHT or root.shot.shooter.law != "bang-bang"
+    undecided = has_room and smoothing_of(root) < tuning.UNDECIDED_SMOOTHING
+    return root.shot.revolutions > 0 and (bent or undecided)
 
 
 @dataclass
@@ -46,10 +49,12 @@ class _KnownOptima:
         return None
 
 
-def other_optima(context: Context, smooth: Sequence[Root], large: bool, known: Sequence[Root], beat: float) -> Iterator[Root]:
-    """Roots that cost less than `beat`, each cheaper than the one before, from ever less `smooth` roots of the true problem.
+def other_optima(
+    context: Context, smooth: Sequence[Root], large: bool, known: Sequence[Root], beat: float
+) -> Iterator[Root]:
+    """Roots that cost less than `beat`, each cheaper than the one before.
 
-    `large` says whether the change of orbit is so.
+    The `smooth` roots are of the true problem, the smoothest first. `large` is true for a large change of orbit.
     """
     smoothing = tuning.WIDE_PERTURBED_SMOOTHING if large else tuning.PERTURBED_SMOOTHING
     nearest = (own for own in reversed(smooth) if smoothing_of(own) >= smoothing and not own.shot.nodes)

@@ -89,8 +89,7 @@ class Job:
         if trajectory not in self._verified:
             self.trace.stage("verifying")
             found = self._verified[trajectory] = self.verifier(self.problem, trajectory, True, self.last_moment)
-            failed = ", ".join(check.name for check in found.checks if not check.passed)
-            self.trace.within().note(f"it fails on: {failed}" if failed else "it flies, and is an extremal")
+            self.trace.within().note(found.failures() or "it flies, and is an extremal")
         return self._verified[trajectory]
 
     def cost(self, trajectory: Trajectory) -> float:

@@ -77,7 +77,7 @@ class Verification:
 
     miss_position_km: float
     miss_velocity_km_s: float
-    checks: tuple[Check, ...]
+    checks: tuple[Check, ...] = field(repr=False)
     by_longitude: bool = False
     pieces: int = 1
 
@@ -96,6 +96,11 @@ class Verification:
     @property
     def optimal(self) -> bool:
         return all(check.passed for check in self.checks)
+
+    def failures(self, kind: str | None = None) -> str:
+        """A clause that names the failed checks of one kind, or of any. It is empty if there are none."""
+        names = [f'"{check.name}"' for check in self.checks if not check.passed and kind in (None, check.kind)]
+        return f"it fails the check{'s' * (len(names) > 1)} {', '.join(names)}" if names else ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,17 +9,13 @@ from dataclasses import replace
 
 from lowthrust_cli.averaged.drag import drag_of
 from lowthrust_cli.problem.method import Job
-from lowthrust_cli.problem.solution import STRIKES, Solution, Status, Verification, revolutions_text
+from lowthrust_cli.problem.solution import STRIKES, Solution, Status, revolutions_text
 from lowthrust_cli.search.advice import thrust_advice, time_advice
 from lowthrust_cli.search.methods import is_hopeless
 from lowthrust_cli.search.proofs import lack_of_delta_v, lack_of_power
 from lowthrust_cli.search.record import Answer
 from lowthrust_cli.search.spirals import is_long_spiral, known_obstacle
 from lowthrust_cli.search.tuning import BEYOND_REACH
-
-
-def failed_checks(verification: Verification, kind: str) -> str:
-    return ", ".join(check.name for check in verification.checks if check.kind == kind and not check.passed)
 
 
 def counts_text(counts: tuple[int, ...]) -> str:
@@ -49,7 +45,7 @@ def _unconverged(job: Job, answer: Answer) -> str:
     if answer.cut_short or job.time_left_s < 0:
         reason, fix = "the time limit was reached", f"raise solver.time_limit above {job.settings.time_limit_s:g} s"
     elif answer.verification:
-        reason = f"the closest attempt does not fly; it fails on: {failed_checks(answer.verification, 'flight')}"
+        reason = f"the closest attempt does not fly; {answer.verification.failures('flight')}"
     elif answer.counts(STRIKES):
         reason, fix = "the best path passes through the central body", "raise the orbits, or allow more time"
     elif answer.why:

@@ -26,7 +26,6 @@ from lowthrust_cli.problem.orbit_limits import (
 from lowthrust_cli.problem.sampling import scaled_cartesian
 from lowthrust_cli.problem.solution import Solution
 from lowthrust_cli.problem.trajectory import Trajectory
-from lowthrust_cli.search.diagnosis import failed_checks
 from lowthrust_cli.search.tuning import SAME_COST
 from lowthrust_cli.support.errors import OutOfTimeError
 from lowthrust_cli.verify.ends import meet
@@ -114,11 +113,9 @@ def _judged(job: Job, found: Solution) -> tuple[Solution, float, bool]:
         return found, figure or found.delta_v_km_s or 0.0, True
     flown = job.posing(_flown(job.problem, found))
     verification = flown.verify(trajectory)
-    failed = failed_checks(verification, "optimality")
+    failed = verification.failures("optimality")
     if failed and found.status == "optimal":
-        found = replace(
-            found, status="feasible", message=f"It flies, but is not shown to be optimal; it fails on: {failed}."
-        )
+        found = replace(found, status="feasible", message=f"It flies, but is not shown to be optimal; {failed}.")
     cost = flown.cost(trajectory) if verification.flies else math.inf
     return replace(found, verification=verification), cost, "point on the orbit" in failed
 

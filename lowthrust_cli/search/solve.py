@@ -14,7 +14,7 @@ from lowthrust_cli.problem.method import Job, Listener, Trace
 from lowthrust_cli.problem.solution import NEARLY, NOT_FLOWN, Solution
 from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search.close_passes import near_bodies, without
-from lowthrust_cli.search.diagnosis import counts_text, failed_checks, failure, too_little_propellant
+from lowthrust_cli.search.diagnosis import counts_text, failure, too_little_propellant
 from lowthrust_cli.search.dry_mass import fits, least_fuel, within_dry_mass
 from lowthrust_cli.search.methods import SOLVERS, Solver, direct, indirect
 from lowthrust_cli.search.orbit_limits import within_orbit_limits
@@ -101,7 +101,7 @@ def _whole(job: Job, guess: Trajectory | None) -> Solution:
     solution = solve_whole(job, found.trajectory)
     if solution.solved or not verification.flies:
         return solution
-    message = f"It flies, but is not shown to be optimal; it fails on: {failed_checks(verification, 'optimality')}."
+    message = f"It flies, but is not shown to be optimal; {verification.failures('optimality')}."
     return replace(found, status="feasible", message=message, verification=verification)
 
 
@@ -141,7 +141,7 @@ def _why_not_optimal(answer: Answer) -> str:
         return f"a better trajectory of {counts} was found, but could not be verified"
     if answer.optimal:
         return ""
-    return answer.candidate.caveat or f"it fails on: {failed_checks(answer.verification, 'optimality')}"
+    return answer.candidate.caveat or answer.verification.failures("optimality")
 
 
 def _success(job: Job, answer: Answer) -> Solution:

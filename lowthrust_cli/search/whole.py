@@ -13,7 +13,6 @@ from lowthrust_cli.problem.solution import LOST, SOLVED, Alternative, Solution
 from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.descents import Descender, describe, margin
-from lowthrust_cli.search.diagnosis import failed_checks
 from lowthrust_cli.search.finishing import Flight, best_flight, finish
 from lowthrust_cli.search.obstacles import Obstacle, failure, find_obstacle
 from lowthrust_cli.search.routes import Exploration, distance, distinct
@@ -68,7 +67,7 @@ def _alternatives(search: Exploration, chosen: Itinerary | None) -> tuple[Altern
 def _why_not_optimal(search: Exploration, best: Flight, flights: list[Flight]) -> str:
     problem = search.job.problem
     if not best.verification.optimal:
-        return best.candidate.caveat or f"it fails on: {failed_checks(best.verification, 'optimality')}"
+        return best.candidate.caveat or best.verification.failures("optimality")
     limit = min(best.cost, best.itinerary.cost) - margin(problem, best.itinerary, tuning.FINE_ERROR)
     for itinerary in sorted(search.refined, key=lambda own: own.cost):
         if itinerary.cost < limit and all(distance(own.itinerary, itinerary) > tuning.SAME_OPTIMUM for own in flights):

@@ -86,7 +86,7 @@ def test_a_case_that_does_not_fly_says_why():
     result = method.solve(method.estimate(case_of(problem)), math.inf)
     assert (result.outcome, result.optimum) == (NOT_FLOWN, None)
     assert "no refined solution flew" in result.why
-    assert any("it fails on" in line for line in lines)
+    assert any("it fails the check" in line for line in lines)
 
 
 @pytest.mark.parametrize("name", [name for name in MISSIONS if name != "window"])

@@ -123,6 +123,11 @@ def test_other_optima_are_sought_where_the_bound_doubts_the_thrust():
     assert known.is_met_by(optimum(known.text).final_mass_kg)
 
 
+def test_a_saddle_does_not_end_the_search_for_other_optima():
+    known = known_mission(62067, models=True)
+    assert known.is_met_by(optimum(known.text).final_mass_kg)
+
+
 @pytest.mark.parametrize(("seed", "most_burnt"), [(10216, 0.47546), (10271, 0.52006)])
 def test_a_huge_change_of_orbit_takes_the_best_of_its_routes(seed, most_burnt):
     """Each bound is the best of sixteen perturbed continuations a count. The first optimum is over 1e-3 worse."""

@@ -78,3 +78,24 @@ def test_the_cache_is_reused_and_a_damaged_entry_is_rebuilt(tmp_path, monkeypatc
     (entry,) = tmp_path.iterdir()
     entry.write_bytes(entry.read_bytes()[:-100])
     assert load() and len(builds) == 2
+
+
+def test_numbers_that_follow_from_the_constants_change_with_them():
+    """They are worked out once for a flight, so those of an earlier flight must not be left in use."""
+
+    def decay():
+        state, flag, rate, until = ca.SX.sym("y", 3), ca.SX.sym("flag"), ca.SX.sym("rate"), ca.SX.sym("until")
+        rates, selector, table = (
+            ca.vertcat(-ca.sqrt(rate) * state[0], 1, 1),
+            ca.SX.sym("selector"),
+            ca.SX.sym("table", 2),
+        )
+        return system_ir(SwitchedSystem(state, 2, 1, flag, until, selector, rate, table, rates, until - state[1], flag))
+
+    flow, tapes = Flow(load_library(decay(), (), decay), np.array([[0.0, 1.0]])), {}
+    for rate in (4.0, 9.0):
+        flow.constants[0] = rate
+        tapes[rate] = flow.fly(np.array([1.0, 0, 0]), 1.0, 1e-13, 0.9, 1000)
+    for rate, tape in tapes.items():
+        flow.constants[0], expected = rate, pytest.approx(math.exp(-math.sqrt(rate)), rel=1e-10)
+        assert (tape[-1, 0], flow.carry(tape, np.eye(2))[0, 0]) == (expected, expected)

@@ -11,6 +11,7 @@ import pytest
 from lowthrust_cli import load_mission, solve
 from lowthrust_cli.formulate import build_problem, build_settings
 from lowthrust_cli.indirect.method import Shooting
+from lowthrust_cli.mission import parse_mission
 from lowthrust_cli.numerics import nlp
 from lowthrust_cli.problem import Bounds
 from lowthrust_cli.problem.method import Result
@@ -56,6 +57,21 @@ def test_a_lost_count_leaves_the_verdict_open_and_auto_turns_to_collocation(lost
     assert (shot.status, shot.out_of_reach) == ("failed", False)
     assert "did not converge" in shot.message and "thrust" not in shot.message
     assert solve(example("mars-checkout-coast")).final_mass_kg == pytest.approx(913.0204, abs=1e-3)
+
+
+def test_a_cluster_cannot_reach_mars_in_weeks_by_growing_light():
+    """The flight would need so much delta-v that the rocket equation leaves almost no mass to push."""
+    text = """
+    spacecraft: {mass: 1330 kg}
+    engine: {model: bpt-4000, count: 2}
+    power: {source: solar, nominal: 20.5 kW, bus: 30 W}
+    departure: {body: earth, epoch: MJD 62800, v_infinity: {max: 3.36 km/s}}
+    arrival: {body: mars}
+    coasts: [{start: 0 d, end: 21 d}]
+    time_of_flight: 82 d
+    solver: {method: indirect}
+    """
+    assert solve(parse_mission(text)).out_of_reach
 
 
 def test_advice_for_a_cluster_works_when_followed():

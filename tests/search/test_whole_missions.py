@@ -223,3 +223,17 @@ def test_the_jacobian_of_multiple_shooting_agrees_with_differences_where_dates_m
     assert found[~dates] == pytest.approx(expected[~dates], rel=2e-3, abs=1e-3)
     # The rows of the dates are differences themselves, so these are differences of differences.
     assert found[dates] == pytest.approx(expected[dates], rel=2e-2, abs=1e-3)
+
+
+def test_a_resonant_coast_between_two_flybys_is_closed_by_a_tiny_burn():
+    dates = (
+        "departure.epoch=2032-09-01",
+        "via.0.epoch={min: 2033-11-20, max: 2033-11-28}",
+        "via.1.epoch={min: 2034-07-03, max: 2034-07-11}",
+        "arrival.epoch={min: 2035-09-28, max: 2035-10-08}",
+    )
+    solution = run((EXAMPLES / "venus-resonance.yaml").read_text(), *dates, "solver.method=indirect")
+    trajectory, resonant = solution.trajectory, solution.trajectory.leg_rows()[1]
+    assert solution.status == "optimal"
+    assert np.ptp(trajectory.time_s[resonant]) / 86400 == pytest.approx(224.70, abs=0.02)  # A year of Venus.
+    assert 0 < np.ptp(trajectory.delta_v_km_s[resonant]) < 1e-3
