@@ -154,7 +154,7 @@ def persistent_path(root: Root, goal: Goal, step: float, longest: float = math.i
     """
     tried_folds_at = math.inf
     for attempt in range(MOST_SPLITS + 1):
-        way = _way_left(root, goal)
+        way = way_left(root, goal)
         if way == 0 or (start := newton(*multiple_form(root), TRACKING) if attempt else root) is None:
             return
         least, folds = (step / 60, MOST_FOLDS) if start.shot.nodes else (step / 8, 0)
@@ -166,12 +166,13 @@ def persistent_path(root: Root, goal: Goal, step: float, longest: float = math.i
         for root in path(start, goal, first, longest / way, least / way, folds, oriented=True):
             yield root
         if folds:
-            tried_folds_at = _way_left(root, goal)
-        if attempt and (root is start or tried_folds_at - _way_left(root, goal) < FOLD_CLEARANCE * (not folds)):
+            tried_folds_at = way_left(root, goal)
+        if attempt and (root is start or tried_folds_at - way_left(root, goal) < FOLD_CLEARANCE * (not folds)):
             return
 
 
-def _way_left(root: Root, goal: Goal) -> float:
+def way_left(root: Root, goal: Goal) -> float:
+    """The distance to the goal, in the variable that has furthest to go."""
     return float(max(abs(value - root.variables[index]) for index, value in goal.items()))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from lowthrust_cli.indirect import tuning
 from lowthrust_cli.indirect.context import Context, GivenUp
-from lowthrust_cli.indirect.continuation import converge, path, persistent_path, reach
+from lowthrust_cli.indirect.continuation import converge, path, persistent_path, reach, way_left
 from lowthrust_cli.indirect.minimum_energy import LowerBound, rescaled
 from lowthrust_cli.indirect.multiple import has_many_shadows, multiple_form, rejoin
 from lowthrust_cli.indirect.newton import BANG_BANG, POLISHING, TRACKING, Root, newton
@@ -135,8 +135,7 @@ def lower_thrust(root: Root, precision: float = 0.3) -> Root:
         if root.shot.saturation > 0.9 * tuning.EASY_SATURATION:
             # Smooth switches waste some of the engine, which matters only near the edge of reach.
             goal[LOG_SMOOTHING] = max(root.variables[LOG_SMOOTHING] - 0.7, min(root.variables[LOG_SMOOTHING], -4))
-        way = max(abs(value - root.variables[index]) for index, value in goal.items())
-        if not (steps := list(persistent_path(root, goal, step=way))):
+        if not (steps := list(persistent_path(root, goal, step=way_left(root, goal)))):
             break
         root, stride = steps[-1], 1.3 * stride if len(steps) == 1 else 0.75
     thrust, saturation = math.exp(root.variables[LOG_THRUST]), root.shot.saturation

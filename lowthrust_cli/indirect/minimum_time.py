@@ -89,6 +89,10 @@ def _finished(context: Context, root: Root) -> list[Result]:
     return []
 
 
+def _stalled(root: Root) -> GivenUp:
+    return GivenUp(LOST, f"its least thrust stayed at {math.exp(root.variables[LOG_THRUST]):.3g} times the engine's")
+
+
 def _at_true_thrust(context: Context, root: Root) -> Root:
     """Move the flight time, by Newton steps of a limited size, to where the least thrust falls through 1."""
     limit, last = min(0.25, 2 / root.shot.transfer_angle), 0.0
@@ -104,7 +108,7 @@ def _at_true_thrust(context: Context, root: Root) -> Root:
         if limit < 1e-4 or longer == duration or (moved := follow(root, {FLIGHT_TIME: longer})) is None:
             break
         root, last = moved, change
-    raise GivenUp(LOST, f"its least thrust stayed at {math.exp(root.variables[LOG_THRUST]):.3g} times the engine's")
+    raise _stalled(root)
 
 
 def _distance_over_reach(problem: Problem, spiral: Spiral) -> float:
@@ -228,7 +232,7 @@ def _stretched(context: Context, root: Root) -> Root:
         if (longer := with_more_turns(context, root, round(turns) if abs(turns) > 1 else turns, duration)) is None:
             break
         root = longer
-    raise GivenUp(LOST, f"its least thrust stayed at {math.exp(root.variables[LOG_THRUST]):.3g} times the engine's")
+    raise _stalled(root)
 
 
 def _near_true_thrust(context: Context, duration: float, phase: float) -> LowerBound:

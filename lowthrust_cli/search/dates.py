@@ -35,7 +35,7 @@ def search_dates(job: Job, kind: type[Method], guess: Trajectory | None) -> Answ
     with np.errstate(all="ignore"):
         if problem.departure.time.fixed and (problem.leg.duration.fixed or kind.frees_flight_time(problem)):
             delay, record = problem.departure.time.low, Record()
-            method = kind(job.posing(problem.departing(delay)))
+            method = kind(job.posing(problem.departing_earliest()))
             try:
                 search_revolutions(method, method.job.problem.leg.duration, guess, record)
             except OutOfTimeError:
@@ -98,11 +98,7 @@ class DateSearch:
     @cached_property
     def steps(self) -> Array:
         problem = self.job.problem
-        dates, allowed, first = (
-            problem.departure.time,
-            problem.leg.duration,
-            problem.departing(problem.departure.time.low),
-        )
+        dates, allowed, first = problem.departure.time, problem.leg.duration, problem.departing_earliest()
         spiral = steady_spiral(first, first.leg.duration.high if math.isfinite(first.leg.duration.high) else 1.0)
         rate = max(mean_motion(spiral.start), mean_motion(spiral.finish), 0.1)
         durations = 0.0

@@ -22,10 +22,6 @@ from lowthrust_cli.search.spirals import from_average, is_long_spiral
 Solver = Callable[[Job, Trajectory | None], Answer]
 
 
-def _at_first_date(problem: Problem) -> Problem:
-    return problem.departing(problem.departure.time.low)
-
-
 def is_hopeless(problem: Problem) -> bool:
     """Whether a steady spiral between the orbits would take so many times too long that no steering could help."""
     if drag_of(problem):
@@ -34,7 +30,7 @@ def is_hopeless(problem: Problem) -> bool:
     # Over more than a radian of the orbit, a perturbation may do the work that the engine cannot, as J2 turns a node.
     if allowed == math.inf or (allowed > 1 and problem.leg.forces):
         return False
-    delta_v = steady_spiral(_at_first_date(problem), allowed).delta_v - tuning.EXCESS_WORTH * total_excess(problem)
+    delta_v = steady_spiral(problem.departing_earliest(), allowed).delta_v - tuning.EXCESS_WORTH * total_excess(problem)
     return burn_time(problem, max(delta_v, 0.0)) > tuning.HOPELESS * allowed
 
 
@@ -139,7 +135,7 @@ def auto(job: Job, guess: Trajectory | None) -> Answer:
         collocated = direct(job.posing(problem, job.time_left_s / 2), guess)
         if collocated.flies:
             return collocated
-    share = 1.0 if spiral_time(_at_first_date(problem))[1] > tuning.MANY_REVOLUTIONS else tuning.SHOOTING_SHARE
+    share = 1.0 if spiral_time(problem.departing_earliest())[1] > tuning.MANY_REVOLUTIONS else tuning.SHOOTING_SHARE
     best = indirect(job.posing(problem, share * job.time_left_s), guess)
     if best.lacks_thrust or (best.candidate and best.flies and best.candidate.caveat):
         return best

@@ -75,6 +75,11 @@ def _log_uniform(limits: tuple[float, float], random: np.random.Generator) -> fl
     return math.exp(random.uniform(*np.log(limits)))
 
 
+def _fit_flight_time(problem: Problem, points: Array) -> None:
+    """Scale the times of the points, in place, so that the flight time is one that the leg allows."""
+    points[:, POINT_TIME] *= problem.leg.duration.clip(points[-1, POINT_TIME]) / points[-1, POINT_TIME]
+
+
 class Stacker:
     """Makes the starts of a three-body problem."""
 
@@ -165,7 +170,7 @@ class Stacker:
             return None
         (first, early), (last, late) = ahead.up_to(pair[0]), behind.up_to(pair[1])
         points = np.vstack([first, last[-2::-1] + (first[-1] - last[-1]) * np.eye(7)[POINT_TIME]])
-        points[:, POINT_TIME] *= self._problem.leg.duration.clip(points[-1, POINT_TIME]) / points[-1, POINT_TIME]
+        _fit_flight_time(self._problem, points)
         length = len(early) * ahead.flights.length + len(late) * behind.flights.length
         return self._mesh(points, np.vstack([early, late[::-1]]), length)
 
@@ -186,7 +191,7 @@ def mesh_of(problem: Problem, flight: Trajectory, step: float = tuning.FINE_STEP
     scale, signs, dynamics = problem.scale, problem.axis_signs, problem.leg.dynamics
     assert isinstance(dynamics, Regularised)
     points = np.column_stack(scaled_cartesian(problem, flight)[::-1])
-    points[:, POINT_TIME] *= problem.leg.duration.clip(points[-1, POINT_TIME]) / points[-1, POINT_TIME]
+    _fit_flight_time(problem, points)
     rates = frequency(dynamics, points)
     lengths = np.append(0.0, np.cumsum((rates[1:] + rates[:-1]) / 2 * np.diff(points[:, POINT_TIME])))
     if not 0 < lengths[-1] < tuning.COARSE_STEP * tuning.MOST_SUNDMAN_SEGMENTS or flight.leg.any():

@@ -67,15 +67,18 @@ def sweep_rows(mission: Mission, grid: Grid) -> list[Row]:
     """The rows of sweep.csv, with no file written."""
     problem, jobs = valid_cell(mission, grid)[2], min(usable_cpus(), grid.size)
     lanes, work = Lanes(grid, np.zeros(grid.size, dtype=bool)), partial(solve_cell, mission)
-    found: dict[int, Row] = {}
     with closing(run_in_workers(work, lanes, jobs) if jobs > 1 else ((task, work(task)) for task in lanes)) as answers:
-        for task, answer in answers:
-            answer = CellAnswer(failed_row(answer.reason)) if isinstance(answer, Failure) else answer
-            found[task.cell] = answer.row
-            lanes.finish(task.cell, answer.trajectory)
+        found = {task.cell: _finish_cell(lanes, task, answer) for task, answer in answers}
     rows = [found[cell] for cell in range(grid.size)]
     header, *cells = table_rows(grid, problem, rows, (field for row in rows for field in row))
     return [dict(zip(header, values, strict=True)) for values in cells]
+
+
+def _finish_cell(lanes: Lanes, task: Task, answer: CellAnswer | Failure) -> Row:
+    """Tell the lanes that a cell is done, and return its row. A worker's failure becomes a failed row."""
+    answer = CellAnswer(failed_row(answer.reason)) if isinstance(answer, Failure) else answer
+    lanes.finish(task.cell, answer.trajectory)
+    return answer.row
 
 
 @contextmanager
@@ -106,12 +109,7 @@ def _solve_remaining(plan: SweepPlan, journal: Journal, pool: Pool, options: Opt
             for task, answer in answers:
                 for path, _ in stamps.items() ^ plan.file_stamps().items():
                     raise InputError(f"{path}: the file changed during the sweep. Put it back to carry on.")
-                if isinstance(answer, Failure):
-                    journal.record(task.cell, failed_row(answer.reason), final=False)
-                    lanes.finish(task.cell, None)
-                else:
-                    journal.record(task.cell, answer.row)
-                    lanes.finish(task.cell, answer.trajectory)
+                journal.record(task.cell, _finish_cell(lanes, task, answer), final=not isinstance(answer, Failure))
                 options.progress(countdown.advance(time.monotonic()))
     except (KeyboardInterrupt, InputError):
         same = "The same command without --restart" if options.restart else "The same command"

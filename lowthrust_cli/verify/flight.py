@@ -46,10 +46,7 @@ def fly(
 
     It is also given up if it strays from the rows by over `most_stray` of its radius.
     """
-    mass = np.where(table.mass > 0, table.mass, table.initial_mass)
-    flown = np.column_stack([table.state, mass, np.zeros(len(table.time))])
-    flown[0] = [*start, table.initial_mass, 0.0]
-    controls = np.column_stack([table.direction, table.level, table.exhaust_speed, table.usage])
+    flown, controls = _guess_and_controls(table, start)
     velocities, lags = np.zeros_like(flown), np.zeros(len(flown))
     try:
         for block in blocks(len(table.time) - 1):
@@ -75,10 +72,8 @@ def fly_in_pieces(
 ) -> tuple[Array, Array] | None:
     """As `fly`, but each piece starts afresh from its first row. With it come the sums of the position and the velocity
     by which the pieces miss those rows."""
-    mass = np.where(table.mass > 0, table.mass, table.initial_mass)
-    flown, misses = np.column_stack([table.state, mass, np.zeros(len(table.time))]), np.zeros(2)
-    flown[0] = [*start, table.initial_mass, 0.0]
-    controls = np.column_stack([table.direction, table.level, table.exhaust_speed, table.usage])
+    flown, controls = _guess_and_controls(table, start)
+    misses = np.zeros(2)
     edges = np.unique(np.linspace(0, len(flown) - 1, pieces + 1).astype(np.int64)).tolist()
     try:
         for first, last in pairwise(edges):
@@ -97,6 +92,14 @@ def fly_in_pieces(
     except FloatingPointError:
         return None
     return (flown, misses) if flown[-1, _MASS] > 0 else None
+
+
+def _guess_and_controls(table: ScaledRows, start: Array) -> tuple[Array, Array]:
+    """The first guess of (r, v, m, delta-v) at each row, and the controls there. The first row holds `start`."""
+    mass = np.where(table.mass > 0, table.mass, table.initial_mass)
+    guess = np.column_stack([table.state, mass, np.zeros(len(table.time))])
+    guess[0] = [*start, table.initial_mass, 0.0]
+    return guess, np.column_stack([table.direction, table.level, table.exhaust_speed, table.usage])
 
 
 def _equations(problem: Problem, table: ScaledRows, controls: Array, block: slice) -> Rates:
