@@ -34,6 +34,8 @@ FOLD_CLEARANCE, FOLD_RETREAT = 0.05, 2.5
 # At the edge of reach the curve has no fold but an asymptote, along which the costates grow without bound. It is taken
 # for one once they have grown by this factor.
 ASYMPTOTE_GROWTH = 20.0
+# A step that fails is divided by this. One that would cover over this share of the way left is stretched to the goal.
+STEP_CUT, LAST_STEP_SHARE = 3, 0.8
 
 
 def tangent_of(root: Root, direction: Array) -> Array:
@@ -92,7 +94,7 @@ def _around_fold(root: Root, direction: Array, tangent: Array, left: float) -> t
         guess = root.variables + length * heading
         found = newton(root.shot.shooter, guess, replace(unknowns, directions=swapped), limits, along)
         if found is None or found.tangent is None or np.linalg.norm((found.variables - guess) * weights) > length:
-            if (length := length / 3) < SHORTEST_ARC:
+            if (length := length / STEP_CUT) < SHORTEST_ARC:
                 return None
             continue
         onward = along + swapped @ found.tangent
@@ -125,7 +127,7 @@ def path(
     direction = with_values(root.variables, goal) - root.variables
     shooter, tangent, left, step = root.shot.shooter, tangent_of(root, direction), 1.0, first_step
     for _ in range(MAX_STEPS):
-        length = left if step > 0.8 * left else step
+        length = left if step > LAST_STEP_SHARE * left else step
         if step >= min(shortest, left):
             guess = _predict(root, direction, tangent, length)
         elif folds and (beyond := _around_fold(root, direction, tangent, left)):
@@ -136,7 +138,7 @@ def path(
         found = newton(shooter, guess, root.unknowns, TRACKING, direction)
         saddle = found and oriented and step >= min(shortest, left) and found.orientation * root.orientation < 0
         if found is None or found.tangent is None or saddle:
-            step = min(step, length) / 3
+            step = min(step, length) / STEP_CUT
             continue
         root, tangent, left = found, found.tangent, left - length
         yield root

@@ -84,11 +84,13 @@ def _extremal_ir(structure: Structure, law: ThrottleLaw, perturbed_cost: bool) -
     model, numbers, ephemeris = symbolic_model(structure, time)
 
     values, rates, multiplier = ca.SX.sym("values", PARAMETERS), ca.SX.sym("rates", PARAMETERS), ca.SX.sym("multiplier")
-    along, wave = vector[ix.homotopy], ca.SX.sym("wave", 3 * perturbed_cost)
+    along, sinusoid = vector[ix.homotopy], ca.SX.sym("sinusoid", 3 * perturbed_cost)
     now = values + rates * along
     # The smoothing and the thrust change at relative rates, which saves two exponentials.
     smoothing, thrust = (values[n] * (1 + rates[n] * along) for n in (SMOOTHING, THRUST))
-    factor = ca.exp(wave[0] * smoothing * ca.cos(wave[1] * vector[ix.independent] + wave[2])) if perturbed_cost else 1
+    factor = 1
+    if perturbed_cost:
+        factor = ca.exp(sinusoid[0] * smoothing * ca.cos(sinusoid[1] * vector[ix.independent] + sinusoid[2]))
     homotopy = Homotopy(multiplier * factor, smoothing, thrust, now[MASS_FLOW], now[PERTURBATION])
 
     # A phase of the schedule allows one share of thrust without the perturbations, and another with them.
@@ -116,7 +118,7 @@ def _extremal_ir(structure: Structure, law: ThrottleLaw, perturbed_cost: bool) -
         flags=flags,
         phase=phase,
         selectors=selectors,
-        constants=ca.vertcat(values, rates, multiplier, wave, numbers),
+        constants=ca.vertcat(values, rates, multiplier, sinusoid, numbers),
         time_table=ephemeris,
         rates=ca.vertcat(varied * time_rate, 1, integrals * time_rate),
         event_functions=ca.vertcat(flow.event_functions, until + follows_arrival * now[DELAY] - time),

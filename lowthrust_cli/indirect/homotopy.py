@@ -35,6 +35,14 @@ LEAP = replace(TRACKING, iterations=12)
 RAMP_START = replace(TRACKING, iterations=15, least_damping=0.02)
 # A touch of a throttle level's power is sought from the first smoothing. At the second, it is as close as is verified.
 TOUCH_SMOOTHINGS = (0.012, 2e-4)
+# A step of the thrust homotopy takes away this share of the unused thrust. The share grows after each easy step.
+THRUST_STRIDE, THRUST_STRIDE_GROWTH = 0.75, 1.3
+# Near the edge of reach, each such step also lowers the smoothing's logarithm by this much, down to the second figure.
+EDGE_SMOOTHING_STEP, EDGE_LOG_SMOOTHING = 0.7, -4
+# The duality gap bounds the cost only for a linear system, so this multiple of it is allowed before a count is beaten.
+GAP_MARGIN = 1.5
+# The bang-bang root is tried for again once the smoothing's logarithm has fallen by this much.
+BANG_BANG_RETRY = 0.6
 
 
 def result_of(root: Root) -> Result:
@@ -121,7 +129,7 @@ def _coast_by_coast(context: Context, root: Root) -> Root | None:
 
 def lower_thrust(root: Root, precision: float = 0.3) -> Root:
     """Come down to the true engine, or bracket the thrust at which the target passes out of reach."""
-    stride = 0.75
+    stride = THRUST_STRIDE
     for _ in range(MAX_THRUST_STEPS):
         thrust, slack = math.exp(root.variables[LOG_THRUST]), max(1 - root.shot.saturation, 1e-9)
         if root.variables[LOG_THRUST] == 0:
@@ -134,10 +142,11 @@ def lower_thrust(root: Root, precision: float = 0.3) -> Root:
         goal = {LOG_THRUST: math.log(thrust * (1 - cut)) if thrust * (1 - 1.15 * cut) > 1 else 0.0}
         if root.shot.saturation > 0.9 * tuning.EASY_SATURATION:
             # Smooth switches waste some of the engine, which matters only near the edge of reach.
-            goal[LOG_SMOOTHING] = max(root.variables[LOG_SMOOTHING] - 0.7, min(root.variables[LOG_SMOOTHING], -4))
+            now = root.variables[LOG_SMOOTHING]
+            goal[LOG_SMOOTHING] = max(now - EDGE_SMOOTHING_STEP, min(now, EDGE_LOG_SMOOTHING))
         if not (steps := list(persistent_path(root, goal, step=way_left(root, goal)))):
             break
-        root, stride = steps[-1], 1.3 * stride if len(steps) == 1 else 0.75
+        root, stride = steps[-1], THRUST_STRIDE_GROWTH * stride if len(steps) == 1 else THRUST_STRIDE
     thrust, saturation = math.exp(root.variables[LOG_THRUST]), root.shot.saturation
     why = f"the thrust homotopy stopped at {thrust:.3g} times the thrust, using {100 * saturation:.0f} % of it"
     lacking = saturation > 0.99 or thrust * saturation * tuning.THRUST_TRUST > 1
@@ -156,21 +165,21 @@ def reduce_smoothing(root: Root, smoothing: float) -> Root:
 
 
 def remove_smoothing(
-    context: Context, root: Root, beat: float = math.inf, foreseen: Callable[[Root], Root | None] | None = None
+    context: Context, root: Root, beat: float = math.inf, known_root: Callable[[Root], Root | None] | None = None
 ) -> Root:
     """The bang-bang root, or else one whose throttle ramps. Raises GivenUp once the duality gap rules out `beat`.
 
-    It ends early with any root that is `foreseen` from one on the way.
+    `known_root` is called with each smooth root on the way. If it returns a root, that is the answer.
     """
     multiplier, tried = root.shot.shooter.multiplier, math.inf
     for smooth in _less_smooth(root, tuning.LEAST_SMOOTHING):
         root, cost, gap, smoothing = smooth, smooth.shot.cost, smooth.shot.duality_gap, smoothing_of(smooth)
-        if multiplier and cost - 1.5 * gap > beat * (1 + 0.05 * smoothing):
+        if multiplier and cost - GAP_MARGIN * gap > beat * (1 + 0.05 * smoothing):
             raise GivenUp(BEATEN, f"its duality gap shows that at a smoothing of {smoothing:.2g}", cost - gap)
-        if foreseen and (known := foreseen(smooth)):
+        if known_root and (known := known_root(smooth)):
             return known
         ready = gap < tuning.BANG_BANG_GAP * cost if multiplier else math.log(smoothing) < -2
-        if ready and math.log(smoothing) < tried - 0.6:
+        if ready and math.log(smoothing) < tried - BANG_BANG_RETRY:
             tried = math.log(smoothing)
             if finished := (_among_levels if context.problem.leg.engine.has_levels else _bang_bang)(context, root):
                 return finished

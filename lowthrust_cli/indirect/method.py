@@ -71,13 +71,14 @@ class Shooting(Method):
         try:
             if case.transfer_angle is None:
                 return self._estimate_of(case, minimum_energy_to_orbit(self.context, case.likely_duration))
-            useful = min(most_delta_v, tuning.DEAR * self._least_delta_v)
+            useful = min(most_delta_v, tuning.MOST_DELTA_V_RATIO * self._least_delta_v)
             useful += tuning.EXCESS_WORTH * total_excess(self.job.problem)
-            only_hope = self._least_delta_v == math.inf
+            # Random starts are slow, so they are tried only while no count has a minimum-energy solution.
+            random_starts = self._least_delta_v == math.inf
             variables, angle = self._variables(case), case.transfer_angle.low
             near = (own.start.root for own in self.nearby if abs(own.start.root.shot.transfer_angle - angle) < math.pi)
             root = minimum_energy_near(self.context, variables, next(near, None))
-            root = root or minimum_energy(self.context, variables, useful, only_hope)
+            root = root or minimum_energy(self.context, variables, useful, random_starts)
         except GivenUp as failure:
             return failure.result(case.revolutions)
         self._least_delta_v = min(self._least_delta_v, root.shot.delta_v)
@@ -104,14 +105,14 @@ class Shooting(Method):
 
     def other_optima(self, contenders: list[tuple[Estimate, Result]], beat: float) -> Iterator[Result]:
         # On a large change of orbit, only its lower bound rules a count out.
-        hopeful = [
+        close = [
             (estimate, result)
             for estimate, result in contenders
             if result.cost < beat * tuning.OPTIMA_SPREAD
             or (estimate.delta_v > tuning.LARGE_DELTA_V and estimate.cost < beat)
         ]
-        if any(isinstance(result.optimum, Root) and may_have_other_optima(result.optimum) for _, result in hopeful):
-            for estimate, result in hopeful[: tuning.MOST_PERTURBED_COUNTS]:
+        if any(isinstance(result.optimum, Root) and may_have_other_optima(result.optimum) for _, result in close):
+            for estimate, result in close[: tuning.MOST_PERTURBED_COUNTS]:
                 self.job.trace.stage(f"seeking other optima of {revolutions_text(estimate.revolutions)}")
                 try:
                     smooth = self._paths.get(estimate) or [true_problem(self.context, estimate.start)]

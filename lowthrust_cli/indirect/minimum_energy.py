@@ -36,16 +36,19 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem.solution import LOST
 
 MAX_DESCENT_STEPS = 40
+# The Levenberg shifts that are tried for a step of the excess velocities.
 _SHIFTS = np.append(0.0, np.geomspace(1e-2, 1e6, 40))
 _FROM_NEARBY = replace(FROM_AFAR, iterations=12, least_damping=0.05)
-# The bound's integrals are sums over these places in each step of the integrator.
-_PLACES = np.array([1 / 6, 1 / 2, 5 / 6])
+# The bound's integrals are by the midpoint rule, at these fractions of each step of the integrator.
+_QUADRATURE_NODES = np.array([1 / 6, 1 / 2, 5 / 6])
 
 
-def minimum_energy(context: Context, variables: Array, most_delta_v: float = math.inf, only_hope: bool = True) -> Root:
+def minimum_energy(
+    context: Context, variables: Array, most_delta_v: float = math.inf, random_starts: bool = True
+) -> Root:
     """The root with the variables' flight time, turns and places on orbits. Raises GivenUp.
 
-    Random starts are worth their time only for the `only_hope`.
+    With `random_starts`, random steering is tried if the Newton homotopy is lost.
     """
     shooter, hurried, excess = context.shooter(simplified=True), context.job.hurried, context.excess_coordinates
     delta_v = rating(context.problem).thrust * variables[FLIGHT_TIME] / context.problem.initial_mass
@@ -59,7 +62,7 @@ def minimum_energy(context: Context, variables: Array, most_delta_v: float = mat
     # The excess velocities start at zero. A flight that is far too dear without them may be easy with them.
     held, free_excess = context.unknowns.minus(*excess), partial(_best_excess, coordinates=excess) if excess else None
     root = converge(shooter, variables, held, most_delta_v, hurried, free_excess)
-    if root is None and only_hope and not hurried:
+    if root is None and random_starts and not hurried:
         context.note("the Newton homotopy was lost, so trying random steering")
         root = _from_random_steering(context, variables, held, size)
     if root is None:
@@ -169,7 +172,7 @@ def lower_bound(root: Root) -> LowerBound:
     shot, ix, problem = root.shot, root.shot.shooter.ix, root.shot.shooter.problem
     engine, speed, power = problem.leg.engine, rating(problem).exhaust_speed, problem.leg.power
     steps = shot.shooter.flow.steps(shot.tape)
-    states, rates, outputs = shot.sample(np.arange(3 * len(steps)) // 3, np.outer(steps, _PLACES).ravel())
+    states, rates, outputs = shot.sample(np.arange(3 * len(steps)) // 3, np.outer(steps, _QUADRATURE_NODES).ravel())
     widths, thrust = np.repeat(steps / 3, 3), outputs[:, OUTPUT["full_thrust"]]
     impulse = thrust * rates[:, ix.time] * widths / math.exp(root.variables[LOG_THRUST])
     # The root burns no mass, so take the mass that its delta-v would leave.

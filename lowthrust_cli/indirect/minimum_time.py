@@ -57,7 +57,9 @@ from lowthrust_cli.problem.solution import LOST, NEARLY, UNFINISHED
 
 MAX_TRIAL_TIMES, MAX_TIME_STEPS, MAX_STRETCHES, MAX_FIRST_GUESSES = 400, 60, 20, 12
 # This cap on k t only keeps the hyperbolic functions finite.
-_MOST_GROWTH = 50.0
+_MOST_EXPONENT = 50.0
+# Local minima are made bang-bang if their smooth flight times are within this factor of the least.
+_CLOSE_TIME = 1.02
 
 
 def _least_thrust(context: Context, bound: LowerBound) -> Root:
@@ -126,8 +128,8 @@ def _distance_over_reach(problem: Problem, spiral: Spiral) -> float:
     since_periapsis = (mean_longitude(spiral.start) - raan - argp) / motion + spiral.duration
     coasted = orient(perifocal_states(a * (1 - e), e, np.array([since_periapsis]), 1.0), i, raan, argp)[0]
     acceleration = full_delta_v(problem, spiral.duration, spiral.lowest_periapsis) / spiral.duration
-    growth = min(rate * spiral.duration, _MOST_GROWTH)
-    reach = (problem.departure.v_infinity * math.sinh(growth) + acceleration * (math.cosh(growth) - 1) / rate) / rate
+    kt = min(rate * spiral.duration, _MOST_EXPONENT)
+    reach = (problem.departure.v_infinity * math.sinh(kt) + acceleration * (math.cosh(kt) - 1) / rate) / rate
     return math.dist(coasted[:3], to_cartesian(spiral.finish)[:3]) / reach
 
 
@@ -140,7 +142,7 @@ def _likely_counts(context: Context, spiral: Spiral) -> list[int]:
 
 
 @dataclass
-class _Family:
+class _Trials:
     """What the trials have shown of the flights that add one number of turns to the target's longitude.
 
     The least thrust is sought once the bound's multiple of the engine's thrust is below the `threshold`. The last trial
@@ -155,8 +157,8 @@ class _Family:
     def bound(self, context: Context, variables: Array, most_delta_v: float, is_last: bool) -> LowerBound | None:
         """The lower bound of a new trial, or None if the trial is not worth making. Raises GivenUp.
 
-        A survey of many dates saves time in two ways. A trial starts from the one before, and a family that was far out
-        of reach waits until the flight is much longer.
+        A survey of many dates saves time in two ways. A trial starts from the one before, and after one that was far out
+        of reach the next waits until the flight is much longer.
         """
         duration, hurried = float(variables[FLIGHT_TIME]), context.job.hurried
         if not self.threshold or (
@@ -183,31 +185,31 @@ def scan_to_point(context: Context, beat: float) -> Iterator[Result]:
     duration = max(
         allowed.low, 0.3 * burn_time(problem, steady_spiral(problem, 0.0).delta_v - total_excess(problem)), 0.02
     )
-    families: dict[float, _Family] = defaultdict(_Family)
+    by_turns: dict[float, _Trials] = defaultdict(_Trials)
     for _ in range(MAX_TRIAL_TIMES):
         is_last = duration >= min(beat, allowed.high)
         spiral = steady_spiral(problem, duration := min(duration, beat, allowed.high))
         context.job.trace.within().stage(f"trying {duration * problem.scale.time_s / DAY_S:.4g} days")
         reach = full_delta_v(problem, duration, spiral.lowest_periapsis)
-        useful = tuning.HOPELESS_THRUST * reach + tuning.EXCESS_WORTH * total_excess(problem)
+        useful = tuning.MOST_TRIAL_DELTA_V * reach + tuning.EXCESS_WORTH * total_excess(problem)
         too_far = _distance_over_reach(problem, spiral)
         least_factor = too_far if too_far > 1 else math.inf
         for count in _likely_counts(context, spiral) if too_far <= 1 else ():
             variables = shooter.with_transfer_angle(context.blank_variables(duration), spiral.transfer_angle(count))
-            family = families[variables[TURNS]]
+            trials = by_turns[variables[TURNS]]
             try:
-                if (bound := family.bound(context, variables, useful, is_last)) and family.factor < family.threshold:
-                    family.threshold = tuning.RETRY_SHARE * family.factor
+                if (bound := trials.bound(context, variables, useful, is_last)) and trials.factor < trials.threshold:
+                    trials.threshold = tuning.RETRY_SHARE * trials.factor
                     root = _at_true_thrust(context, _least_thrust(context, bound))
-                    family.threshold = 0.0
+                    trials.threshold = 0.0
                     for result in _finished(context, root):
                         beat = min(beat, result.cost)
                         yield result
             except GivenUp as failure:
-                if family.factor < tuning.CLEARLY_IN_REACH:
+                if trials.factor < tuning.CLEARLY_IN_REACH:
                     yield Result(count, NEARLY, failure.why, duration)
-            if family.threshold or family.duration == duration:
-                least_factor = min(least_factor, family.factor)
+            if trials.threshold or trials.duration == duration:
+                least_factor = min(least_factor, trials.factor)
         if is_last:
             return
         # A step may not let the spiral gain much more than a radian on the target, or a count could be missed.
@@ -274,7 +276,7 @@ def scan_to_orbit(context: Context) -> Iterator[Result]:
             continue
         minima = local_minima(context, root, lambda point: float(point.variables[FLIGHT_TIME]))
         for minimum in minima:
-            if minimum.variables[FLIGHT_TIME] < 1.02 * minima[0].variables[FLIGHT_TIME]:
+            if minimum.variables[FLIGHT_TIME] < _CLOSE_TIME * minima[0].variables[FLIGHT_TIME]:
                 yield from _finished(context, minimum)
     if len(failures) == len(phases):
         yield failures[0]

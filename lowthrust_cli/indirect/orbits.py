@@ -20,7 +20,14 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem.method import Result
 from lowthrust_cli.problem.solution import LOST, UNFINISHED, WEAK
 
-MAX_DESCENT_STEPS, MAX_SCAN_STEPS, MAX_HOPS = 40, 400, 40
+MAX_DESCENT_STEPS, MAX_SCAN_STEPS, MAX_TURN_STEPS = 40, 400, 40
+# The descent over the places on the orbits starts with steps of this length, and hands over to Newton's method once
+# its steps are below the second.
+FIRST_STRIDE, NEWTON_STRIDE = 0.6, 0.05
+# A cost must fall by this share to count as lower, since the roots are found only to loose tolerances.
+LEAST_GAIN = 1e-5
+# A scan along the transfer angle stops where the cost is this many times the lowest that it has met.
+MOST_COST_RATIO = 3
 
 Measure = Callable[[Root], float]
 
@@ -86,7 +93,7 @@ def _downhill(context: Context, root: Root, coordinates: list[int]) -> Root:
     """
     if not coordinates or (held := with_unknowns(root, held=coordinates)) is None:
         return root
-    root, stride, angle = held, 0.6, held.shot.transfer_angle
+    root, stride, angle = held, FIRST_STRIDE, held.shot.transfer_angle
     slope, curvature = reduced_conditions(root, coordinates)
     for _ in range(MAX_DESCENT_STEPS):
         # On a long spiral, a slope that outweighs the variation within a turn is better descended by whole turns.
@@ -94,12 +101,12 @@ def _downhill(context: Context, root: Root, coordinates: list[int]) -> Root:
         if sliding or not np.isfinite(curvature).all():
             break
         # Newton's step along each axis of positive curvature, a whole stride along each of negative, none where flat.
-        bends, axes = np.linalg.eigh((curvature + curvature.T) / 2)
-        along, flat = axes.T @ slope, 1e-5 * max(abs(bends).max(), 1e-3)
-        moves = np.where(bends < -10 * flat, np.copysign(stride, -along), -along / np.maximum(bends, flat))
-        moves[(abs(bends) < 10 * flat) & (abs(along) < flat)] = 0.0
+        eigenvalues, axes = np.linalg.eigh((curvature + curvature.T) / 2)
+        along, flat = axes.T @ slope, 1e-5 * max(abs(eigenvalues).max(), 1e-3)
+        moves = np.where(eigenvalues < -10 * flat, np.copysign(stride, -along), -along / np.maximum(eigenvalues, flat))
+        moves[(abs(eigenvalues) < 10 * flat) & (abs(along) < flat)] = 0.0
         step = _within_angles(context, root, coordinates, axes @ np.clip(moves, -stride, stride))
-        freed = with_unknowns(root, free=coordinates) if abs(moves).max() < min(0.05, stride) else None
+        freed = with_unknowns(root, free=coordinates) if abs(moves).max() < min(NEWTON_STRIDE, stride) else None
         if freed and context.angle_limits.clip(freed.shot.transfer_angle) == freed.shot.transfer_angle:
             return freed
         if abs(step).max() < 1e-4:
@@ -134,12 +141,12 @@ def with_more_turns(context: Context, root: Root, turns: float, duration: float)
 def _by_whole_turns(context: Context, root: Root, measure: Measure) -> Root:
     """On a long spiral, go downhill by whole turns, which keep the end at the same place on its orbit."""
     turns, reversed_once = 1, False
-    for _ in range(MAX_HOPS if root.shot.transfer_angle > LONG_SPIRAL else 0):
+    for _ in range(MAX_TURN_STEPS if root.shot.transfer_angle > LONG_SPIRAL else 0):
         if context.job.should_finish:
             break
         moved = with_more_turns(context, root, turns, root.variables[FLIGHT_TIME])
         moved = moved and best_places(context, moved)
-        if moved and measure(moved) < measure(root) * (1 - 1e-5):
+        if moved and measure(moved) < measure(root) * (1 - LEAST_GAIN):
             turns *= 2 if abs(turns) < root.shot.transfer_angle / LONG_SPIRAL else 1
             root, reversed_once = moved, False
             context.job.trace.within().stage(f"moved to {root.shot.transfer_angle / math.tau:.1f} revolutions")
@@ -177,20 +184,20 @@ def local_minima(context: Context, root: Root, measure: Measure) -> list[Root]:
         lowest, since = min(cost for cost, _ in points), start.shot.transfer_angle
         for point in _along_angle(context, start, way):
             points.append((cost := measure(point), point))
-            if cost < lowest * (1 - 1e-5):
+            if cost < lowest * (1 - LEAST_GAIN):
                 lowest, since = cost, point.shot.transfer_angle
             gone = abs(point.shot.transfer_angle - since)
-            if gone > (tuning.SPIRAL_PATIENCE if long else tuning.SCAN_PATIENCE) or cost > 3 * lowest:
+            if gone > (tuning.SPIRAL_PATIENCE if long else tuning.SCAN_PATIENCE) or cost > MOST_COST_RATIO * lowest:
                 break
     # The condition of the held longitude is the slope of the cost, so a minimum lies where it turns positive.
     points.sort(key=lambda item: item[1].shot.transfer_angle)
     slopes = [-1.0, *(sign * point.shot.residuals[row_of(index)] for _, point in points), 1.0]
-    dips = [
+    minima = [
         min(points[max(n - 1, 0) : n + 1], key=lambda item: item[0])
         for n, (before, after) in enumerate(itertools.pairwise(slopes))
         if before <= 0 < after
     ]
-    starts = [point for _, point in sorted(dips, key=lambda item: item[0])[: tuning.MINIMA_KEPT + 1]]
+    starts = [point for _, point in sorted(minima, key=lambda item: item[0])[: tuning.MINIMA_KEPT + 1]]
     if context.job.should_finish:
         starts = starts[:1]
     elif long:

@@ -1,7 +1,7 @@
 """Other local optima at one count of revolutions.
 
 With time to spare, the same burns can be shared among the revolutions in several ways that cost nearly the same. Small
-things decide which of them continuation finds, so a small wave in the cost multiplier finds others.
+things decide which of them continuation finds, so a small sinusoid added to the cost multiplier finds others.
 """
 
 import math
@@ -21,11 +21,12 @@ from lowthrust_cli.model.switches import FLYABLE
 
 
 def may_have_other_optima(root: Root) -> bool:
-    bent = root.shot.delta_v > float(np.interp(root.shot.saturation, (0, 1), tuning.BENDING_DELTA_V))
+    """Whether the change of orbit is large enough, or the arcs settled late enough, for a search to be worthwhile."""
+    nonlinear = root.shot.delta_v > float(np.interp(root.shot.saturation, (0, 1), tuning.NONLINEAR_DELTA_V))
     # In under two revolutions there are too few places to share the burns among, unless no bang-bang root was found.
     has_room = root.shot.transfer_angle > tuning.SHORT_FLIGHT or root.shot.shooter.law != "bang-bang"
     undecided = has_room and smoothing_of(root) < tuning.UNDECIDED_SMOOTHING
-    return root.shot.revolutions > 0 and (bent or undecided)
+    return root.shot.revolutions > 0 and (nonlinear or undecided)
 
 
 @dataclass
@@ -33,7 +34,7 @@ class _KnownOptima:
     """Tells when continuation is heading for one of these `roots`, and keeps the smoothing at which that was seen."""
 
     roots: list[Root]
-    aim: float
+    most_miss: float
     seen_at: float = 0.0
 
     def __call__(self, smooth: Root) -> Root | None:
@@ -43,7 +44,7 @@ class _KnownOptima:
         weights = variable_weights(smooth.shot)[COSTATES]
         for root in self.roots if smoothing_of(smooth) < tuning.LINEAR_SMOOTHING else ():
             way = (smooth.variables[COSTATES] - root.variables[COSTATES]) * weights
-            if np.linalg.norm(way - change[COSTATES] * weights) < self.aim * np.linalg.norm(way):
+            if np.linalg.norm(way - change[COSTATES] * weights) < self.most_miss * np.linalg.norm(way):
                 self.seen_at = smoothing_of(smooth)
                 return root
         return None
@@ -61,13 +62,13 @@ def other_optima(
     root = reduce_smoothing(next(nearest, smooth[0]), smoothing)
     # Continuation that was lost at a fold may have ended on a saddle, which is no reason to stop short of a minimum.
     minima = [own for own in known if own.orientation == smooth[0].orientation]
-    optima = _KnownOptima(minima, tuning.CLOSE_AIM if large else tuning.AIM)
+    optima = _KnownOptima(minima, tuning.STRICT_TANGENT_MISS if large else tuning.TANGENT_MISS)
     random, last = np.random.default_rng(context.job.settings.seed), tuning.PERTURBATIONS
     for trial in range(1, 1 + (0 if root.shot.nodes else tuning.MOST_PERTURBATIONS)):
         frequency, phase = random.uniform(0, tuning.TOP_FREQUENCY), random.uniform(0, math.tau)
         unmoved = decided = 0
-        for height in (1.0, -1.0):
-            perturbed, optima.seen_at = context.varied(Variant(cost_perturbation=(height, frequency, phase))), 0.0
+        for amplitude in (1.0, -1.0):
+            perturbed, optima.seen_at = context.varied(Variant(cost_perturbation=(amplitude, frequency, phase))), 0.0
             try:
                 start = converge(perturbed.shooter(), root.variables, root.unknowns, hurried=True)
                 found = start and remove_smoothing(perturbed, start, beat, optima)

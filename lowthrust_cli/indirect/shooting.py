@@ -190,8 +190,8 @@ class Shot:
 class Variant:
     """A change to the problem that a shooter flies.
 
-    A `cost_perturbation` is the height, frequency and phase of a wave in the cost multiplier along the longitude. It
-    fades with the smoothing, so it changes only which local optimum continuation leads to.
+    A `cost_perturbation` is the amplitude, frequency and phase of a sinusoid in the cost multiplier along the
+    longitude. It fades with the smoothing, so it changes only which local optimum continuation leads to.
 
     The perturbation homotopy brings in the duty cycle's coasts that end within the `entering` times. Earlier ones are
     in already, and later ones stay out.
@@ -229,9 +229,9 @@ class Shooter:
         self.ix = ix = eq.state_index(leg.dynamics.integrated)
         # Whether the independent variable is the longitude, which the events then fix.
         self.in_longitude = leg.dynamics.integrated == 5
-        wave = variant.cost_perturbation if variant.cost_perturbation and law not in FLYABLE else ()
-        self.flow = Flow(eq.extremal_library(model.structure, law, bool(wave)), model.ephemeris)
-        self.flow.constants[2 * eq.PARAMETERS :] = [multiplier, *wave, *model.numbers]
+        sinusoid = variant.cost_perturbation if variant.cost_perturbation and law not in FLYABLE else ()
+        self.flow = Flow(eq.extremal_library(model.structure, law, bool(sinusoid)), model.ephemeris)
+        self.flow.constants[2 * eq.PARAMETERS :] = [multiplier, *sinusoid, *model.numbers]
         if self.in_longitude:
             self.flow.lowest[0], self.flow.highest[0] = 1e-4, 1e4
         if leg.engine.has_mass:

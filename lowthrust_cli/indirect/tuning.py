@@ -1,6 +1,7 @@
 """The tuned numbers of shooting. None changes the accuracy of an answer.
 
-The trusts and DEAR decide which counts of revolutions are ruled out, and so when a mission is called out of reach.
+The three TRUST factors and MOST_DELTA_V_RATIO decide which counts of revolutions are ruled out, and so when a mission
+is called out of reach.
 """
 
 import math
@@ -12,12 +13,12 @@ MINIMUM_ENERGY_THRUST = 1e3
 RANDOM_STARTS = 12
 # A smaller delta-v, or a longer transfer angle, would be blurred by the loose tolerances, which are then tightened.
 SMALL_DELTA_V, LONG_ANGLE = 0.03, 130.0
-# The bound is exact only for a linear system, so its cost is trusted this far.
+# The bound is exact only for a linear system, so only this share of its cost is trusted.
 COST_TRUST = 0.93
-# Its least thrust is trusted this far: less under solar power, where another path changes the thrust itself.
+# The share of its least thrust that is trusted. It is less under solar power, where the path changes the thrust itself.
 THRUST_TRUST, SOLAR_THRUST_TRUST = 0.8, 0.7
 # A count of revolutions is given up once its minimum-energy solution needs this many times the delta-v of another's.
-DEAR = 2.0
+MOST_DELTA_V_RATIO = 2.0
 # An excess speed can be worth about this many times as much of the engine's delta-v.
 EXCESS_WORTH = 2.0
 # The trust region for the excess velocities, as a share of their bounds: at most, and where the descent gives up.
@@ -56,7 +57,7 @@ OPTIMA_SPREAD, MOST_PERTURBED_COUNTS = 1.006, 3
 # There may be others if the arcs were still undecided at this smoothing.
 UNDECIDED_SMOOTHING = 0.025
 # There may be others if the delta-v exceeds the first of these with endless thrust to spare, or the second with none.
-BENDING_DELTA_V = (0.1, 0.6)
+NONLINEAR_DELTA_V = (0.1, 0.6)
 # With a delta-v this large, the optima of one count can lie far apart.
 LARGE_DELTA_V = 0.35
 # The smoothing at which the cost is perturbed: usually, and with a large delta-v.
@@ -67,8 +68,8 @@ TOP_FREQUENCY = 1.5
 PERTURBATIONS, PERTURBATIONS_AFTER_GAIN, MOST_PERTURBATIONS = 2, 3, 8
 # Continuation is taken to lead to a known optimum once its tangent misses that by less than this share of the way:
 # usually, and with a large delta-v. The tangent is trusted only below the smoothing that follows.
-AIM, CLOSE_AIM, LINEAR_SMOOTHING = 0.25, 0.1, 0.1
-# On a flight this short they are cheap, so they go on until one changes nothing either way.
+TANGENT_MISS, STRICT_TANGENT_MISS, LINEAR_SMOOTHING = 0.25, 0.1, 0.1
+# On a flight this short the perturbations are cheap, so they go on until one changes nothing with either sign.
 SHORT_FLIGHT = 2 * math.tau
 
 # Ends on an orbit.
@@ -89,7 +90,7 @@ MINIMUM_TIME_SMOOTHING = 0.05
 # Each trial flight is longer than the last by a share between these, and the more so the further it was out of reach.
 TRIAL_GROWTH, GROWTH_PER_LOG_THRUST = (0.12, 0.6), 0.3
 # In a survey, a trial is given up once it needs this many times the delta-v that the engine could give.
-HOPELESS_THRUST = 5.0
+MOST_TRIAL_DELTA_V = 5.0
 # The exact least thrust is sought where the bound puts it below this multiple of the engine's.
 NEAR_REACH = 1.19
 # After a failure, a count is tried again once that multiple has fallen to this share.

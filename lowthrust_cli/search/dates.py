@@ -26,7 +26,10 @@ MAX_STRIDES = 18
 COMPASS_STRIDES = (0.5, 0.25, 0.25, 0.12, 0.12, 0.06, 0.06, 0.03)
 # A flight that costs less than this is a coast, which no other dates can beat.
 NO_COST = 1e-9
-_NUDGE = 1e-4
+# The step of the central differences by the dates, as a share of a step of the survey.
+_DIFFERENCE_STEP = 1e-4
+# The descent sees costs as multiples of its first. Dates at which nothing flies are given this one, to turn it back.
+_UNSOLVED_COST = 2.0
 
 
 def search_dates(job: Job, kind: type[Method], guess: Trajectory | None) -> Answer:
@@ -70,10 +73,10 @@ def _least_around(values: Array) -> Array:
     return np.min([np.roll(padded, shift, (0, 1))[1:-1, 1:-1] for shift in itertools.product((-1, 0, 1), repeat=2)], 0)
 
 
-def _dips(values: Array, spread: float) -> list[Array]:
+def _best_minima(values: Array, spread: float) -> list[Array]:
     """The cells of the best local minima within a factor of the least."""
-    dips = (values <= _least_around(values)) & (values < spread * values.min())
-    return [np.array(cell, dtype=float) for cell in np.argwhere(dips)[np.argsort(values[dips])][: tuning.MOST_DIPS]]
+    minima = (values <= _least_around(values)) & (values < spread * values.min())
+    return [np.array(cell, dtype=float) for cell in np.argwhere(minima)[np.argsort(values[minima])][: tuning.MOST_DIPS]]
 
 
 @dataclass
@@ -187,7 +190,8 @@ class DateSearch:
         """
         slope = np.zeros(2)
         for axis in np.flatnonzero(self.steps):
-            places = [np.clip(dated.place + side * _NUDGE * np.eye(2)[axis], 0, self.steps) for side in (-1, 1)]
+            step = _DIFFERENCE_STEP * np.eye(2)[axis]
+            places = [np.clip(dated.place + side * step, 0, self.steps) for side in (-1, 1)]
             before, after = (method.lagrangian(dated.result, times.low) for method, _, times in map(self.at, places))
             slope[axis] = ((after or 0.0) - (before or 0.0)) / (places[1] - places[0])[axis]
         return np.nan_to_num(slope)
@@ -210,13 +214,13 @@ class DateSearch:
 
         def cost_and_slope(at: Array) -> tuple[float, Array]:
             if (dated := solved(at)) is None:  # Send the line search back towards the best.
-                return 2.0, 4 * (at - best.place) / np.sum((at - best.place) ** 2)
+                return _UNSOLVED_COST, 4 * (at - best.place) / np.sum((at - best.place) ** 2)
             return dated.cost / first.cost, self._slope(dated) / first.cost
 
         def cost(date: float) -> float:
             dated = solved(np.array([date, 0.0]))
             # Where nothing flies, a slope leads the search back to the best.
-            return dated.cost / first.cost if dated else 2.0 + abs(date - best.place[0])
+            return dated.cost / first.cost if dated else _UNSOLVED_COST + abs(date - best.place[0])
 
         if self._frees_flight_time:
             bounds = max(place[0] - 1, 0), min(place[0] + 1, self.steps[0])
@@ -261,7 +265,7 @@ class DateSearch:
         return walk[1:]
 
     def _descend_nearby(self, axis: int) -> None:
-        """Refine the other dips along one axis from the best result.
+        """Refine the other minima along one axis from the best result.
 
         The survey is too coarse for some. The Moon swings the Earth by 12 m/s each month, which near the limit of
         thrust is worth several per cent of the propellant.
@@ -269,21 +273,21 @@ class DateSearch:
         self.job.trace.stage("trying nearby dates")
         best, stride = min(self.found, key=lambda dated: dated.cost), tuning.WALK_STRIDE * np.eye(2)[axis]
         line = [*reversed(self._walk(best, -stride)), best, *self._walk(best, stride)]
-        for _, n in _dips(np.array([[dated.cost for dated in line]]), tuning.WALK_MARGIN):
-            if (dip := line[int(n)]) is not best:
-                self._descend(dip.place, dip.result)
+        for _, n in _best_minima(np.array([[dated.cost for dated in line]]), tuning.WALK_MARGIN):
+            if (minimum := line[int(n)]) is not best:
+                self._descend(minimum.place, minimum.result)
 
     def run(self, guess: Trajectory | None) -> None:
         if guess is not None:
             self._descend(self._place_of(guess), guess)
         merits, factors = self._survey()
-        cells = _dips(merits, tuning.SAMPLED_DIP_SPREAD if self._frees_flight_time else tuning.DIP_SPREAD)
+        cells = _best_minima(merits, tuning.SAMPLED_DIP_SPREAD if self._frees_flight_time else tuning.DIP_SPREAD)
         if self.job.problem.arrival.on_orbit or self.job.problem.arrival.place.moves:
             # The longest flight is often the best, even where the survey's few flight times do not show it.
             cells += [np.array([cell[0], self.steps[1]]) for cell in cells[:1] if cell[1] < self.steps[1]]
         for cell in cells:
             self._descend(cell)
-        for cell in [] if self.found else _dips(factors, tuning.DIP_SPREAD):
+        for cell in [] if self.found else _best_minima(factors, tuning.DIP_SPREAD):
             self._descend(self._easiest_place(cell))
         for axis in np.flatnonzero(self.steps * self.kind.resumes_quickly):
             if self.found and min(dated.cost for dated in self.found) > NO_COST:

@@ -77,8 +77,8 @@ def _from_own_starts(job: Job, guess: Trajectory | None) -> Answer:
         return answer
     # Least time is sought by trials, which rule nothing out. The search for least fuel covers all the dates allowed.
     title = "shooting for least fuel, to see whether any flight is in reach"
-    thrifty = _run(job.posing(replace(problem, objective="fuel")), Shooting, None, title).judged_by(job)
-    return thrifty if thrifty.flies else thrifty.doubting(answer.counts(NEARLY) | {*answer.unverified})
+    for_fuel = _run(job.posing(replace(problem, objective="fuel")), Shooting, None, title).judged_by(job)
+    return for_fuel if for_fuel.flies else for_fuel.doubting(answer.counts(NEARLY) | {*answer.unverified})
 
 
 def direct(job: Job, guess: Trajectory | None) -> Answer:

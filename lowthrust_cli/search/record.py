@@ -183,7 +183,7 @@ def _attempts(problem: Problem, record: Record) -> tuple[Attempt, ...]:
     return tuple(attempts[count] for count in sorted(attempts))
 
 
-def _want_of_thrust(record: Record, answer: Answer, advise: bool) -> Answer:
+def _with_thrust_needed(record: Record, answer: Answer, advise: bool) -> Answer:
     """With the least multiple of the thrust that any count needs."""
     weak = [result for result in record.unsolved.values() if result.outcome == WEAK and result.thrust_factor]
     if record.closest is None:
@@ -232,7 +232,11 @@ def conclude(method: Method, record: Record, delay: float = 0.0) -> Answer:
     why = next((f"with {revolutions_text(result.revolutions)}, {result.why}" for result in hopeful), "")
     answer = replace(answer, unverified=unverified, cut_short=record.cut_short, why=why)
     answer = answer.doubting([*record.open_counts, *unverified])
-    return _want_of_thrust(record, answer, job.settings.advise) if answer.counts(WEAK) and not record.solved else answer
+    return (
+        _with_thrust_needed(record, answer, job.settings.advise)
+        if answer.counts(WEAK) and not record.solved
+        else answer
+    )
 
 
 def _still_open(answer: Answer, other: Answer) -> set[int]:

@@ -18,11 +18,15 @@ from lowthrust_cli.search import tuning
 from lowthrust_cli.search.record import OPEN, Record, describe
 
 MAX_STEPS, MOST_REVOLUTIONS = 120, 100_000
+# An estimate that needs up to this multiple of the thrust counts as within reach.
+_WITHIN_REACH = 1.001
 
 
 def _rank(found: Estimate | Result | None) -> tuple[float, float]:
     """Within reach before out of reach, and then by cost."""
-    return (max(found.thrust_factor, 1.001), found.cost) if isinstance(found, Estimate) else (math.inf, math.inf)
+    return (
+        (max(found.thrust_factor, _WITHIN_REACH), found.cost) if isinstance(found, Estimate) else (math.inf, math.inf)
+    )
 
 
 def _rises(inner: Estimate, outer: Estimate) -> bool:
@@ -179,7 +183,7 @@ class RevolutionSearch:
                 stride = int(stride / 2)
         return best
 
-    def _outrun(self, n: int) -> bool:
+    def _beyond_rise(self, n: int) -> bool:
         """Whether the solved cost rises steadily over several cases on the way from the best to this one."""
         costs = {m: r.cost for m, r in self.results.items() if r.outcome in (SOLVED, BEATEN) and r.cost < math.inf}
         if len(costs) <= tuning.RISING_SOLVES:
@@ -191,7 +195,7 @@ class RevolutionSearch:
     def _worth_trying(self, n: int, side: int) -> bool:
         """Whether the search may go on to the first case on one side that has not been tried."""
         known = any(map(self._found, self.estimates))
-        if self._allowed.clip(n) != n or self._least_delta_v(n) > self._useful_delta_v or self._outrun(n):
+        if self._allowed.clip(n) != n or self._least_delta_v(n) > self._useful_delta_v or self._beyond_rise(n):
             return False
         tried = list(takewhile(self.estimates.__contains__, count(n - side, -side)))
         if known and side * (n - min(tried, key=lambda m: _rank(self.estimates[m]))) > self.method.patience:
@@ -207,7 +211,7 @@ class RevolutionSearch:
         # While the delta-v still falls, the thrust needed may fall again: solar power differs from path to path.
         return not (before and _rises(before, last) and last.lacks_thrust and last.thrust_factor > before.thrust_factor)
 
-    def _promise(self, n: int, side: int) -> float:
+    def _untried_bound(self, n: int, side: int) -> float:
         """A low estimate of that case's cost: the closed form's, or its neighbour's once the estimates are rising."""
         last, before = self._found(n - side), self._found(n - 2 * side)
         rising = last and before and _rises(before, last) and not self._on_orbit
@@ -221,9 +225,14 @@ class RevolutionSearch:
         """Each case that could be estimated or solved next, after a low estimate of its cost."""
         for side in (-1, 1):
             n = next(filterfalse(self.estimates.__contains__, count(self._centre, side)))
-            yield self._promise(n, side) if self._worth_trying(n, side) else math.inf, n
+            yield self._untried_bound(n, side) if self._worth_trying(n, side) else math.inf, n
         for n in self.estimates if len(self.results) < self.method.most_solves else ():
-            if (found := self._found(n)) and n not in self.results and not found.lacks_thrust and not self._outrun(n):
+            if (
+                (found := self._found(n))
+                and n not in self.results
+                and not found.lacks_thrust
+                and not self._beyond_rise(n)
+            ):
                 yield self._bound(found), n
 
     def run(self, solving: bool = True) -> None:
@@ -234,8 +243,8 @@ class RevolutionSearch:
         if not self.estimates and self._allowed.low <= self._allowed.high:
             self._centre = self._first_estimates()
         for _ in range(MAX_STEPS if self.estimates else 0):
-            promise, n = min(self._tasks())
-            if promise >= self.record.best_cost:
+            bound, n = min(self._tasks())
+            if bound >= self.record.best_cost:
                 if not self._recover():
                     return
             elif (estimate := self._found(n)) is None:
@@ -264,7 +273,7 @@ class RevolutionSearch:
                 # A case that needs far more delta-v than another, which itself cannot be flown, lacks thrust too.
                 outcome = WEAK if found.outcome == BEATEN and best == math.inf else found.outcome
                 self.record.add(replace(found, outcome=outcome, cost=self._least_cost(n)))
-            elif found.lacks_thrust or self._bound(found) >= best or self._outrun(n):
+            elif found.lacks_thrust or self._bound(found) >= best or self._beyond_rise(n):
                 self.record.add(Result(found.revolutions, WEAK if found.lacks_thrust else BEATEN))
             elif solving:
                 self.record.add(Result(found.revolutions, UNFINISHED))
@@ -304,7 +313,7 @@ def _searches(method: Method, record: Record, duration: Bounds, most_delta_v: fl
     for period in _periods(problem, duration):
         for quarter in (0, 1, 2, -1) if all(event.on_orbit for event in problem.events) else (0,):
             yield RevolutionSearch(method, record, replace(period, phase=quarter * math.pi / 2), most_delta_v)
-        if problem.objective == "time" and record.closest and record.closest[1].thrust_factor < 1.001:
+        if problem.objective == "time" and record.closest and record.closest[1].thrust_factor < _WITHIN_REACH:
             return
 
 

@@ -24,6 +24,7 @@ from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search import tuning
 from lowthrust_cli.search.pools import POINT_TIME, Flights, fly_pool
 
+# How many of the nearest cuts on the arrival's side are scored for each cut on the departure's.
 _NEIGHBOURS = 3
 
 

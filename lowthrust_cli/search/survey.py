@@ -47,8 +47,8 @@ class Surveyed:
     def of(cls, estimates: Sequence[Estimate], lost: tuple[int, ...]) -> "Surveyed":
         figures = [(math.inf,) * 4]
         for own in estimates:
-            strain = 1 + tuning.STRAIN_PENALTY * max(0.0, own.thrust_factor - tuning.EASY_THRUST)
-            figures.append((own.cost, (own.cost + 1e-6) * strain, (own.delta_v + 1e-4) * strain, own.thrust_factor))
+            penalty = 1 + tuning.STRAIN_PENALTY * max(0.0, own.thrust_factor - tuning.EASY_THRUST)
+            figures.append((own.cost, (own.cost + 1e-6) * penalty, (own.delta_v + 1e-4) * penalty, own.thrust_factor))
         cost, merit, delta_v, thrust_factor = np.min(figures, axis=0).tolist()
         return cls(cost, merit, delta_v, thrust_factor, lost)
 

@@ -108,20 +108,20 @@ def _equations(problem: Problem, table: ScaledRows, controls: Array, block: slic
     start, duration = table.time[block], table.time[ends] - table.time[block]
     burning, engines = table.burning[block], np.maximum(table.engines[block], table.engines[ends])
     coefficients = table.fit.coefficients(controls, block).transpose(2, 0, 1)
-    leg, engine, nature = problem.leg, table.engine, dynamics_twin(problem.leg)
+    leg, engine, dynamics = problem.leg, table.engine, dynamics_twin(problem.leg)
 
     def rates(u: float, state: Array) -> Array:
         at = FlightPoints(start + u * duration, state[:3], state[3:6], state[_MASS])
         now = coefficients @ u ** np.arange(POINTS)
         direction, (level, exhaust_speed, usage) = np.where(burning, now[:3] / size(now[:3].T), 0.0), now[3:]
         thrust, flow, _ = engine.full_throttle(available_power(leg, spare_power(leg, at)), exhaust_speed, engines)
-        push = np.where(burning, level * thrust, 0.0) / at.mass
+        acceleration = np.where(burning, level * thrust, 0.0) / at.mass
         found = np.empty_like(state)
         found[:3] = state[3:6]
-        found[3:6] = nature.acceleration(at)
-        found[3:6] += direction[:, None] * push
+        found[3:6] = dynamics.acceleration(at)
+        found[3:6] += direction[:, None] * acceleration
         found[_MASS] = np.where(burning & engine.has_mass, -level * flow, 0.0)
-        found[_DELTA_V] = push * usage
+        found[_DELTA_V] = acceleration * usage
         found *= duration
         return found
 

@@ -25,6 +25,8 @@ from lowthrust_cli.numerics.native.stepping import STAGES, TABLEAU, advance, eva
 SMALLEST_STEP = 1e-13
 # A flight that takes so many steps in a row, each shorter than this, is sliding along a switch and will not get on.
 CHATTER_STEP, MOST_CHATTER = 1e-10, 100
+# The step-size control: its safety factor, and the limits on the ratio of one step to the one before.
+SAFETY, LEAST_STEP_RATIO, MOST_STEP_RATIO = 0.85, 0.2, 4.0
 
 
 @compiled
@@ -88,7 +90,7 @@ def fly(table: Pointer, capacity: int, end: float, tolerance: float, longest: fl
     copy(state, doubles(table[slot.TAPE]), size)
     for n in range(count):
         parameters[n] = 0.0
-    phase, taken, chatter, proposal, growth = 0, 0, 0, longest / 2, 4.0
+    phase, taken, chatter, proposal, growth = 0, 0, 0, longest / 2, MOST_STEP_RATIO
     enter_phase(table, phase, state, before)
     evaluate(table, table[slot.RATES], state, state, stages, state)
 
@@ -105,11 +107,11 @@ def fly(table: Pointer, capacity: int, end: float, tolerance: float, longest: fl
         step = min(proposal, remaining)
         advance(table, state, step, stages, out)
         error = step_error(table, state, step, stages, scratch) / tolerance
-        factor = 0.85 / math.sqrt(math.sqrt(math.sqrt(error + 1e-30)))
+        factor = SAFETY / math.sqrt(math.sqrt(math.sqrt(error + 1e-30)))
         if not error <= 1:
-            proposal, growth = step * (factor if factor > 0.2 else 0.2), 1.0
+            proposal, growth = step * (factor if factor > LEAST_STEP_RATIO else LEAST_STEP_RATIO), 1.0
             continue
-        proposal, growth = min(step * min(factor, growth), longest), 4.0
+        proposal, growth = min(step * min(factor, growth), longest), MOST_STEP_RATIO
 
         evaluate(table, table[slot.EVENTS], out, out, after, out)
         switch = -1
