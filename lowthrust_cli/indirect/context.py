@@ -16,7 +16,7 @@ from lowthrust_cli.problem.method import Job, Result
 
 
 class GivenUp(Exception):
-    """A stage cannot go on. The arguments are those of the Result that it comes to."""
+    """A stage cannot go on. The arguments are those of the Result that reports this."""
 
     def __init__(self, outcome: str, why: str, cost: float = math.inf, thrust_factor: float | None = None) -> None:
         super().__init__(why)
@@ -112,12 +112,12 @@ class Context:
 
     @cached_property
     def angle_coordinate(self) -> tuple[int, float]:
-        """With an end on an orbit: the free longitude that sets the transfer angle, and that angle's change with it."""
+        """The index of the free longitude that sets the transfer angle, and +1 or -1 for the way that it sets it."""
         return self.free_longitudes[-1], 1.0 if self.problem.arrival.on_orbit else -1.0
 
     @cached_property
     def angle_limits(self) -> Bounds:
-        """Just inside the transfer angles that are allowed."""
+        """The limits on the transfer angle in radians, drawn in a little so that rounding cannot pass them."""
         angles = self.problem.leg.transfer_angles
         return Bounds(angles.low + 1e-6, angles.high - 1e-6)
 

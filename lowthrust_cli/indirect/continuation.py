@@ -183,13 +183,13 @@ def _arrived(root: Root, goal: Goal) -> bool:
 
 
 def reach(root: Root, goal: Goal, step: float) -> Root | None:
-    """The root at the `goal` values by the persistent path, or None."""
+    """The root at the `goal` values, by `persistent_path`. None if continuation does not get there."""
     last = [root, *persistent_path(root, goal, step)][-1]
     return rejoin(last) if _arrived(last, goal) else None
 
 
 def follow(root: Root, goal: Goal, first_step: float = 1.0, shortest: float = 0.01) -> Root | None:
-    """The root at the `goal` values by the plain path, or None."""
+    """The root at the `goal` values, by `path` alone. None if continuation does not get there."""
     last = root if _arrived(root, goal) else [root, *path(root, goal, first_step, shortest=shortest)][-1]
     return last if _arrived(last, goal) else None
 
@@ -228,7 +228,7 @@ def converge(
 
 
 def _newton_homotopy(root: Root, most_delta_v: float, hurried: bool) -> Root:
-    """The last root on the way, or the first that passes the delta-v."""
+    """Follow the Newton homotopy. Returns the last root reached, or the first whose delta-v exceeds the limit."""
     goal = {MISS_ALLOWED: 0.0}
     for nearer in path(root, goal, first_step=0.1, shortest=0.02) if hurried else persistent_path(root, goal, step=0.1):
         if (root := nearer).shot.delta_v > most_delta_v:

@@ -53,7 +53,7 @@ class StateIndex:
 
 @cache
 def state_index(integrated: int) -> StateIndex:
-    """For a dynamics with so many integrated coordinates."""
+    """The layout of the state for a dynamics that integrates this many coordinates."""
     n = integrated
     return StateIndex(slice(0, n), n, n + 1, slice(n + 2, n + 9), n + 8, n + 9, n + 10, *range(n + 10, n + 17))
 

@@ -33,7 +33,8 @@ MAX_THRUST_STEPS, MAX_RAMP_STEPS = 60, 8
 # For a leap to the end of a homotopy, which is tried before the steps.
 LEAP = replace(TRACKING, iterations=12)
 RAMP_START = replace(TRACKING, iterations=15, least_damping=0.02)
-# A touch of a throttle level's power is sought from the first smoothing. At the second, it is as close as is verified.
+# A flight may just touch the power that a throttle level needs. That is looked for below the first smoothing, and the
+# second is small enough for the verifier to accept the touch.
 TOUCH_SMOOTHINGS = (0.012, 2e-4)
 # A step of the thrust homotopy takes away this share of the unused thrust. The share grows after each easy step.
 THRUST_STRIDE, THRUST_STRIDE_GROWTH = 0.75, 1.3
@@ -46,7 +47,7 @@ BANG_BANG_RETRY = 0.6
 
 
 def result_of(root: Root) -> Result:
-    """A root that is still smooth may not fly, so it rules nothing out."""
+    """The result that a root gives. One that is still smooth may not fly, so it rules out no other count."""
     shot = root.shot
     if shot.strikes_centre:
         return Result(shot.revolutions, STRIKES)
@@ -84,7 +85,10 @@ def add_mass_flow(context: Context, bound: LowerBound) -> Root:
 
 
 def _mass_flow_last(context: Context, source: Root, thrust: float) -> Root | None:
-    """A strong engine with a smooth throttle would gain by throwing its mass away, so reduce the smoothing first."""
+    """Reduce the thrust and the smoothing first, and only then bring in the mass flow.
+
+    A strong engine with a smooth throttle would gain by throwing its mass away.
+    """
     # With no loss of mass the engine is weaker, by this much on average.
     heavier = math.exp(source.shot.delta_v / rating(context.problem).exhaust_speed / 2)
     root = reach(source, {LOG_THRUST: math.log(thrust * heavier if thrust > 1 else 1.0)}, step=3.0)
@@ -101,6 +105,7 @@ def add_perturbations(context: Context, root: Root) -> Root:
 
 
 def _perturbed(context: Context, root: Root) -> Root | None:
+    """The root with the context's perturbations: in one step if Newton's method converges, or else by homotopy."""
     shooter, variables, unknowns = root.shot.shooter, root.variables, root.unknowns
     if has_many_shadows(context.problem, root):
         shooter, variables, unknowns = multiple_form(root)
@@ -128,7 +133,7 @@ def _coast_by_coast(context: Context, root: Root) -> Root | None:
 
 
 def lower_thrust(root: Root, precision: float = 0.3) -> Root:
-    """Come down to the true engine, or bracket the thrust at which the target passes out of reach."""
+    """Lower the thrust to the engine's. Raises GivenUp, with the multiple of it at which the homotopy stopped."""
     stride = THRUST_STRIDE
     for _ in range(MAX_THRUST_STEPS):
         thrust, slack = math.exp(root.variables[LOG_THRUST]), max(1 - root.shot.saturation, 1e-9)

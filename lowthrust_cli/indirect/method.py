@@ -29,7 +29,8 @@ from lowthrust_cli.problem.solution import BEATEN, LOST, SOLVED, Candidate, revo
 from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.support.errors import OutOfTimeError, keep_time
 
-# The second is for a flight so sensitive to its controls that they must be tabulated more densely.
+# Rows of the trajectory for each step of the integrator. The second figure is for a flight so sensitive to its
+# controls that they must be tabulated more densely.
 ROWS_PER_STEP = (3, 9)
 
 
@@ -85,7 +86,7 @@ class Shooting(Method):
         return self._estimate_of(case, root)
 
     def approach(self, case: Case, neighbour: Estimate) -> Iterator[Estimate]:
-        """By stretching the neighbour's transfer angle."""
+        """Continue the neighbour's minimum-energy solution in the transfer angle, towards that of the case."""
         turns = self._variables(case)[TURNS]
         for root in path(neighbour.start.root, {TURNS: turns}, first_step=0.1, longest=0.3, shortest=0.02):
             yield self._estimate_of(case if root.variables[TURNS] == turns else neighbour.case, root)
@@ -124,7 +125,7 @@ class Shooting(Method):
                     yield replace(result_of(root), revolutions=estimate.revolutions)
 
     def _carried_over(self, root: Root, duration: float) -> Array:
-        """The variables of a root at other dates."""
+        """The variables of a root that was found at other dates, as a start for this job with the same angle."""
         variables = with_values(root.variables[: root.shot.shooter.last.stop], {FLIGHT_TIME: duration})
         shooter = self.context.shooter("bang-bang", self.context.multiplier)
         return shooter.with_transfer_angle(variables, root.shot.transfer_angle)

@@ -77,6 +77,7 @@ def _least_thrust(context: Context, bound: LowerBound) -> Root:
 
 
 def _free_the_time(root: Root) -> Root | None:
+    """Make the flight time an unknown in place of the thrust factor, and bring that factor to 1."""
     timed = with_unknowns(root, free=[FLIGHT_TIME], held=[LOG_THRUST])
     return timed and follow(timed, {LOG_THRUST: 0.0})
 
@@ -117,8 +118,8 @@ def _distance_over_reach(problem: Problem, spiral: Spiral) -> float:
     """The target's distance from the end of a coast, over the furthest that the spacecraft could move that end.
 
     An excess speed v and an acceleration a move it by at most v sinh(k t) / k + a (cosh(k t) - 1) / k^2, where k^2 is
-    the steepest gravity gradient. That soon says nothing, but it spares the solves of flights that are far too short,
-    which are the slowest to fail.
+    the steepest gravity gradient. The bound is loose on any but a short flight. It saves solving flights that are far
+    too short, which are the slowest to fail. The ratio is zero where the bound does not apply.
     """
     rate, motion = math.sqrt(2 / spiral.lowest_periapsis**3), mean_motion(spiral.start)
     between_points = not any(event.on_orbit for event in problem.events)
@@ -143,10 +144,11 @@ def _likely_counts(context: Context, spiral: Spiral) -> list[int]:
 
 @dataclass
 class _Trials:
-    """What the trials have shown of the flights that add one number of turns to the target's longitude.
+    """What the trial flights have shown, for one number of turns added to the target's longitude.
 
     The least thrust is sought once the bound's multiple of the engine's thrust is below the `threshold`. The last trial
-    lasted `duration`, and found that multiple to be `factor` from its minimum-energy `root`.
+    lasted `duration`, and found that multiple to be `factor` from its minimum-energy `root`. A threshold of zero means
+    that the least time has been found.
     """
 
     threshold: float = tuning.NEAR_REACH
@@ -157,8 +159,8 @@ class _Trials:
     def bound(self, context: Context, variables: Array, most_delta_v: float, is_last: bool) -> LowerBound | None:
         """The lower bound of a new trial, or None if the trial is not worth making. Raises GivenUp.
 
-        A survey of many dates saves time in two ways. A trial starts from the one before, and after one that was far out
-        of reach the next waits until the flight is much longer.
+        A survey of many dates saves time in two ways. A trial starts from the one before, and after one that was
+        far out of reach the next waits until the flight is much longer.
         """
         duration, hurried = float(variables[FLIGHT_TIME]), context.job.hurried
         if not self.threshold or (
@@ -255,6 +257,7 @@ def _near_true_thrust(context: Context, duration: float, phase: float) -> LowerB
 
 
 def scan_to_orbit(context: Context) -> Iterator[Result]:
+    """The flights of least time with an end on an orbit: the best local minima along the transfer angle."""
     duration = burn_time(context.problem, max(steady_spiral(context.problem, 1.0).delta_v, 1e-6))
     revolutions = int(steady_spiral(context.problem, duration).transfer_angle() / math.tau)
     yield Result(revolutions, UNFINISHED)

@@ -76,7 +76,7 @@ class MultipleShooter(Shooter):
 
 
 def with_nodes(shooter: Shooter, variables: Array, unknowns: Unknowns, rows: Array) -> tuple[Shooter, Array, Unknowns]:
-    """The multiple form of a single shot's problem. Its nodes are among the `rows`, which are states of the flow."""
+    """A single shot's problem, set up for multiple shooting. The nodes are chosen from the states in `rows`."""
     ix = shooter.ix
     swept = rows[:, ix.independent] - rows[0, ix.independent]
     spent = rows[:, ix.delta_v] - rows[0, ix.delta_v]
@@ -112,7 +112,7 @@ def has_many_shadows(problem: Problem, root: Root) -> bool:
 
 
 def rejoin(root: Root) -> Root:
-    """The same root by single shooting, where that can hold it."""
+    """The same root by single shooting, or the root as it is if single shooting is too sensitive to converge."""
     if not root.shot.nodes or has_many_shadows(root.shot.shooter.problem, root):
         return root
     shooter, variables, unknowns = _single_form(root)

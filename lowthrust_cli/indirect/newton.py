@@ -15,9 +15,10 @@ from lowthrust_cli.support.errors import keep_time
 
 @dataclass(frozen=True)
 class NewtonLimits:
-    """The integrator's `tolerance`; the relative `correction` and the `miss` that count as converged; and the caps.
+    """The tolerances and limits of one Newton solve. `tolerance` is the integrator's.
 
-    A `deadline` stands in for the shooter's own.
+    It has converged once its relative step is below `correction` and its largest residual is below `miss`. A `deadline`
+    replaces the shooter's own.
     """
 
     tolerance: float = 1e-6
@@ -94,7 +95,7 @@ def _strictness(shooter: Shooter, variables: Array) -> tuple[float, float]:
 
 
 def tolerance_for(shooter: Shooter, variables: Array, limits: NewtonLimits) -> float:
-    """A nearly bang-bang throttle magnifies the integrator's error in the switching function."""
+    """The integrator's tolerance. It is tighter for a nearly bang-bang throttle, which magnifies errors."""
     smoothing, factor = _strictness(shooter, variables)
     return min(limits.tolerance, max(TRACKING.tolerance * min(1.0, 3 * smoothing) ** 1.5 * factor, 1e-12))
 

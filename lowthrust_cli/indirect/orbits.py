@@ -33,7 +33,10 @@ Measure = Callable[[Root], float]
 
 
 def departure_phases(context: Context, duration: float) -> list[float]:
-    """Between two orbits both longitudes are free, and the scan covers only the arrival's."""
+    """The longitudes of departure to start from, in radians.
+
+    Between two orbits both longitudes are free, and the scan covers only the arrival's.
+    """
     if not (context.problem.departure.on_orbit and context.problem.arrival.on_orbit):
         return [0.0]
     spiral = steady_spiral(context.problem, duration)
@@ -160,7 +163,7 @@ def _by_whole_turns(context: Context, root: Root, measure: Measure) -> Root:
 
 
 def _along_angle(context: Context, root: Root, way: float) -> Iterator[Root]:
-    """The roots at short steps of the transfer angle, one way."""
+    """The roots at short steps of the transfer angle, which grows if `way` is 1 and shrinks if it is -1."""
     index, sign = context.angle_coordinate
     for _ in range(MAX_SCAN_STEPS):
         angle = root.shot.transfer_angle

@@ -38,7 +38,10 @@ class _KnownOptima:
     seen_at: float = 0.0
 
     def __call__(self, smooth: Root) -> Root | None:
-        """A root is linear in a small smoothing, so its tangent points at the bang-bang root that it leads to."""
+        """The known root that a smooth one leads to, if any.
+
+        A root is linear in a small smoothing, so its tangent points at the bang-bang root.
+        """
         assert smooth.tangent is not None and smooth.direction is not None
         change = smooth.unknowns.directions @ smooth.tangent / smooth.direction[LOG_SMOOTHING]
         weights = variable_weights(smooth.shot)[COSTATES]

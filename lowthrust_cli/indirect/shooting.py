@@ -35,6 +35,7 @@ from lowthrust_cli.problem import Event, Leg, Problem, TerminalCost
 
 # The integrator's longest step, in radians.
 LONGEST_STEP = 0.9
+# The step of the central difference that gives a moving place's rate, in scaled time.
 _TIME_STEP = 1e-6
 _COORDINATE_ROWS = [0, 1, 2, 3, 4, SIXTH_ROW]
 
@@ -59,7 +60,7 @@ class Boundary:
             self._conditions = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(address)
 
     def numbers(self, time: float) -> Array:
-        """Those of the place. A moving body's longitude is never wrapped."""
+        """The numbers that define the place at a time, such as its elements. A body's longitude is not wrapped."""
         if self.event.place.moves and time != self._time:
             elements = self.event.place.numbers(time)
             expected = mean_longitude(self._first) + mean_motion(self._first) * (time - self._origin)
@@ -78,7 +79,7 @@ class Boundary:
         return self._table.copy().T
 
     def rate(self, coordinates: Array, costates: Array, time: float, smoothing: float) -> Array:
-        """How the first column changes with the time of the event."""
+        """The derivative, by the time of the event, of the first column of the matrix that `evaluate` gives."""
         if not self.event.place.moves:
             return np.zeros(7 + self.size)
         late = min(time + _TIME_STEP, self.event.place.track.end)
@@ -102,7 +103,10 @@ def equinoctial_rows(dynamics: Dynamics, states: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """The `tape` has the state at the start of every step. `start` and `finish` are the two events' matrices."""
+    """One integration and its residuals.
+
+    The `tape` has the state at the start of every step. `start` and `finish` are the two events' matrices.
+    """
 
     shooter: "Shooter"
     variables: Array
@@ -170,7 +174,7 @@ class Shot:
 
     @cached_property
     def end_rates(self) -> Array:
-        """Those of the varied states, at the first and the last row."""
+        """The rates of the states that have sensitivities, at the first and the last row of the tape."""
         return self.sample([0, len(self.tape) - 1])[1][:, : self.shooter.ix.varied]
 
     def equinoctial(self, states: Array) -> tuple[Array, Array]:
@@ -206,7 +210,7 @@ def starts_averaged(leg: Leg) -> bool:
 
 
 def unperturbed(problem: Problem) -> Problem:
-    """Without eclipses, and without the forces that come in by homotopy."""
+    """The problem without eclipses, and without the forces that come in by homotopy."""
     return problem.with_leg(forces=tuple(force for force in problem.leg.forces if not force.by_homotopy), shadow=None)
 
 
@@ -247,7 +251,7 @@ class Shooter:
         self._tuned_to: list[float] = []
 
     def alike(self, other: "Shooter") -> "Shooter":
-        """Another shooter, made to take this one's variables."""
+        """The `other` shooter, with any nodes of this one, so that it takes the same variables."""
         return other
 
     def weigh_nodes(self, weights: Array) -> None:
@@ -319,7 +323,7 @@ class Shooter:
         return changed
 
     def shoot(self, variables: Array, tolerance: float) -> Shot | None:
-        """None where the flight cannot be completed."""
+        """Integrate from the variables, and form the residuals. None if the flight cannot be completed."""
         shot = self._shoot(variables, tolerance) if math.isfinite(variables[FLIGHT_TIME]) else None
         if shot and variables[MISS_ALLOWED]:
             shot.residuals[:] -= variables[MISS_ALLOWED] * self.first_miss
@@ -372,7 +376,10 @@ class Shooter:
         return seeds
 
     def carry(self, shot: Shot, directions: Array, seeds: Array, first: int = 0, last: int | None = None) -> Array:
-        """Carry the seeds between two rows of the tape. One pass serves one direction of the homotopy parameters."""
+        """Propagate the sensitivities `seeds` between two rows of the tape.
+
+        Each direction that changes the homotopy parameters needs a pass of its own.
+        """
         self.tune(shot.variables)
         changes = directions[LOG_SMOOTHING : FLIGHT_TIME + self._follows_arrival]
         rates, carried = self.flow.constants[eq.PARAMETERS : 2 * eq.PARAMETERS], None

@@ -40,7 +40,7 @@ Places = tuple[NDArray[np.intp], Array]
 
 
 def row_places(flow: Flow, tape: Array, rows_per_step: float | Array) -> Places:
-    """Tape rows and offsets: evenly spread over each smooth piece, by a measure that follows the integrator's steps."""
+    """Where to sample a tape: evenly over each smooth piece, by a measure that follows the integrator's steps."""
     steps, angles = flow.steps(tape), tape[:, flow.varied]
     edges = np.unique([0, *(np.flatnonzero(flow.events(tape) >= 0) + 1), len(steps)])
     # A step that was cut short at a switch says nothing of how fast things change.
@@ -89,12 +89,12 @@ def _samples_at(
 
 
 def trajectory_of(shot: Shot, rows_per_step: float | Array) -> Trajectory:
-    """With so many rows for every step of the integrator, or for each."""
+    """The shot as a trajectory. `rows_per_step` is one number for all the integrator's steps, or one for each."""
     return trajectory_at(shot, row_places(shot.shooter.flow, shot.tape, rows_per_step))
 
 
 def trajectory_at(shot: Shot, places: Places) -> Trajectory:
-    """At these rows of the tape, and offsets from them."""
+    """The shot as a trajectory, sampled at these rows of the tape and offsets from them."""
     problem, flow, duration = shot.shooter.problem, shot.shooter.flow, shot.variables[FLIGHT_TIME]
     shot.shooter.tune(shot.variables)
     trajectory = to_trajectory(problem, _samples_at(flow, shot.tape, problem.leg.dynamics, duration, places))

@@ -29,7 +29,10 @@ TIME_ROW, MASS_ROW, NORM_ROW, SIXTH_ROW, EVENT_ROWS = range(5, 10)
 
 
 def row_of(variable: int) -> int:
-    """A free thrust or flight time goes with no cost multiplier, where the scale of the costates must be fixed."""
+    """The index of the residual that goes with a variable.
+
+    A free thrust or flight time goes with the norm of the costates, which must be fixed when the cost multiplier is 0.
+    """
     if variable >= COORDINATES:
         return EVENT_ROWS + variable - COORDINATES
     return variable if variable <= MASS_COSTATE else SIXTH_ROW if variable == TURNS else NORM_ROW

@@ -101,7 +101,7 @@ class EngineContext:
 
 
 class Engine(ABC):
-    """With no mass, an engine's "thrust" is an acceleration, and the "mass" that flows is delta-v.
+    """A kind of engine. If it has no mass, its "thrust" is an acceleration, and the "mass" that flows is delta-v.
 
     Its thrust and flow already include the mission's `availability`, which an engine keeps only to word advice.
     """
@@ -115,11 +115,11 @@ class Engine(ABC):
     @classmethod
     @abstractmethod
     def from_mission(cls, block: Any, context: EngineContext) -> Self:
-        """From the mission's `engine` block, scaled. Its numbers must be Python floats, to be run-time parameters."""
+        """The engine of the mission's `engine` block, scaled. Only Python floats become run-time parameters."""
 
     @abstractmethod
     def modes(self, demand: Demand, switches: Switches) -> list[Mode]:
-        """In rising order of the power that they need, so that where one is available, so are those before it.
+        """The modes, in rising order of the power that they need. Where one is available, so are those before it.
 
         Every condition must be a switch, so that it can be smoothed and located.
         """
@@ -129,14 +129,14 @@ class Engine(ABC):
 
     @abstractmethod
     def scaled(self, factor: float) -> "Engine":
-        """With that multiple of the thrust and the mass flow."""
+        """The same engine with that multiple of the thrust and the mass flow."""
 
     def thrust_key(self, scale: Scale) -> ThrustKey:
-        """For advice."""
+        """The key of the mission that advice tells the user to raise for more thrust."""
         return ThrustKey()
 
     def upgraded(self, factor: float) -> "Engine":
-        """With that multiple of the value of its `thrust_key`."""
+        """The same engine with that multiple of the value of its `thrust_key`."""
         return self.scaled(factor)
 
     @property
@@ -151,7 +151,7 @@ class Engine(ABC):
 
     @property
     def greatest_exhaust_speed(self) -> float | None:
-        """A bound that holds at any power, if one is known. It is what a proof by the rocket equation needs."""
+        """An upper bound on the exhaust speed at any power, if one is known. Proofs by the rocket equation need it."""
         return None
 
     @property
@@ -164,11 +164,11 @@ class Engine(ABC):
         return self
 
     def cautious_rating_at(self, power: float) -> Rating:
-        """What can be counted on, for a limit on a flight time that the mission leaves open."""
+        """A rating that errs low, from which to limit a flight time that the mission leaves open."""
         return self.rating_at(power)
 
     def rating(self, power: Power | None) -> Rating:
-        """At a power system's nominal power."""
+        """The rating at a power system's nominal power, or at unlimited power if there is no such system."""
         return self.rating_at(power.rated if power else math.inf)
 
     def energy_scale(self, power: Power | None) -> float:
@@ -324,7 +324,7 @@ class Cluster(Engine):
         return self._rating(power, self.max_power)
 
     def _rating(self, power: float, power_to_start: float) -> Rating:
-        """With a thruster started for each `power_to_start` that there is, and one at least."""
+        """The rating with one thruster running for each `power_to_start` of the power, and at least one."""
         running = max(1, math.floor(min(self.count, power / power_to_start)))
         mode = self._mode(running, min(max(power / running, self.min_power), self.max_power))
         return Rating(mode.thrust, mode.exhaust_speed)

@@ -33,7 +33,7 @@ def duty_share(problem: Problem) -> float:
 
 
 def propellant_for(problem: Problem, delta_v: float, exhaust_speed: float) -> float:
-    """By the rocket equation. For an engine with no mass, it is the delta-v itself."""
+    """The propellant for a delta-v, by the rocket equation. For an engine with no mass, it is the delta-v itself."""
     return -problem.initial_mass * math.expm1(-delta_v / exhaust_speed) if problem.leg.engine.has_mass else delta_v
 
 
@@ -45,7 +45,7 @@ def burn_time(problem: Problem, delta_v: float) -> float:
 
 
 def full_delta_v(problem: Problem, duration: float, distance: float) -> float:
-    """What the engine gives if it never stops, at that distance from the centre. Infinite if the mass would run out."""
+    """The delta-v of thrusting all the time, at that distance from the centre. Infinite if the mass would run out."""
     engine, power = problem.leg.engine, problem.leg.power
     if power and power.sun and power.sun.track is None:
         power = replace(power, nominal=power.nominal * (power.sun.au / distance) ** 2)
@@ -57,7 +57,7 @@ def full_delta_v(problem: Problem, duration: float, distance: float) -> float:
 
 
 def least_cost(problem: Problem, delta_v: float, duration: float) -> float:
-    """For a delta-v: the least propellant, or the least energy, which is that of a steady thrust; or the burn time."""
+    """The least cost of a delta-v: its burn time, its propellant, or the energy of a steady thrust that gives it."""
     engine, speed = problem.leg.engine, rating(problem).exhaust_speed
     if problem.objective == "time":
         return burn_time(problem, delta_v)
@@ -67,12 +67,12 @@ def least_cost(problem: Problem, delta_v: float, duration: float) -> float:
 
 
 def mean_motion(elements: Array) -> float:
-    """Zero for an open orbit."""
+    """The mean motion of equinoctial elements, with mu = 1. It is zero for an open orbit."""
     return float(max(0.0, (1 - elements[1] ** 2 - elements[2] ** 2) / elements[0]) ** 1.5)
 
 
 def mean_longitude(elements: Array) -> float:
-    """On the same turn as the true longitude, which it returns for an open orbit."""
+    """The mean longitude, on the same turn as the true longitude. For an open orbit it is the true longitude."""
     _, f, g, _, _, longitude = elements
     if f * f + g * g >= 1:
         return float(longitude)
@@ -146,14 +146,14 @@ def elements_like(event: Event, time: float, other: Array) -> Array:
 
 
 def _escaping(problem: Problem, spiral: Spiral) -> Spiral:
-    """The arrival is turned as a whole, since most longitudes are not on a given open orbit."""
+    """The spiral to an escape. Its arrival orbit is rotated, since a given open orbit lacks most longitudes."""
     angles = problem.leg.transfer_angles
     angle = min(max(spiral.natural_rate * spiral.duration, angles.low + 0.1), angles.high - 0.1)
     return replace(spiral, finish=elements_like(problem.arrival, 0.0, spiral.start + angle * np.eye(6)[5]))
 
 
 def steady_spiral(problem: Problem, duration: float, phase: float = 0.0) -> Spiral:
-    """Between ends that are as like each other as they may be. A free longitude is where the spiral would put it.
+    """The spiral between ends that are as alike as they may be. A free longitude is where the spiral would put it.
 
     The problem departs at time zero. `phase` is the longitude of departure where both ends are orbits.
     """

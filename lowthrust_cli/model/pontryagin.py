@@ -45,7 +45,7 @@ class Homotopy:
 class Extremal:
     """The rates in time of the six coordinates, the mass and their costates, and the controls that give them.
 
-    `lit` and `powered` are 0 in an eclipse and for want of power. `work` is the primer vector times the engine's
+    `lit` and `powered` are 0 in an eclipse and for lack of power. `work` is the primer vector times the engine's
     acceleration, and `full_work` the most that it could be. `duality_gap` is how much lower a bang-bang throttle
     would make H. `mode_throttles` has the throttle of each of the engine's modes. `event_functions` are those of the
     switches, in the order in which they are listed.
@@ -165,7 +165,10 @@ def _choose_level(
     switches: Switches,
     held: _Controls,
 ) -> _Choice:
-    """The `costates` are p . d / m and lambda_m. With true switches, a table's throttle is bang-bang under any law."""
+    """Choose a table's level. The `costates` are p . d / m and lambda_m.
+
+    With true switches, a table's throttle is bang-bang under any law.
+    """
     (pull, mass_costate), multiplier = costates, now.cost_multiplier
     if switches.smoothing is not None:
         # A smooth throttle gives some thrust on a coast too, so there the speed is kept to that of a strong level.
@@ -194,7 +197,7 @@ def _faded_part(choice: _Choice, modes: list[Mode], excesses: list[Expr], switch
 
 
 def _best_gain(model: Model, modes: list[Mode], gains: list[Expr]) -> Expr:
-    """Of the modes that may run. For least energy, a table may run only its strongest level."""
+    """The greatest gain of the modes that may run. For least energy, a table may run only its strongest level."""
     available = [mode.available for mode in modes]
     if model.engine.has_levels and model.energy_scale is not None:
         available = weights_of(available, [1] * len(modes))

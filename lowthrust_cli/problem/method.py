@@ -30,18 +30,18 @@ class Trace:
     depth: int = 0
 
     def stage(self, text: str) -> None:
-        """Work that is starting."""
+        """Report work that is starting."""
         if self.progress:
             self.progress(text)
         self.note(text)
 
     def note(self, text: str) -> None:
-        """What came of some work, or why it was given up."""
+        """Log what came of some work, or why it was given up."""
         if self.log:
             self.log("  " * self.depth + text)
 
     def within(self, quiet: bool = False) -> "Trace":
-        """For the parts of a stage. Those of a `quiet` one are logged, but are not shown as progress."""
+        """The trace for the parts of a stage. If it is `quiet`, they are logged but are not shown as progress."""
         return Trace(None if quiet else self.progress, self.log, self.depth + 1)
 
 
@@ -85,7 +85,7 @@ class Job:
         return time.monotonic() > (self.started + 2 * self.deadline) / 3
 
     def verify(self, trajectory: Trajectory) -> Verification:
-        """The problem must depart at time zero. Raises OutOfTimeError at the last moment."""
+        """Verify a trajectory of the problem, which must depart at time zero. Raises OutOfTimeError if too late."""
         if trajectory not in self._verified:
             self.trace.stage("verifying")
             found = self._verified[trajectory] = self.verifier(self.problem, trajectory, True, self.last_moment)

@@ -26,7 +26,7 @@ from lowthrust_cli.search.tuning import ADVICE_GROWTHS, ADVICE_MARGIN, ADVICE_TI
 
 
 def _rounded(value: float, up: bool = True) -> float:
-    """To three figures, on the safe side."""
+    """The value rounded up or down to three significant figures."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
     return (math.ceil if up else math.floor)(value / unit) * unit
 
@@ -47,7 +47,10 @@ def _duration(seconds: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """The words for a change, with {} where "to" or a vaguer word goes, and the problem that it makes."""
+    """A change to the mission in `words`, and the `problem` that it makes.
+
+    The words have {} in place of "to", or of the `vaguer` word that is used if the change has not been solved.
+    """
 
     words: str
     problem: Problem
@@ -105,7 +108,7 @@ def thrust_advice(job: Job, factor: float) -> list[str]:
 
 
 def _conic_track(state: Array, at: float, until: float) -> Track:
-    """The ellipse through a state at time `at`."""
+    """The track, from time zero to `until`, of the Keplerian ellipse that has this state at time `at`."""
     elements = to_equinoctial(state)
     (a, e, i, raan, argp, _), rate = to_classical(elements), mean_motion(elements)
     passage = at - (mean_longitude(elements) - raan - argp) / rate

@@ -13,7 +13,7 @@ from lowthrust_cli.problem import Problem
 
 
 def near_bodies(problem: Problem) -> list[ThirdBody]:
-    """Those to which the spacecraft is bound at an end, and whose pull there the engine cannot match."""
+    """The third bodies to which the spacecraft is bound at an end, and whose pull there exceeds the thrust."""
     leg, found = problem.legs[0], []
     if (
         len(problem.legs) > 1

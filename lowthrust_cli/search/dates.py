@@ -81,7 +81,7 @@ def _best_minima(values: Array, spread: float) -> list[Array]:
 
 @dataclass
 class DateSearch:
-    """A place is (departure date, flight time), each counted in steps of the survey from its least value.
+    """The search of a window. A place is (departure date, flight time), in steps of the survey from their least.
 
     A method that frees the flight time itself has no steps in it. `found` has every result, and `failures` what came
     of the places without one. Both outlive a lack of time.
@@ -100,6 +100,7 @@ class DateSearch:
 
     @cached_property
     def steps(self) -> Array:
+        """How many steps the survey takes in the date of departure and in the flight time."""
         problem = self.job.problem
         dates, allowed, first = problem.departure.time, problem.leg.duration, problem.departing_earliest()
         spiral = steady_spiral(first, first.leg.duration.high if math.isfinite(first.leg.duration.high) else 1.0)
@@ -127,7 +128,7 @@ class DateSearch:
         return method, delay, Bounds(shortest, longest)
 
     def _days(self, place: Array) -> str:
-        """For the trace."""
+        """The dates of a place in words, for the trace."""
         (_, delay, duration), day = self.at(place), DAY_S / self.job.problem.scale.time_s
         return (
             f"day {delay / day:.5g} of the window" + f", with a flight of {duration.low / day:.5g} d" * duration.fixed
@@ -152,7 +153,10 @@ class DateSearch:
         return min((estimate.thrust_factor for estimate in estimates), default=math.inf)
 
     def _solve(self, place: Array, near: Result | Trajectory | None = None, promising: bool = False) -> Dated | None:
-        """From a result or a trajectory `near` the place, or else afresh."""
+        """Solve at one place, from a result or a trajectory `near` it or else afresh. None if nothing is found.
+
+        The counts that a `promising` place leaves open stay open in the final answer.
+        """
         (method, delay, duration), record = self.at(place), Record()
         if near is not None and (resumed := method.resume(Case(duration, duration.low), near)).outcome == SOLVED:
             record.add(resumed)
@@ -169,7 +173,7 @@ class DateSearch:
         return self.found[-1]
 
     def _survey(self) -> tuple[Array, Array]:
-        """Each cell's merit, which is its cost with a penalty on a want of thrust, and the thrust that it needs."""
+        """Each cell's merit, which is its cost with a penalty for lack of thrust, and the thrust that it needs."""
         merits, factors = np.full((2, *self.steps.astype(int) + 1), np.inf)
         self.job.trace.stage(f"surveying the window in {merits.size} cells")
         cells = survey(self.job, self._for_estimates, merits.shape)

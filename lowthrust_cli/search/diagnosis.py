@@ -70,7 +70,7 @@ def failure(job: Job, answer: Answer) -> Solution:
 
 
 def too_little_propellant(job: Job, answer: Answer, found: Solution) -> Solution:
-    """`found` is the flight of least fuel, which flies but ends below the dry mass."""
+    """The solution to report when `found`, the flight of least fuel, flies but ends below the dry mass."""
     problem, final_kg = job.problem, found.final_mass_kg or 0.0
     proof, dry_kg = lack_of_delta_v(problem), problem.dry_mass * problem.scale.mass_kg
     changes = [f"lower spacecraft.dry_mass to {math.floor(final_kg * 100) / 100:.8g} kg"]

@@ -47,7 +47,10 @@ def _random_states(place: Place, time: float, count: int, random: np.random.Gene
 
 
 def _relative_velocity(dynamics: Regularised, points: Array) -> Array:
-    """To the rotating frame, or to the nearest third body. Thrust along it changes the energy there the most."""
+    """The velocity relative to the rotating frame, or to the nearest third body.
+
+    Thrust along it changes the energy in that frame the most.
+    """
     if not isinstance(dynamics, NearBodies):
         return points[:, 3:6]
     tracks, times = [body.track for body in dynamics.bodies], np.nan_to_num(points[:, POINT_TIME])
@@ -65,7 +68,7 @@ class _Burns:
     steering: Array
 
     def thrust(self, dynamics: Regularised, points: Array, since: Array, lasting: Array) -> Array:
-        """Its mean over a step, as a share of the most, along the axes of the dynamics."""
+        """The mean thrust over a step, as a share of the greatest, along the axes of the dynamics."""
         overlaps = np.maximum(np.minimum(self.closes, since + lasting) - np.maximum(self.opens, since), 0.0) / lasting
         own = np.einsum("bn,bna->na", overlaps, self.steering) / np.maximum(overlaps.sum(axis=0), 1.0)[:, None]
         along = _relative_velocity(dynamics, points)
@@ -78,7 +81,7 @@ class _Burns:
 def _random_burns(
     count: int, longest: float, horizon: float, steady: bool, planar: bool, random: np.random.Generator
 ) -> _Burns:
-    """Half the flights thrust about along their velocity, or against it. A `steady` flight never coasts."""
+    """Two random burns for each flight. Half are about tangential. A `steady` flight never coasts."""
     lengths = longest * tuning.SHORTEST_POOL_BURN ** random.random((2, count))
     lengths[1] *= random.random(count) < 0.5
     opens = horizon * random.random((2, count)) ** 2 * (random.random((2, count)) < [[0.6], [1.0]])
@@ -91,7 +94,7 @@ def _random_burns(
 
 
 def fly_pool(problem: Problem, acceleration: float, side: int, horizon: float, steady: bool, seed: int) -> Flights:
-    """From the departure (0) or, backwards, to the arrival (-1), for up to the time `horizon`."""
+    """Fly a pool from the departure (`side` 0) or backwards from the arrival (-1), for up to the time `horizon`."""
     dynamics, clearance, random = problem.leg.dynamics, clearance_of(problem, 0), np.random.default_rng([seed, -side])
     assert isinstance(dynamics, Regularised)
     count, origin, way = tuning.POOL_FLIGHTS, problem.leg.duration.high * bool(side), -1 if side else 1

@@ -26,14 +26,14 @@ from lowthrust_cli.problem.trajectory import Trajectory
 from lowthrust_cli.search.tuning import MOST_CANDIDATES, SAME_COST, UNFLOWN_COST
 from lowthrust_cli.support.errors import OutOfTimeError
 
-# Of two outcomes of one count, the earlier here stands. A sign that it can be flown outweighs a want of thrust.
+# Of two outcomes of one count, the earlier here stands. A sign that it can be flown outweighs a lack of thrust.
 _PRECEDENCE = (SOLVED, BEATEN, NOT_FLOWN, NEARLY, STRIKES, WEAK, LOST, UNFINISHED)
 # These leave a count open.
 OPEN = (NOT_FLOWN, NEARLY, LOST)
 
 
 def describe(result: Result) -> str:
-    """For the trace."""
+    """A result in one line, for the trace."""
     cost = f" at a scaled cost of {result.cost:.7g}" if result.outcome == SOLVED else ""
     return f"{revolutions_text(result.revolutions)}: {result.outcome}{cost}{'; ' * bool(result.why)}{result.why}"
 
@@ -55,12 +55,12 @@ class Record:
 
     @property
     def best_cost(self) -> float:
-        """Of the results that can rule others out."""
+        """The least cost of a result that can be flown, since only such a result rules others out."""
         return next((result.cost for result in self.solved if result.flyable), math.inf)
 
     @property
     def open_counts(self) -> tuple[int, ...]:
-        """Those in doubt that might beat the best, and that have not been solved since."""
+        """The counts in doubt that might beat the best, and that have not been solved since."""
         best, solved = self.solved[0].cost if self.solved else math.inf, {result.revolutions for result in self.solved}
         return tuple(sorted(count for count, least in self.doubts.items() if least < best and count not in solved))
 
@@ -97,10 +97,9 @@ class Answer:
     The `open_counts` were neither solved nor ruled out, and might beat it. Among them, the `unverified` ones gave a
     cheaper result, of the cost shown, that could not be flown.
 
-    With no candidate, `thrust_factor` is the
-    least multiple of the thrust that any count was found to need, which was the `closest_count`; a `rough_factor` is
-    only an estimate. `why` is the method's own account of a count that it left open. A long spiral has its `averaged`
-    optimum, whether or not it was flown.
+    With no candidate, `thrust_factor` is the least multiple of the thrust that any count was found to need, and
+    `closest_count` is that count. `rough_factor` says that the multiple is only an estimate. `why` is the method's own
+    account of a count that it left open. A long spiral has its `averaged` optimum, whether or not it was flown.
     """
 
     method: str
@@ -142,15 +141,15 @@ class Answer:
 
     @property
     def settled_counts(self) -> set[int]:
-        """Those that this search solved or ruled out."""
+        """The counts that this search solved or ruled out."""
         return self.counts(WEAK, BEATEN, *[SOLVED] * self.flies) - {*self.open_counts}
 
     def doubting(self, counts: Iterable[int]) -> "Answer":
-        """With more counts left open."""
+        """The same answer with these counts left open too."""
         return replace(self, open_counts=tuple(sorted({*self.open_counts, *counts})))
 
     def beats(self, other: "Answer") -> bool:
-        """The cheaper one that flies. Where the costs are as good as equal, the one that is shown to be optimal."""
+        """Whether this flies and is cheaper. Of two that cost about the same, one that is shown optimal wins."""
         if not (self.flies and other.flies):
             return self.flies
         if math.isclose(self.cost, other.cost, rel_tol=SAME_COST):
@@ -184,7 +183,7 @@ def _attempts(problem: Problem, record: Record) -> tuple[Attempt, ...]:
 
 
 def _with_thrust_needed(record: Record, answer: Answer, advise: bool) -> Answer:
-    """With the least multiple of the thrust that any count needs."""
+    """The answer with the least multiple of the thrust that any count needs."""
     weak = [result for result in record.unsolved.values() if result.outcome == WEAK and result.thrust_factor]
     if record.closest is None:
         closest = min(weak, key=lambda result: result.thrust_factor or 0.0, default=None)
@@ -208,7 +207,7 @@ def _with_thrust_needed(record: Record, answer: Answer, advise: bool) -> Answer:
 
 
 def _cheaper(costs: Mapping[int, float], answer: Answer) -> dict[int, float]:
-    """Those that the answer does not match. A result that was not flown has a cost that is only approximate."""
+    """The costs, by count, that are clearly below the answer's. That of a result not flown is only approximate."""
     return {n: cost for n, cost in costs.items() if not answer.flies or cost + UNFLOWN_COST * abs(cost) < answer.cost}
 
 
@@ -240,7 +239,10 @@ def conclude(method: Method, record: Record, delay: float = 0.0) -> Answer:
 
 
 def _still_open(answer: Answer, other: Answer) -> set[int]:
-    """One search's open counts, less those that another settled. A want of thrust does not settle a hopeful one."""
+    """One search's open counts, less those that another settled.
+
+    A lack of thrust in the other search does not settle a count that nearly converged or did not fly in this one.
+    """
     hopeful = answer.counts(NEARLY, NOT_FLOWN)
     return {*answer.open_counts} - {*answer.unverified} - (other.settled_counts - (hopeful & other.counts(WEAK)))
 

@@ -23,7 +23,7 @@ _WITHIN_REACH = 1.001
 
 
 def _rank(found: Estimate | Result | None) -> tuple[float, float]:
-    """Within reach before out of reach, and then by cost."""
+    """A key that sorts the estimates within reach by their cost, and then the others by the thrust that they need."""
     return (
         (max(found.thrust_factor, _WITHIN_REACH), found.cost) if isinstance(found, Estimate) else (math.inf, math.inf)
     )
@@ -218,11 +218,11 @@ class RevolutionSearch:
         return max(self._least_cost(n), self._bound(last) if last and rising else 0.0)
 
     def _bound(self, estimate: Estimate) -> float:
-        """The delta-v breaks ties between cases that would burn all the mass."""
+        """The lower bound on a case's cost. The delta-v breaks ties between cases that would burn all the mass."""
         return estimate.cost * self.method.trust + 1e-9 * estimate.delta_v
 
     def _tasks(self) -> Iterator[tuple[float, int]]:
-        """Each case that could be estimated or solved next, after a low estimate of its cost."""
+        """A low estimate of the cost, and the number, of each case that could be estimated or solved next."""
         for side in (-1, 1):
             n = next(filterfalse(self.estimates.__contains__, count(self._centre, side)))
             yield self._untried_bound(n, side) if self._worth_trying(n, side) else math.inf, n
@@ -308,7 +308,7 @@ def _periods(problem: Problem, allowed: Bounds) -> Iterator[Case]:
 
 
 def _searches(method: Method, record: Record, duration: Bounds, most_delta_v: float) -> Iterator[RevolutionSearch]:
-    """One for each period of the flight time, and between two orbits for each quarter of the departure's."""
+    """One search for each period of the flight time and, between two orbits, for each quadrant of departure."""
     problem = method.job.problem
     for period in _periods(problem, duration):
         for quarter in (0, 1, 2, -1) if all(event.on_orbit for event in problem.events) else (0,):
@@ -335,7 +335,10 @@ def survey_revolutions(
 
 
 def search_revolutions(method: Method, duration: Bounds, guess: Trajectory | None, record: Record) -> None:
-    """Add to the record. A guess only adds to the search, so that a poor one cannot hide the best count."""
+    """Search the revolutions, and add the results to the record.
+
+    A guess only adds to the search, so that a poor one cannot hide the best count.
+    """
     job, whole = method.job, Case(duration, duration.low)
     if guess is not None:
         job.trace.stage("starting from the guess")

@@ -32,7 +32,7 @@ def solve_problem(
     progress: Listener | None = None,
     log: Listener | None = None,
 ) -> Solution:
-    """`progress` hears of each stage as it starts. `log` hears that too, and what came of it."""
+    """Solve and verify a problem. `progress` is told of each stage as it starts, and `log` of its outcome too."""
     trace = Trace(progress, log)
     if settings.method in ("auto", "indirect", "averaged"):
         trace.stage("loading the integrator")
@@ -76,7 +76,7 @@ def _simple(job: Job, guess: Trajectory | None) -> Solution:
 
 
 def _whole(job: Job, guess: Trajectory | None) -> Solution:
-    """One leg is first solved without its constraints, if it is then simple. They may well not be active."""
+    """Solve a whole mission. A single leg is first tried without its constraints, which may not be active."""
     from lowthrust_cli.search.whole import solve_whole
 
     problem = job.problem

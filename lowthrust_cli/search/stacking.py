@@ -107,7 +107,10 @@ class Stacker:
         )
 
     def _wanted_times(self, random: np.random.Generator) -> tuple[float, float]:
-        """A longer flight is usually cheaper, but its junction is harder to find, so some starts are made long."""
+        """The least and greatest flight time to aim for in one start.
+
+        A longer flight is usually cheaper, but its junction is harder to find, so some starts are made long.
+        """
         problem, allowed = self._problem, self._problem.leg.duration
         if problem.objective == "time":
             return allowed.low, allowed.low
@@ -118,7 +121,10 @@ class Stacker:
     def _junction(
         self, first: Cuts, last: Cuts, wanted: tuple[float, float], worth: float, parents: list[float]
     ) -> tuple[int, int] | None:
-        """The best pair of cuts. A hop as long as one of its `parents` would only lead back to that."""
+        """The indices of the best pair of cuts, or None. `worth` is the weight of delta-v against the gap.
+
+        `parents` are the Sundman lengths of the known flights. A start as long as one would only lead back to it.
+        """
         if not (len(first.steps) and len(last.steps)):
             return None
         (shortest, longest), allowed = wanted, self._problem.leg.duration.high
@@ -152,7 +158,7 @@ class Stacker:
     def _cuts(
         self, before: LegMesh | None, after: LegMesh | None, total: float, random: np.random.Generator
     ) -> list[Cuts]:
-        """Those of each side. A pool's are about the time that the other side leaves of the `total`."""
+        """The cuts of each side. Those from a pool lie at about the time that the other side leaves of the `total`."""
         known = [own and _stretch(self._as_flights(own, side), random) for side, own in ((0, before), (-1, after))]
         share = random.random()
         times = [share * total, (1 - share) * total]
@@ -163,7 +169,7 @@ class Stacker:
         return [own or _drawn(self._pools[n], times[n] if timed else None, random) for n, own in enumerate(known)]
 
     def start(self, before: LegMesh | None, after: LegMesh | None, random: np.random.Generator) -> LegMesh | None:
-        """One that begins as one known flight does, and ends as another. In place of either, it uses a pool."""
+        """A start that begins as the flight `before` does and ends as `after` does. A pool stands in for a None."""
         wanted, worth = self._wanted_times(random), _log_uniform(tuning.JUNCTION_WORTHS, random)
         ahead, behind = self._cuts(before, after, sum(wanted) / 2, random)
         parents = [own.sundman for own in (before, after) if own]

@@ -34,7 +34,7 @@ _WORTH_WORKERS_S = 0.15
 class Surveyed:
     """The least of a cell's figures over its counts of revolutions, and the counts that have no estimate.
 
-    The `merit` is the `cost` with a penalty on a want of thrust, and the `delta_v` has that penalty too.
+    The `merit` is the `cost` with a penalty for lack of thrust, and the `delta_v` has that penalty too.
     """
 
     cost: float
@@ -54,7 +54,7 @@ class Surveyed:
 
 
 def survey(job: Job, method_at: MethodAt, shape: tuple[int, ...]) -> dict[Cell, Surveyed]:
-    """Cells are left out only for lack of time."""
+    """The estimates at each cell of a grid of this shape. Cells are left out only for lack of time."""
     stride = tuning.SCATTERED_STRIDE
     # The path snakes along the flight times, over which a launch changes less than it does over the dates.
     path: list[Cell] = [(date, n if date % 2 else shape[1] - 1 - n) for date, n in np.ndindex(shape)]

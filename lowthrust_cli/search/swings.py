@@ -49,7 +49,7 @@ def evenly_spaced(dynamics: Regularised, mesh: LegMesh) -> LegMesh:
 
 
 class SwingStacker(Stacker):
-    """The rest of a start is that of a known optimum, or of the `far_field` extremal, which ignores the body."""
+    """Makes starts with a new swing. The rest is from a known optimum, or the `far_field` one without the body."""
 
     def __init__(self, problem: Problem, envelope: Envelope, seed: int, far_field: Trajectory) -> None:
         super().__init__(problem, envelope, seed)
@@ -60,7 +60,7 @@ class SwingStacker(Stacker):
         self._far_mesh = mesh_of(problem.with_leg(dynamics=self._two_body), far_field, tuning.COARSE_STEP)
 
     def _is_near(self, points: Array, factor: float) -> NDArray[np.bool_]:
-        """Where the third bodies raise the Sundman rate by this factor."""
+        """Whether, at each point, the third bodies raise the Sundman rate by more than this factor."""
         return np.asarray(frequency(self._at_rest, points) > factor * frequency(self._two_body, points))
 
     def _escapes(self, side: int, end: Array) -> Cuts:

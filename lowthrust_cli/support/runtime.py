@@ -10,7 +10,10 @@ _OBJECTS_AT_START, _OBJECTS_BETWEEN_COLLECTIONS = 400_000, 50_000
 
 
 def collect_garbage_seldom() -> None:
-    """The imports make some hundred thousand objects, none of them garbage, which Python would search many times."""
+    """Raise the thresholds of the garbage collector.
+
+    The imports make some hundred thousand objects, none of them garbage, which Python would search many times.
+    """
 
     def after_start(*_: object) -> None:
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
@@ -20,7 +23,7 @@ def collect_garbage_seldom() -> None:
 
 
 def limit_blas_threads() -> None:
-    """One thread, unless the user chose otherwise, in each process that has yet to load NumPy.
+    """Give BLAS one thread, unless the user chose otherwise, in each process that has yet to load NumPy.
 
     The matrices are tiny, so more threads only cost time.
     """

@@ -39,7 +39,7 @@ class Failure:
 def usable_cpus() -> int:
     """The cores that this process may use, which in a container or a batch job are fewer than the machine's.
 
-    A worker has only its own.
+    In a worker process it is 1, since the pool has shared out the cores already.
     """
     if multiprocessing.current_process().daemon:
         return 1
@@ -137,7 +137,10 @@ class _Worker:
 
 @contextmanager
 def _script_hidden() -> Iterator[None]:
-    """A spawned child would run the user's script again, if that calls the Python API with no guard for `__main__`."""
+    """Hide the main module while a worker starts.
+
+    A spawned child would run the user's script again, if that calls the Python API with no guard for `__main__`.
+    """
     script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
     try:
         yield
@@ -147,7 +150,7 @@ def _script_hidden() -> Iterator[None]:
 
 @contextmanager
 def _interrupts_masked(fork: bool) -> Iterator[None]:
-    """A child inherits the mask, so Ctrl-C cannot make it print a traceback while it starts."""
+    """Block Ctrl-C while a worker starts. The child inherits the mask, so it cannot print a traceback meanwhile."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

@@ -64,6 +64,6 @@ class Lanes:
         return _Lane(far_half)
 
     def _are_neighbours(self, cell: int, other: int) -> bool:
-        """The next name in a list, such as another target, is no neighbour."""
+        """Whether two cells are one step apart along a numeric key. The next name in a list is no neighbour."""
         steps = np.abs(np.subtract(self._grid.indices(cell), self._grid.indices(other)))
         return bool(steps.sum() == 1 and self._numeric[steps.argmax()])

@@ -70,8 +70,10 @@ def fly(
 def fly_in_pieces(
     problem: Problem, table: ScaledRows, start: Array, pieces: int, deadline: float
 ) -> tuple[Array, Array] | None:
-    """As `fly`, but each piece starts afresh from its first row. With it come the sums of the position and the velocity
-    by which the pieces miss those rows."""
+    """Fly as `fly` does, but in pieces that each start afresh from their first row. None if the flight breaks down.
+
+    Returns the states, and the sums of the misses in position and in velocity where the pieces meet.
+    """
     flown, controls = _guess_and_controls(table, start)
     misses = np.zeros(2)
     edges = np.unique(np.linspace(0, len(flown) - 1, pieces + 1).astype(np.int64)).tolist()

@@ -30,6 +30,8 @@ _CALLS = {
 
 @dataclass(frozen=True)
 class Value:
+    """A register or a constant. A `wide` one is a vector of LANES numbers, one for each tangent."""
+
     name: str
     wide: bool = False
 
@@ -70,7 +72,10 @@ class _Body:
         return self.add(f"{opcode} contract {_WIDE} {self.widen(left).name}, {self.widen(right).name}", wide=True)
 
     def divide(self, left: Value, right: Value) -> Value:
-        """Derivatives divide by the same few numbers again and again, and a product takes a third of the time."""
+        """Divide, by way of the reciprocal if the divisor has been met before.
+
+        Derivatives divide by the same few numbers again and again, and a product takes a third of the time.
+        """
         if right.wide or not (left.wide or right in self.reciprocals):
             self.reciprocals[right] = None
             return self.arithmetic("fdiv", left, right)

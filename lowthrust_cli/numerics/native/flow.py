@@ -25,7 +25,7 @@ class _Kernel:
 
 @cache
 def load_integrator() -> _Kernel:
-    """Compiles on a cold cache, which takes a few seconds."""
+    """Load the compiled integrator. On a cold cache it is compiled first, which takes a few seconds."""
 
     def make_ir() -> str:
         from lowthrust_cli.numerics.native.kernel import kernel_ir
@@ -42,7 +42,7 @@ def load_integrator() -> _Kernel:
 
 
 def _aligned_zeros(count: int) -> Array:
-    """Vectors that straddle cache lines load at half speed."""
+    """Zeros that start on a cache line, since vectors that straddle two load at half speed."""
     block = np.zeros(count + LANES)
     return block[-block.ctypes.data // 8 % LANES :][:count]
 

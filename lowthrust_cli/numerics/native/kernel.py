@@ -71,6 +71,7 @@ def enter_phase(table: Pointer, phase: int, state: Pointer, events: Pointer) -> 
 def jump(
     table: Pointer, address: int, switch: int, state: Pointer, tangents: Pointer, out: Pointer, wide: Pointer
 ) -> None:
+    """Evaluate the jump of the state, or of its tangents, at one switch."""
     selectors = at(doubles(table[slot.PARAMETERS]), table[slot.SWITCHES] + table[slot.PHASE_WIDTH])
     selectors[switch] = 1.0
     evaluate(table, address, state, tangents, out, wide)
@@ -149,6 +150,7 @@ def fly(table: Pointer, capacity: int, end: float, tolerance: float, longest: fl
 
 @compiled
 def slide(tangents: Pointer, rates: Pointer, shifts: Pointer, sign: float, count: int) -> None:
+    """Move each lane's tangents along the flow, by that lane's shift in s."""
     for n in range(count):
         for lane in range(LANES):
             tangents[n * LANES + lane] += sign * rates[n] * shifts[lane]

@@ -75,7 +75,7 @@ def cache_folder() -> Path:
 
 
 def _checksum(identity: bytes, code: bytes) -> bytes:
-    """It covers the identity too, so that an entry made for anything else is never run, whatever its file's name."""
+    """The checksum of a cache entry. It covers the identity too, so that code made for another use is never run."""
     return hashlib.sha256(identity + code).digest()
 
 

@@ -44,7 +44,7 @@ def advance(table: Pointer, state: Pointer, step: float, stages: Pointer, out: P
     width = padded_width(table)
     for n in range(1, STAGES + 1):
         weighted_sum(out, state, stages, width, at(data_of(TABLEAU), n * STAGES), n, step)
-        # The sum gives the same. Set like this, it does not wait for the last stage, so its sine can be taken early.
+        # The sum gives the same s. Set directly, s does not wait for the last stage, so its sine is taken sooner.
         out[table[slot.VARIED]] = state[table[slot.VARIED]] + step * data_of(NODES)[n]
         if n < STAGES:
             evaluate(table, table[slot.RATES], out, out, at(stages, n * width), out)
