@@ -131,7 +131,8 @@ def _distance_over_reach(problem: Problem, spiral: Spiral) -> float:
     acceleration = full_delta_v(problem, spiral.duration, spiral.lowest_periapsis) / spiral.duration
     kt = min(rate * spiral.duration, _MOST_EXPONENT)
     reach = (problem.departure.v_infinity * math.sinh(kt) + acceleration * (math.cosh(kt) - 1) / rate) / rate
-    return math.dist(coasted[:3], to_cartesian(spiral.finish)[:3]) / reach
+    # On a very short flight cosh(k t) rounds to 1, and the bound is lost.
+    return math.dist(coasted[:3], to_cartesian(spiral.finish)[:3]) / reach if reach > 0 else 0.0
 
 
 def _likely_counts(context: Context, spiral: Spiral) -> list[int]:

@@ -46,3 +46,8 @@ def test_no_flight_that_can_be_flown_is_too_far(e, anomaly, heading, duration):
 
 def test_on_a_short_flight_the_bound_is_close():
     assert 1.4 < ratio(0.1, 1.0, 2.0, 0.2, 1.5) < 1.5
+
+
+def test_a_reach_that_rounds_to_zero_rules_nothing_out():
+    start, finish = (from_classical(1.0, 0.1, 0.3, 1.0, 2.0, anomaly) for anomaly in (0.0, 1.0))
+    assert _distance_over_reach(PROBLEM.with_departure(v_infinity=0.0), Spiral(start, finish, 1e-9)) == 0
