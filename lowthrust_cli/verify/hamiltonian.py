@@ -17,6 +17,8 @@ from lowthrust_cli.verify.schedule import rows_in_window
 from lowthrust_cli.verify.table import Mask, ScaledRows, error_scale, size
 
 POSITION, VELOCITY, MASS, TIME = slice(0, 3), slice(3, 6), 6, 7
+# The power at the edge of a piece is moved by this share of the way to that of the next row within the piece.
+_OFF_CORNER = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +122,14 @@ def _terms(
 
     natural = np.array(dynamics_twin(leg).acceleration(at))
     drift = (weights[POSITION] * velocity + weights[VELOCITY] * natural).sum(axis=0)
-    spare = spare_power(leg, at)
-    thrust, flow, _ = full_throttle(leg, spare, table.exhaust_speed[rows], table.engines[rows])
+    spare = within_piece = spare_power(leg, at)
+    if leg.power:
+        # H has a corner where the power meets a cap. A row on that corner must take the slope of its own side.
+        inner = table.inner[rows]
+        state = table.state[inner].T
+        inside = spare_power(leg, FlightPoints(table.time[inner], state[POSITION], state[VELOCITY], table.mass[inner]))
+        within_piece = spare + _OFF_CORNER * (inside - spare.real)
+    thrust, flow, _ = full_throttle(leg, within_piece, table.exhaust_speed[rows], table.engines[rows])
     # As the state varies, thrust turns with the RTN axes, unless a window fixes its inertial direction.
     axes = np.eye(3)[..., None, None] + 0 * position if problem.primaries else _rtn_axes(position, velocity)
     usage = table.usage[rows]

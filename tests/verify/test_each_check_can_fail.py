@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from lowthrust_cli import solve
 from lowthrust_cli.formulate import build_problem
 from lowthrust_cli.model.forces import ThirdBody
 from lowthrust_cli.numerics.symbolic import with_each
@@ -229,3 +230,12 @@ def test_a_flight_time_at_its_bound_may_want_to_be_longer():
     assert failures(moving, solved("fuel").trajectory) == set()
     too_short = moving.with_leg(duration=Bounds(problem.leg.duration.high, np.inf))
     assert failures(too_short, solved("fuel").trajectory) == {"flight time is best"}
+
+
+@pytest.mark.parametrize("kilowatts", [16, 17, 18, 19])
+def test_the_corner_where_thrusters_reach_full_power_adds_no_error_to_the_costate_equations(kilowatts):
+    """The power falls through what both thrusters can take. Rounding decides on which side a row at that corner is."""
+    overrides = "engine={model: next-c, count: 2}", f"power={{source: solar, nominal: {kilowatts} kW}}"
+    solution = solve(mission_of("fuel", *overrides, "spacecraft.mass=1200 kg"))
+    assert solution.trajectory.power_w.max() == pytest.approx(2 * 7330)
+    assert next(check.value for check in solution.verification.checks if check.name == "costate equations") < 1e-6
