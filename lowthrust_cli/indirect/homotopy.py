@@ -64,7 +64,7 @@ def smoothing_of(root: Root) -> float:
 def true_problem(context: Context, bound: LowerBound, precision: float = 0.3) -> Root:
     """The smooth root of the true problem. Raises GivenUp, with any thrust that is needed to about that `precision`."""
     try:
-        return lower_thrust(add_perturbations(context, add_mass_flow(context, bound)), precision)
+        return _to_true_thrust(add_perturbations(context, add_mass_flow(context, bound)), precision)
     except GivenUp as failure:
         if failure.outcome == LOST:
             failure.outcome, failure.cost = NEARLY if bound.thrust_factor < 1 else LOST, bound.cost
@@ -130,6 +130,23 @@ def _coast_by_coast(context: Context, root: Root) -> Root | None:
             return None
         root = further
     return root
+
+
+def _to_true_thrust(root: Root, precision: float) -> Root:
+    """Lower the thrust to the engine's, and if that narrowly fails, try again with less smoothing. Raises GivenUp.
+
+    A smooth switch takes thrust from a flight whose power is near a limit, so that it may seem to lack thrust.
+    """
+    try:
+        return lower_thrust(root, precision)
+    except GivenUp as failure:
+        power, needed = root.shot.shooter.problem.leg.power, failure.thrust_factor or math.inf
+        if not (power and power.sun and failure.outcome == WEAK and needed * tuning.THRUST_TRUST < 1):
+            raise
+        try:
+            return lower_thrust(reduce_smoothing(root, tuning.SHARP_POWER_SMOOTHING), precision)
+        except GivenUp as again:
+            raise again if again.outcome == WEAK else failure from None
 
 
 def lower_thrust(root: Root, precision: float = 0.3) -> Root:

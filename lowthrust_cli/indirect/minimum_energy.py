@@ -185,9 +185,9 @@ def lower_bound(root: Root) -> LowerBound:
     done = np.cumsum((capacity * primer)[order])
     factor = work / (done[-1] + 1e-300)
     delta_v = float(np.interp(work, done, np.cumsum(capacity[order]), left=work / primer[order[0]])) * max(1.0, factor)
-    # The spacecraft grows light only as fast as the engine can burn, which is fastest at its lowest exhaust speed.
-    slowest = min(speed, float(outputs[:, OUTPUT["exhaust_speed"]].min(where=thrust > 0, initial=speed)))
-    factor = max(factor, slowest * propellant_for(problem, delta_v, slowest) / (impulse.sum() + 1e-300))
+    # The spacecraft grows light only as fast as the engine can burn. Where the Isp varies, that rate is less certain.
+    trust = 1.0 if engine.greatest_exhaust_speed == speed else tuning.BURN_RATE_TRUST
+    factor = max(factor, trust * speed * propellant_for(problem, delta_v, speed) / (impulse.sum() + 1e-300))
     cost = least_cost(problem, delta_v, root.variables[FLIGHT_TIME])
     if engine.exhaust_limits and problem.objective == "fuel" and factor < 1:
         cost = first_mass * _variable_isp_propellant(engine.exhaust_limits, capacity, primer, work)

@@ -17,6 +17,8 @@ SMALL_DELTA_V, LONG_ANGLE = 0.03, 130.0
 COST_TRUST = 0.93
 # The share of its least thrust that is trusted. It is less under solar power, where the path changes the thrust itself.
 THRUST_TRUST, SOLAR_THRUST_TRUST = 0.8, 0.7
+# The impulse that the rocket equation asks of an engine whose Isp varies is trusted this far.
+BURN_RATE_TRUST = 0.5
 # A count of revolutions is given up once its minimum-energy solution needs this many times the delta-v of another's.
 MOST_DELTA_V_RATIO = 2.0
 # An excess speed can be worth about this many times as much of the engine's delta-v.
@@ -30,6 +32,8 @@ EXCESS_NEWTON_STEP = 0.15
 
 # The first root with a bounded throttle has enough thrust to need only this share of it.
 EASY_SATURATION = 0.7
+# Before a count is said to lack thrust by a small margin, the thrust is lowered again at this smoothing.
+SHARP_POWER_SMOOTHING = 0.05
 # A duty cycle quicker than this, in cycles to a radian of the orbit, starts out as an averaged thrust.
 AVERAGED_CYCLES = 1.0
 # Where a duty cycle's coasts must come in one by one, there are at most this many stages.

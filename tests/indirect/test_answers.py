@@ -9,7 +9,9 @@ import pytest
 from benchmarks.generator import known_mission
 from lowthrust_cli import load_mission, solve
 from lowthrust_cli.indirect import homotopy, minimum_energy
+from lowthrust_cli.indirect.context import GivenUp
 from lowthrust_cli.mission import parse_mission
+from lowthrust_cli.problem.solution import WEAK
 from tests.solved_missions import MARS
 
 MISSIONS = Path(__file__).parent.parent.parent / "missions"
@@ -175,3 +177,20 @@ def test_random_steering_stands_in_for_the_start_from_zero(monkeypatch, smoothin
     monkeypatch.setattr(minimum_energy, "converge", lambda *_: None)
     solution = example("constant-thrust/csi-earth-mars", "revolutions=0", f"solver.smoothing={smoothing}")
     assert solution.final_mass_kg == pytest.approx(603.94, abs=0.01)
+
+
+def test_smooth_power_switches_do_not_make_a_flight_seem_to_lack_thrust(monkeypatch):
+    """The first descent of the thrust is made to stop just short, as it can where the power grazes a limit."""
+    descend, smoothings = homotopy.lower_thrust, []
+
+    def short_at_first(root, precision):
+        smoothings.append(homotopy.smoothing_of(root))
+        if len(smoothings) == 1:
+            raise GivenUp(WEAK, "the throttle saturates", thrust_factor=1.03)
+        return descend(root, precision)
+
+    mission = MARS, "engine={model: next-c, count: 2}", "power={source: solar, nominal: 17 kW}"
+    expected = optimum(*mission).final_mass_kg
+    monkeypatch.setattr(homotopy, "lower_thrust", short_at_first)
+    assert optimum(*mission).final_mass_kg == pytest.approx(expected, abs=1e-5)
+    assert smoothings[1] < smoothings[0] / 10

@@ -71,7 +71,8 @@ def test_a_cluster_cannot_reach_mars_in_weeks_by_growing_light():
     time_of_flight: 82 d
     solver: {method: indirect}
     """
-    assert solve(parse_mission(text)).out_of_reach
+    mission = parse_mission(text)
+    assert solve_problem(build_problem(mission), replace(build_settings(mission), advise=False)).out_of_reach
 
 
 def test_advice_for_a_cluster_works_when_followed():
