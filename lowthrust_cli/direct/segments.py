@@ -326,6 +326,8 @@ class SegmentProgram:
         misses *= np.maximum(np.abs(solver.multipliers), 1.0)
         shortfalls = np.array([misses[leg.rows[:, :8]].sum() for leg in self._legs])
         shortfalls *= 1 + misses[self._events.rows].sum() / (shortfalls.sum() + 1e-300)
+        # Near an asymptote dt/dL is so large that a segment's defect stays small even if its time runs backwards.
+        shortfalls += [np.maximum(-np.diff(leg.states[:, TIME]), 0.0).sum() for leg in legs]
         own = point[self._events.variables], multipliers[self._events.rows]
         work = solver.iterations * sum(len(leg.thrust) for leg in legs)
         return Itinerary(self._guess.route, tuple(legs), self.costs()[0], shortfalls, *own, work)

@@ -131,7 +131,9 @@ class Trajectory:
     @property
     def propellant_kg(self) -> float:
         """What the engine burns, which leaves out any mass that is left or collected at an encounter."""
-        return float(sum(abs(self.mass_kg[rows.start] - self.mass_kg[rows.stop - 1]) for rows in self.leg_rows()))
+        burnt = [abs(self.mass_kg[rows.start] - self.mass_kg[rows.stop - 1]) for rows in self.leg_rows()]
+        # The mass of a leg that only coasts may still differ by rounding from end to end.
+        return float(np.dot(burnt, [self.throttle[rows].any() for rows in self.leg_rows()]))
 
     def rows(self, selection: Any) -> "Trajectory":
         """The rows that a NumPy index selects."""

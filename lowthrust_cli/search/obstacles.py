@@ -101,7 +101,8 @@ def _thrust_obstacle(search: Exploration, closest: list[Itinerary]) -> tuple[Obs
     trials = ((factor, flight_with(factor, closest)) for factor in tuning.TRIAL_THRUST_FACTORS)
     enough, flight = next(((factor, found) for factor, found in trials if found), (math.inf, None))
     if flight is None:
-        return Obstacle(f"{reason}, and more thrust alone did not help", fix), nearest
+        most = tuning.TRIAL_THRUST_FACTORS[-1]
+        return Obstacle(f"{reason}, and even {most:g} times the thrust did not help", fix), nearest
     short = 1.0
     for _ in range(_BISECTIONS + (enough > 2)):
         middle = math.sqrt(short * enough)

@@ -61,7 +61,13 @@ def leg_between(ends: Array) -> LegMesh:
 
 
 def leg_near(problem: Problem, n: int, ends: Array, angle: float) -> LegMesh:
-    """Leg n between two ends, with the allowed transfer angle that is nearest to this one."""
+    """Leg n between two ends, with the allowed transfer angle that is nearest to this one.
+
+    No orbit through a point turns faster on average than a circle of half its radius. A far greater angle, which a
+    nearly rectilinear end can suggest, would only make a huge mesh.
+    """
+    radius = np.linalg.norm(to_cartesian(ends[:, :6])[:, :3], axis=1).min()
+    angle = min(angle, (ends[1, TIME] - ends[0, TIME]) * (2 / radius) ** 1.5 + 2 * math.tau)
     ends, least = ends.copy(), (ends[1, LONGITUDE] - ends[0, LONGITUDE]) % math.tau
     turns = problem.legs[n].revolutions.clip(max(round((angle - least) / math.tau), least < 1e-3))
     ends[1, LONGITUDE] = ends[0, LONGITUDE] + least + math.tau * turns

@@ -8,14 +8,16 @@ import numpy as np
 import pytest
 
 from lowthrust_cli.astro.timescales import format_tdb
+from lowthrust_cli.direct.segments import SegmentProgram
 from lowthrust_cli.formulate import build_problem, build_settings
 from lowthrust_cli.indirect.joint_system import JointSystem, Stage
 from lowthrust_cli.mission import parse_mission
 from lowthrust_cli.model.envelope import envelope_of
 from lowthrust_cli.output.summary import problem_flown
-from lowthrust_cli.problem.itinerary import MASS
+from lowthrust_cli.problem.itinerary import MASS, TIME
 from lowthrust_cli.search import solve_problem
 from lowthrust_cli.search.descents import Descender, Descent, flies
+from lowthrust_cli.search.starts import random_leg
 from lowthrust_cli.verify.encounters import encounter_geometry
 from tests.solved_missions import MARS, MISSIONS
 
@@ -237,3 +239,33 @@ def test_a_resonant_coast_between_two_flybys_is_closed_by_a_tiny_burn():
     assert solution.status == "optimal"
     assert np.ptp(trajectory.time_s[resonant]) / 86400 == pytest.approx(224.70, abs=0.02)  # A year of Venus.
     assert 0 < np.ptp(trajectory.delta_v_km_s[resonant]) < 1e-3
+
+
+FAST_FLYBY = """
+spacecraft: {mass: 1500 kg}
+engine: {type: csi, thrust: 0.4 N, isp: 3000 s}
+departure: {body: earth, epoch: {min: 2032-01-01, max: 2033-01-01}, v_infinity: {max: 2 km/s}}
+via: [{body: earth, event: flyby}]
+arrival: {body: jupiter, event: flyby}
+time_of_flight: {max: 2000 d}
+objective: time
+"""
+
+
+def test_a_nearly_rectilinear_end_does_not_make_a_start_of_thousands_of_revolutions():
+    ends = np.array([[1.0, 0, 0, 0, 0, 0, 1, 0], [1e-4, -0.99998, 0, 0, 0, 0, 1, 10]])
+    leg = random_leg(build_problem(parse_mission(FAST_FLYBY)), 1, ends, np.random.default_rng(0))
+    assert leg.transfer_angle < 50
+
+
+def test_an_itinerary_whose_time_runs_backwards_does_not_fly():
+    problem = build_problem(parse_mission(FAST_FLYBY))
+    descender = Descender(problem, envelope_of(problem), 0, np.inf)
+    found = next(filter(flies, (descender(Descent((), "lambert", n, rank=n)) for n in range(20))))
+    program = SegmentProgram(problem, descender.envelope, found)
+    program.solve(1e-6, 1e-6, 50)
+    assert flies(program.itinerary())
+    # The defects are left as they were, as they nearly are where a segment lies along an asymptote.
+    times = program._legs[1].nodes[:, TIME]
+    program._solver.point[times[-2]] = program._solver.point[times[-1]] + 1
+    assert not flies(program.itinerary())
