@@ -21,7 +21,7 @@ def for_least_time(text):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=90_000)
+    parser.add_argument("--first-seed", type=int, default=91_000)
     parser.add_argument("--count", type=int, default=20)
     options, seconds = parser.parse_args(), {"fuel": [], "time": []}
     with tempfile.TemporaryDirectory() as scratch:
@@ -31,6 +31,7 @@ def main():
             for objective, own in (("fuel", text), ("time", for_least_time(text))):
                 path.write_text(own, encoding="utf-8")
                 command = ["-m", "lowthrust_cli", "solve", str(path), "-o", f"{scratch}/result"]
+                measure(command, str(cache_folder()))  # The first run may have to compile.
                 seconds[objective].append(measure(command, str(cache_folder())).wall_s)
             print(f"seed {seed}:", *(f"{name} {own[-1]:5.1f} s " for name, own in seconds.items()), flush=True)
     for objective, own in seconds.items():

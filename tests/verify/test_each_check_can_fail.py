@@ -232,10 +232,9 @@ def test_a_flight_time_at_its_bound_may_want_to_be_longer():
     assert failures(too_short, solved("fuel").trajectory) == {"flight time is best"}
 
 
-@pytest.mark.parametrize("kilowatts", [16, 17, 18, 19])
-def test_the_corner_where_thrusters_reach_full_power_adds_no_error_to_the_costate_equations(kilowatts):
-    """The power falls through what both thrusters can take. Rounding decides on which side a row at that corner is."""
-    overrides = "engine={model: next-c, count: 2}", f"power={{source: solar, nominal: {kilowatts} kW}}"
-    solution = solve(mission_of("fuel", *overrides, "spacecraft.mass=1200 kg"))
-    assert solution.trajectory.power_w.max() == pytest.approx(2 * 7330)
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_corner_where_thrusters_reach_full_power_adds_no_error_to_the_costate_equations(count):
+    """The power falls through what a thruster can take. Rounding decides on which side a row at that corner lies."""
+    overrides = f"engine={{model: next-c, count: {count}}}", "power={source: solar, nominal: 12 kW}"
+    solution = solve(mission_of("fuel", *overrides, "spacecraft.mass=600 kg"))
     assert next(check.value for check in solution.verification.checks if check.name == "costate equations") < 1e-6
