@@ -10,6 +10,7 @@ from lowthrust_cli.indirect.context import GivenUp
 from lowthrust_cli.indirect.multiple import multiple_form, rejoin
 from lowthrust_cli.indirect.newton import FROM_AFAR, TRACKING, Root, newton, tolerance_for, variable_weights
 from lowthrust_cli.indirect.shooting import Shooter
+from lowthrust_cli.indirect.tuning import SATURATED
 from lowthrust_cli.indirect.variables import (
     COSTATES,
     LOG_SMOOTHING,
@@ -80,6 +81,8 @@ def _around_fold(root: Root, direction: Array, tangent: Array, left: float) -> t
 
     Each step holds whichever variable changes fastest along the curve, and frees the parameter (Rheinboldt).
     """
+    if direction[LOG_THRUST] < 0 and root.shot.shooter.multiplier and root.shot.saturation > SATURATED:
+        return None
     unknowns, origin, heading = root.unknowns, root.variables, direction + root.unknowns.directions @ tangent
     scale, length, gone = np.linalg.norm(direction * variable_weights(root.shot)), FIRST_ARC, 0.0
     for _ in range(MAX_FOLD_STEPS):

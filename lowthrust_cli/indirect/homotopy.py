@@ -171,7 +171,7 @@ def lower_thrust(root: Root, precision: float = 0.3) -> Root:
         root, stride = steps[-1], THRUST_STRIDE_GROWTH * stride if len(steps) == 1 else THRUST_STRIDE
     thrust, saturation = math.exp(root.variables[LOG_THRUST]), root.shot.saturation
     why = f"the thrust homotopy stopped at {thrust:.3g} times the thrust, using {100 * saturation:.0f} % of it"
-    lacking = saturation > 0.99 or thrust * saturation * tuning.THRUST_TRUST > 1
+    lacking = saturation > tuning.SATURATED or thrust * saturation * tuning.THRUST_TRUST > 1
     raise GivenUp(WEAK if lacking else LOST, why, thrust_factor=thrust)
 
 
