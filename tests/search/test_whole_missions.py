@@ -15,7 +15,7 @@ from lowthrust_cli.mission import parse_mission
 from lowthrust_cli.model.envelope import envelope_of
 from lowthrust_cli.output.summary import problem_flown
 from lowthrust_cli.problem.itinerary import MASS, TIME
-from lowthrust_cli.search import solve_problem
+from lowthrust_cli.search import obstacles, solve_problem
 from lowthrust_cli.search.descents import Descender, Descent, flies
 from lowthrust_cli.search.starts import random_leg
 from lowthrust_cli.verify.encounters import encounter_geometry
@@ -187,11 +187,16 @@ def test_an_impossible_mission_names_its_leg_and_the_advice_works():
     assert run(ROUND_TRIP, f"engine.thrust={0.07 * factor} N").solved
 
 
-def test_a_later_leg_can_be_the_obstacle_and_advice_that_does_not_fly_is_not_given():
-    message = run(ROUND_TRIP, "arrival.epoch=2031-02-01").message
-    assert message.endswith(
-        "leg 1, from mars to earth, falls short. To fix it, allow that leg more time or wider limits."
-    )
+def test_a_later_leg_can_be_the_obstacle():
+    assert "leg 1, from mars to earth, falls short" in run(ROUND_TRIP, "arrival.epoch=2031-02-01").message
+
+
+def test_advice_that_does_not_fly_is_not_given(monkeypatch):
+    advised = run(ROUND_TRIP, "engine.thrust=0.07 N").message
+    monkeypatch.setattr(obstacles, "_shoots", lambda *_: False)
+    unadvised = run(ROUND_TRIP, "engine.thrust=0.07 N").message
+    assert unadvised.endswith("falls short. To fix it, allow that leg more time or wider limits.")
+    assert advised.startswith(f"{unadvised[:-1]}, or give ")
 
 
 def test_a_dry_mass_that_cannot_be_kept_is_named_with_the_mass_that_can():
