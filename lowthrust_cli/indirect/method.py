@@ -97,6 +97,8 @@ class Shooting(Method):
             result = result_of(remove_smoothing(self.context, roots[0], beat, roots.append))
         except GivenUp as failure:
             return failure.result(estimate.revolutions)
+        if 0 < result.cost < estimate.cost:  # The bound was too high here, so it may be as much too high elsewhere.
+            self.trust = min(self.trust, tuning.COST_TRUST * result.cost / estimate.cost)
         return replace(result, revolutions=estimate.revolutions) if estimate.case.transfer_angle else result
 
     def scan(self, case: Case, beat: float) -> Iterator[Result]:

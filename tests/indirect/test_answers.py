@@ -125,6 +125,11 @@ def test_other_optima_are_sought_where_the_bound_doubts_the_thrust():
     assert known.is_met_by(optimum(known.text).final_mass_kg)
 
 
+def test_a_bound_that_a_solve_has_beaten_is_trusted_less_at_the_other_counts():
+    known = known_mission(70175, models=True)
+    assert known.is_met_by(optimum(known.text).final_mass_kg)
+
+
 def test_a_saddle_does_not_end_the_search_for_other_optima():
     known = known_mission(62067, models=True)
     assert known.is_met_by(optimum(known.text).final_mass_kg)
