@@ -170,9 +170,11 @@ def persistent_path(root: Root, goal: Goal, step: float, longest: float = math.i
         root, first = start, step / way / (3 if attempt else 1)
         for root in path(start, goal, first, longest / way, least / way, folds, oriented=True):
             yield root
+        if attempt and root is start:
+            return
         if folds:
             tried_folds_at = way_left(root, goal)
-        if attempt and (root is start or tried_folds_at - way_left(root, goal) < FOLD_CLEARANCE * (not folds)):
+        elif tried_folds_at - way_left(root, goal) < FOLD_CLEARANCE:  # It is still at the fold that stopped it.
             return
 
 

@@ -60,6 +60,8 @@ _TO_BANG_BANG, _POLISHING = _Limits(1e-7, 1e-5, 12, 0.05), _Limits(2e-11, 1e-5, 
 _ALONG_VALLEY, _FURTHER_SOFTNESSES = _Limits(2e-11, 1e-5, 15, 0.02), (1e-9, 1e-9, 1e-10, 1e-11)
 # The softnesses by which the last miss of a smooth root is closed, and the limits on each of those solves.
 _CLOSING_SOFTNESSES, _CLOSING = (1e-5, 1e-6, 1e-7, 1e-8), _Limits(1e-10, 1e-5, 30, 0.002)
+# With a ramp, the root must also be as accurate as the verifier asks.
+_TRIMMING = replace(_CLOSING, miss=_POLISHING.miss)
 # A ramp gives no thrust beyond its smoothing, so it must be this much wider to hold a burn in a smooth throttle's tail.
 _RAMP_WIDENINGS = (4, 8)
 # Each step to a steeper ramp keeps this share of the smoothing. Its tangent is a difference over the second share.
@@ -185,13 +187,14 @@ class _Solver:
         kilometres. Only a burn of centimetres a second can close the gap. Continuation overlooks so small a miss, and
         leaves the costates far from those that call for the burn.
         """
-        root: Evaluation | None = smooth
+        root = smooth
         for softness in _CLOSING_SOFTNESSES:
             stage = replace(smooth.stage, softness=min(softness, smooth.stage.softness), tolerance=1e-12)
-            root = root and self.newton(root.unknowns, stage, _CLOSING)
-        for widening in _RAMP_WIDENINGS if root else ():
-            wide = replace(ramp, smoothing=widening * ramp.smoothing)
-            if root and (found := self.newton(root.unknowns, wide, replace(_CLOSING, miss=_POLISHING.miss))):
+            if (closer := self.newton(root.unknowns, stage, _CLOSING)) is None:
+                return None
+            root = closer
+        for widening in _RAMP_WIDENINGS:
+            if found := self.newton(root.unknowns, replace(ramp, smoothing=widening * ramp.smoothing), _TRIMMING):
                 return self._steepened(found)
         return None
 
@@ -200,7 +203,7 @@ class _Solver:
 
         A tiny burn is lost by any step that does not move the costates with the smoothing, so each follows the tangent.
         """
-        system, limits = self.system, replace(_CLOSING, miss=_POLISHING.miss)
+        system = self.system
         for _ in range(_MOST_STEEPENINGS):
             smoothing, unknowns = root.stage.smoothing, root.unknowns.copy()
             stages = (replace(root.stage, smoothing=smoothing * (1 + step)) for step in (0.0, _TANGENT_STEP))
@@ -212,9 +215,8 @@ class _Solver:
             except RuntimeError:  # The matrix is singular.
                 break
             unknowns[system.free] -= (1 - _STEEPENING) * tangent
-            if (
-                steeper := self.newton(unknowns, replace(root.stage, smoothing=_STEEPENING * smoothing), limits)
-            ) is None:
+            steeper = self.newton(unknowns, replace(root.stage, smoothing=_STEEPENING * smoothing), _TRIMMING)
+            if steeper is None:
                 break
             root = steeper
         return root

@@ -4,7 +4,8 @@
 
 # The search takes this share of the time limit. The rest, or at least so many seconds, is for polishing and verifying.
 SEARCH_SHARE, LEAST_FINISH_S = 0.9, 1.0
-# The share of the time that shooting may take before `auto` turns to collocation.
+# The share of the time that shooting may take before `auto` turns to collocation. Any attempt to finish a whole
+# mission gets the same share, unless it is the last.
 SHOOTING_SHARE = 0.6
 # On a spiral of more revolutions than this, collocation is far the slower, so shooting may take all the time.
 MANY_REVOLUTIONS = 40
