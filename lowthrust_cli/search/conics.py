@@ -4,12 +4,14 @@ A chain costs the impulses that it would need at its events. That is a poor meas
 it finds the few dates at which a leg can nearly coast, which random starts seldom hit.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lowthrust_cli.astro.elements import rtn_axes
 from lowthrust_cli.astro.lambert import lambert
 from lowthrust_cli.model.encounters import greatest_change
 from lowthrust_cli.numerics import Array
@@ -30,6 +32,8 @@ _MOST_COMPARED, _MOST_CHAINS = 4000, 200
 _COST_NOISE = 0.15
 # An arc whose excess speeds are both below this share of the body's speed only follows the body's own orbit.
 _LEAST_EXCESS = 0.01
+# The excess speeds of resonant returns, as shares of the body's speed, and their crank angles.
+_RESONANT_SPEEDS, _CRANKS = np.geomspace(0.05, 0.5, 12), np.arange(8) * math.tau / 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,38 @@ def _grid(event: Event, window: Bounds) -> tuple[Array, Array]:
         window.low, window.high, min(math.ceil((window.high - window.low) * rate / _DATE_STEP) + 1, _MOST_DATES)
     )
     return dates, np.array([event.place.state_at(date) for date in dates])
+
+
+def _can_resonate(problem: Problem, n: int) -> bool:
+    """Whether leg n returns to the body whose flyby began it."""
+    return problem.events[n].gravity is not None and problem.events[n].name == problem.events[n + 1].name
+
+
+def _resonant_returns(problem: Problem, n: int) -> tuple[Array, Array, Array]:
+    """As `_arcs`, for the orbits that meet the body again at the same point, after whole periods of both.
+
+    Lambert's problem is singular there, since the orbit may lie in any plane. Its period fixes the pump angle, between
+    the excess velocity and the body's, and leaves the crank angle about the body's velocity free.
+    """
+    leg, (dates, states) = problem.legs[n], _grid(problem.events[n], problem.events[n].leaving_time)
+    longest = np.minimum(leg.duration.high, problem.events[n + 1].time.high - dates)
+    radius, speed = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).T
+    axis, excess_speed = 1 / (2 / radius - speed**2), np.outer(_RESONANT_SPEEDS, speed)
+    along, normal, found = states[:, 3:] / speed[:, None], rtn_axes(states)[:, 2], []
+    for years, turns in itertools.product(range(1, _MOST_REVOLUTIONS + 1), repeat=2):
+        duration = years * math.tau * axis**1.5
+        own_speed_squared = 2 / radius - (turns / years) ** (2 / 3) / axis
+        cosine = (own_speed_squared - speed**2 - excess_speed**2) / (2 * speed * excess_speed)
+        in_time = (leg.duration.low <= duration) & (duration <= longest)
+        allowed = in_time & (leg.revolutions.low <= turns <= leg.revolutions.high + 1)
+        size, date = np.nonzero(allowed & (np.abs(cosine) <= 1))
+        pump, ends = np.arccos(cosine[size, date, None]), np.column_stack([dates, dates + duration])[date]
+        for crank in _CRANKS:
+            across = math.cos(crank) * np.cross(along[date], normal[date]) + math.sin(crank) * normal[date]
+            excess = excess_speed[size, date, None] * (np.cos(pump) * along[date] + np.sin(pump) * across)
+            found.append((ends, np.stack([excess, excess], axis=1), np.full(len(date), math.tau * turns)))
+    dates, excess, angles = map(np.concatenate, zip(*found, strict=True))
+    return dates, excess, angles
 
 
 def _arcs(problem: Problem, n: int) -> tuple[Array, Array, Array]:
@@ -137,9 +173,11 @@ def _with_finite_burn_loss(impulse: Array, duration: Array, acceleration: float)
     return impulse * (1 + impulse / (acceleration * duration))
 
 
-def _extended(problem: Problem, n: int, known: _Arcs | None, acceleration: float, random: np.random.Generator) -> _Arcs:
+def _extended(
+    problem: Problem, n: int, resonant: bool, known: _Arcs | None, acceleration: float, random: np.random.Generator
+) -> _Arcs:
     """The arcs of leg n, each after the best chain among the `known` ones of the leg before."""
-    event, (dates, excess, angles) = problem.events[n], _arcs(problem, n)
+    event, (dates, excess, angles) = problem.events[n], (_resonant_returns if resonant else _arcs)(problem, n)
     durations, before = dates[:, 1] - dates[:, 0], np.zeros(len(dates), dtype=np.int64)
     cost, departure = np.full(len(dates), math.inf), dates[:, 0].copy()
     if known is None:
@@ -169,14 +207,12 @@ def _extended(problem: Problem, n: int, known: _Arcs | None, acceleration: float
     return _Arcs(dates[kept], excess[kept], angles[kept], cost[kept], departure[kept], before[kept])
 
 
-def lambert_chains(problem: Problem, random: np.random.Generator) -> list[Chain]:
-    """Distinct chains, with the cheapest first. There are none where an end is an orbit."""
-    if any(event.on_orbit for event in problem.events):
-        return []
+def _chains(problem: Problem, resonant: list[bool], random: np.random.Generator) -> list[Chain]:
+    """Distinct chains, with the cheapest first. The legs that are marked `resonant` are resonant returns."""
     leg, legs = problem.legs[0], list[_Arcs]()
     acceleration = leg.engine.rating(leg.power).thrust / problem.departure.mass.high
     for n in range(len(problem.legs)):
-        legs.append(_extended(problem, n, legs[-1] if legs else None, acceleration, random))
+        legs.append(_extended(problem, n, resonant[n], legs[-1] if legs else None, acceleration, random))
     last = legs[-1]
     impulse = _beyond_limits(problem.arrival, np.linalg.norm(last.excess[:, 1], axis=1))
     cost = last.cost + _with_finite_burn_loss(impulse, last.dates[:, 1] - last.dates[:, 0], acceleration)
@@ -198,3 +234,17 @@ def lambert_chains(problem: Problem, random: np.random.Generator) -> list[Chain]
         apart = (np.abs(dates - dates[n]) * rates[n]).max(axis=(1, 2)) > _DISTINCT_STEPS * _DATE_STEP
         left &= apart | (np.abs(angles - angles[n]).max(axis=1) > _DISTINCT_ANGLE)
     return chains
+
+
+def lambert_chains(problem: Problem, random: np.random.Generator) -> list[Chain]:
+    """Distinct chains, with the likeliest first. There are none where an end is an orbit.
+
+    Chains with resonant returns alternate with those without. Ranked together they would crowd the others out, since an
+    impulse at a flyby undervalues a leg that thrusts to raise its excess speed.
+    """
+    if any(event.on_orbit for event in problem.events):
+        return []
+    returns = [_can_resonate(problem, n) for n in range(len(problem.legs))]
+    plain = _chains(problem, [False] * len(returns), random)
+    resonant = _chains(problem, returns, random) if any(returns) else []
+    return [chain for pair in itertools.zip_longest(plain, resonant) for chain in pair if chain]

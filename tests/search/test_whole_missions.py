@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from spiceypy import prop2b
 
 from lowthrust_cli.astro.timescales import format_tdb
 from lowthrust_cli.direct.segments import SegmentProgram
@@ -16,6 +17,7 @@ from lowthrust_cli.model.envelope import envelope_of
 from lowthrust_cli.output.summary import problem_flown
 from lowthrust_cli.problem.itinerary import MASS, TIME
 from lowthrust_cli.search import obstacles, solve_problem
+from lowthrust_cli.search.conics import lambert_chains
 from lowthrust_cli.search.descents import Descender, Descent, flies
 from lowthrust_cli.search.starts import random_leg
 from lowthrust_cli.verify.encounters import encounter_geometry
@@ -72,6 +74,17 @@ def test_the_first_lambert_starts_use_both_of_two_returns_to_the_earth():
     descender = Descender(problem, envelope_of(problem), 0, np.inf)
     found = [descender(Descent(("earth", "earth"), "lambert", n, rank=n)) for n in range(4)]
     assert max(own.ends[-1, 1, MASS] for own in found if flies(own)) * problem.scale.mass_kg > 2740
+
+
+def test_the_starts_include_resonant_returns_that_come_back_to_the_body():
+    problem = build_problem(parse_mission((EXAMPLES / "venus-resonance.yaml").read_text()))
+    venus, chains = problem.events[1].place, lambert_chains(problem, np.random.default_rng(0))
+    resonant = [chain for chain in chains if chain.angles[1] % (2 * np.pi) == 0]
+    assert len({round(np.diff(chain.dates[1])[0] / 0.7233**1.5 / (2 * np.pi), 2) for chain in resonant}) > 1
+    for chain in resonant:
+        leaving = venus.state_at(chain.dates[1, 0]) + np.append(np.zeros(3), chain.excess[1, 0])
+        back = prop2b(1.0, leaving, np.diff(chain.dates[1])[0])
+        assert back - venus.state_at(chain.dates[1, 1]) == pytest.approx([0, 0, 0, *chain.excess[1, 1]], abs=3e-3)
 
 
 def test_each_leg_is_the_optimum_of_one_leg_between_its_dates():
