@@ -59,7 +59,8 @@ class Context:
     @cached_property
     def _can_simplify(self) -> bool:
         leg = self.problem.leg
-        return any(force.by_homotopy for force in leg.forces) or leg.shadow is not None or starts_averaged(leg)
+        perturbed = any(force.by_homotopy for force in leg.forces) or leg.shadow is not None
+        return perturbed or self.variant.averaged or starts_averaged(leg)
 
     def blank_variables(self, duration: float) -> Array:
         variables = np.zeros(self.shooter(simplified=True).last.stop)

@@ -13,7 +13,7 @@ import numpy as np
 from lowthrust_cli.indirect import tuning
 from lowthrust_cli.indirect.context import Context, GivenUp
 from lowthrust_cli.indirect.continuation import converge, path, persistent_path, reach, way_left
-from lowthrust_cli.indirect.minimum_energy import LowerBound, rescaled
+from lowthrust_cli.indirect.minimum_energy import LowerBound, rescaled, with_mass_at_nodes
 from lowthrust_cli.indirect.multiple import has_many_shadows, multiple_form, rejoin
 from lowthrust_cli.indirect.newton import BANG_BANG, POLISHING, TRACKING, Root, newton
 from lowthrust_cli.indirect.variables import (
@@ -32,6 +32,7 @@ from lowthrust_cli.problem.solution import BEATEN, LOST, NEARLY, SOLVED, STRIKES
 MAX_THRUST_STEPS, MAX_RAMP_STEPS = 60, 8
 # For a leap to the end of a homotopy, which is tried before the steps.
 LEAP = replace(TRACKING, iterations=12)
+MASS_FLOW_LEAP = replace(LEAP, least_damping=0.03)
 RAMP_START = replace(TRACKING, iterations=15, least_damping=0.02)
 # A flight may just touch the power that a throttle level needs. That is looked for below the first smoothing, and the
 # second is small enough for the verifier to accept the touch.
@@ -75,30 +76,45 @@ def add_mass_flow(context: Context, bound: LowerBound) -> Root:
     """A root with loss of mass and a throttle that saturates, and with just enough thrust to be easy."""
     source, thrust = bound.root, max(1.0, bound.thrust_factor / tuning.EASY_SATURATION)
     start = rescaled(context, bound, thrust)
-    if root := newton(source.shot.shooter, start, source.unknowns, replace(LEAP, least_damping=0.03)):
+    if root := newton(source.shot.shooter, start, source.unknowns, MASS_FLOW_LEAP):
         return root
+    # A lighter spacecraft can end whole radians away from where it should. Nodes hold it to the old path.
+    if root := newton(*with_mass_at_nodes(source, start), MASS_FLOW_LEAP):
+        return rejoin(root)
     context.note("the leap to the true mass flow failed, so going by steps")
-    root = _mass_flow_last(context, source, thrust) or reach(source, {MASS_FLOW: 1.0}, step=0.5)
+    root = _mass_flow_last(context, bound) or reach(source, {MASS_FLOW: 1.0}, step=0.5)
     if root := root or converge(source.shot.shooter, start, source.unknowns):
         return root
     raise GivenUp(LOST, "the mass-flow homotopy was lost")
 
 
-def _mass_flow_last(context: Context, source: Root, thrust: float) -> Root | None:
+def _mass_flow_last(context: Context, bound: LowerBound) -> Root | None:
     """Reduce the thrust and the smoothing first, and only then bring in the mass flow.
 
     A strong engine with a smooth throttle would gain by throwing its mass away.
     """
     # With no loss of mass the engine is weaker, by this much on average.
-    heavier = math.exp(source.shot.delta_v / rating(context.problem).exhaust_speed / 2)
-    root = reach(source, {LOG_THRUST: math.log(thrust * heavier if thrust > 1 else 1.0)}, step=3.0)
-    return root and reach(reduce_smoothing(root, 0.05), {MASS_FLOW: 1.0}, step=0.25)
+    heavier = math.exp(bound.root.shot.delta_v / rating(context.problem).exhaust_speed / 2)
+    thrust = max(1.0, heavier * bound.thrust_factor / tuning.EASY_SATURATION)
+    root = reach(bound.root, {LOG_THRUST: math.log(thrust)}, step=3.0)
+    return root and reach(reduce_smoothing(root, tuning.MASS_FLOW_SMOOTHING), {MASS_FLOW: 1.0}, step=0.25)
+
+
+def with_mass_flow_last(context: Context, bound: LowerBound, beat: float) -> Root | None:
+    """The bang-bang root by the homotopies in another order, which on a large change of orbit can be another one."""
+    try:
+        root = _mass_flow_last(context, bound)
+        return root and remove_smoothing(context, lower_thrust(add_perturbations(context, root)), beat)
+    except GivenUp:
+        return None
 
 
 def add_perturbations(context: Context, root: Root) -> Root:
     """Bring in the third bodies, the eclipses and the duty cycle's coasts."""
     if not root.shot.shooter.simplified:
         return root
+    if root.shot.shooter.variant.averaged:
+        context = context.varied(root.shot.shooter.variant)
     if perturbed := _perturbed(context, root) or _coast_by_coast(context, root):
         return perturbed
     raise GivenUp(LOST, "the perturbation homotopy was lost")
@@ -149,6 +165,14 @@ def _to_true_thrust(root: Root, precision: float) -> Root:
             raise again if again.outcome == WEAK else failure from None
 
 
+def _room(root: Root) -> float:
+    """About the most of its thrust that a flight could do without.
+
+    A linear system could spare only what the throttle leaves unused. Bending the path saves more.
+    """
+    return float(max(1 - root.shot.saturation, 1e-9) ** (2 / 3))
+
+
 def lower_thrust(root: Root, precision: float = 0.3) -> Root:
     """Lower the thrust to the engine's. Raises GivenUp, with the multiple of it at which the homotopy stopped."""
     stride = THRUST_STRIDE
@@ -156,8 +180,7 @@ def lower_thrust(root: Root, precision: float = 0.3) -> Root:
         thrust, slack = math.exp(root.variables[LOG_THRUST]), max(1 - root.shot.saturation, 1e-9)
         if root.variables[LOG_THRUST] == 0:
             return root
-        # A linear system could do with `slack` less thrust. Bending the path saves more: up to about `room`.
-        room = slack ** (2 / 3)
+        room = _room(root)
         if thrust * (1 - 2 * room) > 1 and room < precision and root.variables[LOG_SMOOTHING] < 0:
             raise GivenUp(WEAK, f"the throttle saturates at {thrust:.3g} times the thrust", thrust_factor=thrust)
         cut = min(stride * slack, 0.75 * room)
@@ -171,7 +194,7 @@ def lower_thrust(root: Root, precision: float = 0.3) -> Root:
         root, stride = steps[-1], THRUST_STRIDE_GROWTH * stride if len(steps) == 1 else THRUST_STRIDE
     thrust, saturation = math.exp(root.variables[LOG_THRUST]), root.shot.saturation
     why = f"the thrust homotopy stopped at {thrust:.3g} times the thrust, using {100 * saturation:.0f} % of it"
-    lacking = saturation > tuning.SATURATED or thrust * saturation * tuning.THRUST_TRUST > 1
+    lacking = thrust * (1 - 2 * _room(root)) > 1 or thrust * saturation * tuning.THRUST_TRUST > 1
     raise GivenUp(WEAK if lacking else LOST, why, thrust_factor=thrust)
 
 

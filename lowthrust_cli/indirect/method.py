@@ -13,8 +13,9 @@ from lowthrust_cli.indirect.homotopy import (
     result_of,
     smoothing_of,
     true_problem,
+    with_mass_flow_last,
 )
-from lowthrust_cli.indirect.minimum_energy import lower_bound, minimum_energy, minimum_energy_near
+from lowthrust_cli.indirect.minimum_energy import lower_bound, minimum_energy_among_coasts, minimum_energy_near
 from lowthrust_cli.indirect.minimum_time import scan_to_orbit, scan_to_point
 from lowthrust_cli.indirect.newton import Root
 from lowthrust_cli.indirect.orbits import minimum_energy_to_orbit, scan_fixed_time
@@ -79,7 +80,7 @@ class Shooting(Method):
             variables, angle = self._variables(case), case.transfer_angle.low
             near = (own.start.root for own in self.nearby if abs(own.start.root.shot.transfer_angle - angle) < math.pi)
             root = minimum_energy_near(self.context, variables, next(near, None))
-            root = root or minimum_energy(self.context, variables, useful, random_starts)
+            root = root or minimum_energy_among_coasts(self.context, variables, useful, random_starts)
         except GivenUp as failure:
             return failure.result(case.revolutions)
         self._least_delta_v = min(self._least_delta_v, root.shot.delta_v)
@@ -94,7 +95,10 @@ class Shooting(Method):
     def solve(self, estimate: Estimate, beat: float) -> Result:
         try:
             roots = self._paths[estimate] = [true_problem(self.context, estimate.start)]
-            result = result_of(remove_smoothing(self.context, roots[0], beat, roots.append))
+            root = remove_smoothing(self.context, roots[0], beat, roots.append)
+            if not result_of(root).flyable and smoothing_of(root) > tuning.MASS_FLOW_SMOOTHING:  # It stalled early.
+                root = with_mass_flow_last(self.context, estimate.start, beat) or root
+            result = result_of(root)
         except GivenUp as failure:
             return failure.result(estimate.revolutions)
         if 0 < result.cost < estimate.cost:  # The bound was too high here, so it may be as much too high elsewhere.
@@ -125,6 +129,10 @@ class Shooting(Method):
                 for root in other_optima(self.context, smooth, estimate.delta_v > tuning.LARGE_DELTA_V, known, beat):
                     beat = root.shot.cost
                     yield replace(result_of(root), revolutions=estimate.revolutions)
+            best = close[0][0]
+            other = best.delta_v > tuning.LARGE_DELTA_V and with_mass_flow_last(self.context, best.start, beat)
+            if other and (result := result_of(other)).flyable and result.cost < beat * (1 - 1e-7):
+                yield replace(result, revolutions=best.revolutions)
 
     def _carried_over(self, root: Root, duration: float) -> Array:
         """The variables of a root that was found at other dates, as a start for this job with the same angle."""

@@ -15,7 +15,9 @@ from lowthrust_cli.indirect import tuning
 from lowthrust_cli.indirect.context import Context, GivenUp
 from lowthrust_cli.indirect.continuation import converge, follow, reduced_conditions
 from lowthrust_cli.indirect.equations import OUTPUT
+from lowthrust_cli.indirect.multiple import close_rows, single_form, with_nodes
 from lowthrust_cli.indirect.newton import FROM_AFAR, Root, newton, with_unknowns
+from lowthrust_cli.indirect.shooting import Shooter, Shot, Variant, starts_averaged
 from lowthrust_cli.indirect.variables import (
     COSTATES,
     FLIGHT_TIME,
@@ -36,6 +38,8 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem.solution import LOST
 
 MAX_DESCENT_STEPS = 40
+# With fewer cycles than this, where the coasts fall matters too much for their average to stand in for them.
+_MANY_CYCLES = 10
 # The Levenberg shifts that are tried for a step of the excess velocities.
 _SHIFTS = np.append(0.0, np.geomspace(1e-2, 1e6, 40))
 _FROM_NEARBY = replace(FROM_AFAR, iterations=12, least_damping=0.05)
@@ -76,6 +80,25 @@ def minimum_energy(
     if root is None:
         raise GivenUp(LOST, "the minimum-energy solution was lost as its tolerance or its excess velocity changed")
     return root
+
+
+def minimum_energy_among_coasts(context: Context, variables: Array, most_delta_v: float, random_starts: bool) -> Root:
+    """As `minimum_energy`, but a slow duty cycle with many coasts is averaged wherever they get in the way.
+
+    Until the flight takes the right time, those coasts slide along the orbit. That folds the Newton homotopy again and
+    again, and can lead it to a poor local minimum, whose bound would rule out a good count of revolutions.
+    """
+    leg, job = context.problem.leg, context.job
+    if not leg.duty_cycle or starts_averaged(leg) or variables[FLIGHT_TIME] < _MANY_CYCLES * leg.duty_cycle.period:
+        return minimum_energy(context, variables, most_delta_v, random_starts)
+    averaged = minimum_energy(context.varied(Variant(averaged=True)), variables, most_delta_v, random_starts)
+    if variables[FLIGHT_TIME] / leg.duty_cycle.period > tuning.AVERAGED_CYCLES * averaged.shot.transfer_angle:
+        return averaged  # The cycle is quick after all, since the orbit has grown.
+    try:
+        root = minimum_energy(replace(context, job=replace(job, hurried=True)), variables, most_delta_v)
+    except GivenUp:
+        return averaged
+    return root if tuning.COST_TRUST * lower_bound(root).cost < lower_bound(averaged).cost else averaged
 
 
 def minimum_energy_near(context: Context, variables: Array, near: Root | None) -> Root | None:
@@ -167,6 +190,16 @@ class LowerBound:
     mass_costate: float
 
 
+def _mass_along(shot: Shot, states: Array) -> tuple[Array, Array]:
+    """The mass that the delta-v of a shot that burns none would leave at its `states`, and lambda_m to match."""
+    ix, problem = shot.shooter.ix, shot.shooter.problem
+    if not problem.leg.engine.has_mass:
+        return np.ones(len(states)), np.zeros(len(states))
+    mass = problem.initial_mass * np.exp(-states[:, ix.delta_v] / rating(problem).exhaust_speed)
+    # d(lambda_m)/dt is minus the rate of work over the mass.
+    return mass, (shot.work - states[:, ix.work]) / np.sqrt(mass * mass[-1])
+
+
 def lower_bound(root: Root) -> LowerBound:
     """Spend full thrust where the primer vector is largest, until it does the work that the root's thrust does."""
     shot, ix, problem = root.shot, root.shot.shooter.ix, root.shot.shooter.problem
@@ -175,8 +208,7 @@ def lower_bound(root: Root) -> LowerBound:
     states, rates, outputs = shot.sample(np.arange(3 * len(steps)) // 3, np.outer(steps, _QUADRATURE_NODES).ravel())
     widths, thrust = np.repeat(steps / 3, 3), outputs[:, OUTPUT["full_thrust"]]
     impulse = thrust * rates[:, ix.time] * widths / math.exp(root.variables[LOG_THRUST])
-    # The root burns no mass, so take the mass that its delta-v would leave.
-    mass = problem.initial_mass * np.exp(-states[:, ix.delta_v] / speed) if engine.has_mass else np.ones(len(thrust))
+    mass, mass_costate = _mass_along(shot, states)
     first_mass = problem.initial_mass if engine.has_mass else 1.0
     primer = first_mass * outputs[:, OUTPUT["full_work"]] / (thrust + 1e-300)
     capacity, work = impulse / np.maximum(mass, 1e-3 * first_mass), float(rates[:, ix.work] @ widths) + 1e-300
@@ -192,8 +224,6 @@ def lower_bound(root: Root) -> LowerBound:
     if engine.exhaust_limits and problem.objective == "fuel" and factor < 1:
         cost = first_mass * _variable_isp_propellant(engine.exhaust_limits, capacity, primer, work)
 
-    # d(lambda_m)/dt is minus the rate of work over the mass.
-    mass_costate = (shot.work - states[:, ix.work]) / np.sqrt(mass * mass[-1]) * engine.has_mass
     gain = primer * outputs[:, OUTPUT["exhaust_speed"]] / mass + mass_costate
     lacking = factor * (tuning.SOLAR_THRUST_TRUST if power and power.sun else tuning.THRUST_TRUST) >= 1
     return LowerBound(root, delta_v, cost, float(factor), bool(lacking), capacity, primer, gain, float(mass_costate[0]))
@@ -225,3 +255,12 @@ def rescaled(context: Context, bound: LowerBound, thrust_factor: float) -> Array
     variables = with_values(bound.root.variables, changes)
     variables[COSTATES] *= math.exp(log_scale)
     return variables
+
+
+def with_mass_at_nodes(root: Root, start: Array) -> tuple[Shooter, Array, Unknowns]:
+    """The `start` that `rescaled` made from this root, for multiple shooting along the root's own path."""
+    (shooter, _, unknowns), rows = single_form(root), close_rows(root.shot)
+    if shooter.problem.leg.engine.has_mass:
+        rows[:, shooter.ix.mass], rows[:, shooter.ix.mass_costate] = _mass_along(root.shot, rows)
+    rows[:, shooter.ix.costates] *= np.linalg.norm(start[:6]) / np.linalg.norm(root.variables[:6])
+    return with_nodes(shooter, start[: shooter.last.stop], unknowns, rows)

@@ -91,20 +91,25 @@ def with_nodes(shooter: Shooter, variables: Array, unknowns: Unknowns, rows: Arr
     return MultipleShooter(shooter, nodes[:, ix.independent]), extended, unknowns_of(len(extended), free)
 
 
-def _single_form(root: Root) -> tuple[Shooter, Array, Unknowns]:
+def single_form(root: Root) -> tuple[Shooter, Array, Unknowns]:
     shooter, size = root.shot.shooter, root.shot.shooter.last.stop
     single = shooter.single if isinstance(shooter, MultipleShooter) else shooter
     return single, root.variables[:size], unknowns_of(size, tuple(n for n in root.unknowns.free.tolist() if n < size))
 
 
+def close_rows(shot: Shot) -> Array:
+    """The states along a shot, close enough together to choose nodes from."""
+    steps = shot.shooter.flow.steps(shot.tape)
+    rows = shot.sample(np.arange(4 * len(steps)) // 4, np.outer(steps, np.arange(4) / 4).ravel())[0]
+    return np.vstack([rows, shot.final[: shot.shooter.ix.size]])
+
+
 def multiple_form(root: Root, trim: tuple[float, float] = (0.0, 0.0)) -> tuple[Shooter, Array, Unknowns]:
     """A root's problem for multiple shooting, on nodes that suit it and keep `trim` radians from its two ends."""
-    ix, steps = root.shot.shooter.ix, root.shot.shooter.flow.steps(root.shot.tape)
-    rows = root.shot.sample(np.arange(4 * len(steps)) // 4, np.outer(steps, np.arange(4) / 4).ravel())[0]
-    rows = np.vstack([rows, root.shot.final[: ix.size]])
-    angles = rows[:, ix.independent]
+    rows = close_rows(root.shot)
+    angles = rows[:, root.shot.shooter.ix.independent]
     kept = (angles >= angles[0] + trim[0]) & (angles <= angles[-1] - trim[1])
-    return with_nodes(*_single_form(root), rows[kept])
+    return with_nodes(*single_form(root), rows[kept])
 
 
 def has_many_shadows(problem: Problem, root: Root) -> bool:
@@ -115,7 +120,7 @@ def rejoin(root: Root) -> Root:
     """The same root by single shooting, or the root as it is if single shooting is too sensitive to converge."""
     if not root.shot.nodes or has_many_shadows(root.shot.shooter.problem, root):
         return root
-    shooter, variables, unknowns = _single_form(root)
+    shooter, variables, unknowns = single_form(root)
     careful = with_values(
         variables, {LOG_TOLERANCE: variables[LOG_TOLERANCE] + math.log(MultipleShooter.tolerance_factor)}
     )

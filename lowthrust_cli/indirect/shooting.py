@@ -198,11 +198,12 @@ class Variant:
     longitude. It fades with the smoothing, so it changes only which local optimum continuation leads to.
 
     The perturbation homotopy brings in the duty cycle's coasts that end within the `entering` times. Earlier ones are
-    in already, and later ones stay out.
+    in already, and later ones stay out. With `averaged`, even a slow duty cycle starts out as an averaged thrust.
     """
 
     cost_perturbation: tuple[float, float, float] | None = None
     entering: tuple[float, float] = (0.0, math.inf)
+    averaged: bool = False
 
 
 def starts_averaged(leg: Leg) -> bool:
@@ -272,7 +273,7 @@ class Shooter:
     def _phases(self, duration: float) -> Array:
         """The rows of the schedule, as `equations` reads them."""
         leg = self.problem.leg
-        duty, averaged = leg.duty_cycle, starts_averaged(leg)
+        duty, averaged = leg.duty_cycle, self.variant.averaged or starts_averaged(leg)
         if not duty and not leg.windows:
             return np.array([[NEVER, 0, 1, 1] + [0.0] * 7])
         schedule = build_schedule(leg, duration, with_duty_cycle=not (averaged and self.simplified))

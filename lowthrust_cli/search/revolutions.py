@@ -235,6 +235,16 @@ class RevolutionSearch:
             ):
                 yield self._bound(found), n
 
+    def _next_task(self) -> tuple[float, int]:
+        """A neighbour of the cheapest solved case if one might beat it, since a solved cost tells more than a bound.
+
+        Otherwise it is the task with the lowest bound.
+        """
+        tasks, solved = sorted(self._tasks()), [n for n, result in self.results.items() if result.outcome == SOLVED]
+        cheapest = min(solved, key=lambda n: self.results[n].cost, default=math.inf)
+        beside = ((bound, n) for bound, n in tasks if abs(n - cheapest) == 1 and bound < self.record.best_cost)
+        return next(beside, tasks[0])
+
     def run(self, solving: bool = True) -> None:
         """Always do next whatever promises the lowest cost, until nothing promises less than the best.
 
@@ -243,7 +253,7 @@ class RevolutionSearch:
         if not self.estimates and self._allowed.low <= self._allowed.high:
             self._centre = self._first_estimates()
         for _ in range(MAX_STEPS if self.estimates else 0):
-            bound, n = min(self._tasks())
+            bound, n = self._next_task()
             if bound >= self.record.best_cost:
                 if not self._recover():
                     return

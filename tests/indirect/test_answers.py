@@ -8,10 +8,12 @@ import pytest
 
 from benchmarks.generator import known_mission
 from lowthrust_cli import load_mission, solve
+from lowthrust_cli.formulate import build_problem, build_settings
 from lowthrust_cli.indirect import homotopy, minimum_energy
 from lowthrust_cli.indirect.context import GivenUp
 from lowthrust_cli.mission import parse_mission
 from lowthrust_cli.problem.solution import WEAK
+from lowthrust_cli.search import solve_problem
 from tests.solved_missions import MARS
 
 MISSIONS = Path(__file__).parent.parent.parent / "missions"
@@ -128,6 +130,36 @@ def test_other_optima_are_sought_where_the_bound_doubts_the_thrust():
 def test_a_bound_that_a_solve_has_beaten_is_trusted_less_at_the_other_counts():
     known = known_mission(70175, models=True)
     assert known.is_met_by(optimum(known.text).final_mass_kg)
+
+
+def test_a_fold_short_of_full_throttle_is_not_taken_for_a_lack_of_thrust():
+    """The thrust homotopy of this count ends at 1.05 times the thrust, using 99 % of it. Another branch flies."""
+    known = known_mission(70189, models=True)
+    solution = solve(parse_mission(known.text + "revolutions: {min: 14, max: 15}"))
+    assert solution.status == "optimal"
+    assert known.is_met_by(solution.final_mass_kg)
+
+
+def test_slow_coasts_do_not_give_a_bound_above_the_optimum():
+    """With its true coasts, the best count has a poor minimum-energy solution. Collocation burns 42.32 %."""
+    known = known_mission(70209, models=True)
+    solution = optimum(known.text + "revolutions: {min: 12, max: 13}")
+    assert solution.propellant_kg < 0.42323 * known.initial_mass_kg
+
+
+def test_a_great_loss_of_mass_comes_in_without_steps():
+    known, log = known_mission(70131, models=True), []
+    mission = parse_mission(known.text)
+    solution = solve_problem(build_problem(mission), build_settings(mission), log=log.append)
+    assert known.is_met_by(solution.final_mass_kg)
+    assert any("solved at" in line for line in log)
+    assert not any("going by steps" in line for line in log)
+
+
+def test_the_order_of_the_homotopies_does_not_hide_an_optimum():
+    """With the mass flow first, this burns 54.02 % of the mass."""
+    known = known_mission(62147, models=True, max_revolutions=6)
+    assert optimum(known.text + "revolutions: 6").propellant_kg < 0.53694 * known.initial_mass_kg
 
 
 def test_a_saddle_does_not_end_the_search_for_other_optima():
