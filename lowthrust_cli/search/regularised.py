@@ -120,15 +120,20 @@ class SundmanDescender(Descender):
 class _StackedSearch(RouteSearch):
     in_round: ClassVar[int] = tuning.MOST_IN_ROUND
     work: int = 0
+    work_when_improved: int = 0
 
     def add(self, number: int, found: Itinerary) -> None:
         self.work += found.work + tuning.WORK_OF_START
         super().add(number, found)
+        if self.improved == number:
+            self.work_when_improved = self.work
 
     def is_settled(self, best: Itinerary | None, place: int) -> bool:
         """Once every family that is near the best has had its hops, and the best has stood for long enough."""
         length, close = best.legs[0].sundman if best else 0.0, self._beat(tuning.STACKED_HOPPING_MARGIN)
-        spent = self.work >= tuning.MOST_STACKED_WORK * min(max(length / tuning.USUAL_LENGTH, 1.0), tuning.LONG_SEARCH)
+        allowed = tuning.MOST_STACKED_WORK * min(max(length / tuning.USUAL_LENGTH, 1.0), tuning.LONG_SEARCH)
+        # A new best family that comes late still gets its hops, since they often lead to a better one.
+        spent = self.work >= max(allowed, min(self.work_when_improved, allowed) + tuning.WORK_AFTER_GAIN)
         hops = [self._hops[self._family(own)] for own in self._parents if best and own.cost < close]
         stood = self.planned - self.improved >= tuning.STACKED_PATIENCE
         return spent or (stood and min(hops, default=math.inf) >= tuning.LEAST_HOPS)

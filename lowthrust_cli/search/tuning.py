@@ -148,6 +148,8 @@ CHECKING_STEPS, LEAP = 6, 0.02
 STACKED_PATIENCE = 256
 # It also ends after this much work, in iterations times segments, of which making a start counts for the second.
 MOST_STACKED_WORK, WORK_OF_START = 1_900_000, 1000
+# If that comes soon after a gain, it goes on until this much has been done since.
+WORK_AFTER_GAIN = 800_000
 # A flight that is longer than this gets more work in proportion, up to the second factor.
 USUAL_LENGTH, LONG_SEARCH = 55.0, 3.0
 # It is not settled while a family that is near the best has had fewer hops than this.
