@@ -26,16 +26,18 @@ from lowthrust_cli.indirect.variables import (
     LOG_TOLERANCE,
     MASS_COSTATE,
     MASS_FLOW,
+    MISS_ALLOWED,
     PERTURBATION,
     TURNS,
     Unknowns,
+    row_of,
     with_values,
 )
 from lowthrust_cli.model.dynamics import cartesian_slopes
 from lowthrust_cli.model.estimates import least_cost, propellant_for, rating
 from lowthrust_cli.model.events import within_bound
 from lowthrust_cli.numerics import Array
-from lowthrust_cli.problem.solution import LOST
+from lowthrust_cli.problem.solution import BEATEN, LOST
 
 MAX_DESCENT_STEPS = 40
 # With fewer cycles than this, where the coasts fall matters too much for their average to stand in for them.
@@ -64,7 +66,8 @@ def minimum_energy(
     variables[COSTATES] = 1e-7 * size * np.array([1.0, 0.3, 0.2, 0, 0, 0, 0])
 
     # The excess velocities start at zero. A flight that is far too dear without them may be easy with them.
-    held, free_excess = context.unknowns.minus(*excess), partial(_best_excess, coordinates=excess) if excess else None
+    held, useful = context.unknowns.minus(*excess), most_delta_v if hurried else math.inf
+    free_excess = partial(_excess_if_useful, coordinates=excess, most_delta_v=useful) if excess else None
     root = converge(shooter, variables, held, most_delta_v, hurried, free_excess)
     if root is None and random_starts and not hurried:
         context.note("the Newton homotopy was lost, so trying random steering")
@@ -135,6 +138,21 @@ def _from_random_steering(context: Context, variables: Array, unknowns: Unknowns
         if root := newton(shooter, with_values(variables, dict(enumerate(costates))), unknowns, FROM_AFAR):
             return root
     return None
+
+
+def _excess_if_useful(root: Root, coordinates: list[int], most_delta_v: float) -> Root | None:
+    """`_best_excess` for a root with no excess velocities. Raises GivenUp if it would still pass `most_delta_v`.
+
+    An impulse along the primer vector does some of the engine's work, and to first order that is all it can save.
+    """
+    shot, shooter = root.shot, root.shot.shooter
+    conditions = shot.residuals[[row_of(index) for index in coordinates]].reshape(-1, 3)
+    primers = np.linalg.norm(conditions, axis=1) / shooter.end_scales(root.variables)[0]
+    work = primers @ [event.v_infinity for event in shooter.problem.events if event.v_infinity]
+    share = 1 - root.variables[MISS_ALLOWED]  # On the Newton homotopy, it has gone only part of the way to the target.
+    if share > 0 and shot.delta_v * min(1.0, 1 / share - work / shot.work) > most_delta_v:
+        raise GivenUp(BEATEN, "no excess velocity would bring its delta-v down far enough")
+    return _best_excess(root, coordinates)
 
 
 def _best_excess(root: Root, coordinates: list[int]) -> Root | None:

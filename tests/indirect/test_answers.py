@@ -10,10 +10,15 @@ from benchmarks.generator import known_mission
 from lowthrust_cli import load_mission, solve
 from lowthrust_cli.formulate import build_problem, build_settings
 from lowthrust_cli.indirect import homotopy, minimum_energy
-from lowthrust_cli.indirect.context import GivenUp
+from lowthrust_cli.indirect.context import Context, GivenUp
+from lowthrust_cli.indirect.method import Shooting
+from lowthrust_cli.indirect.variables import with_values
 from lowthrust_cli.mission import parse_mission
+from lowthrust_cli.problem.method import Job
 from lowthrust_cli.problem.solution import WEAK
 from lowthrust_cli.search import solve_problem
+from lowthrust_cli.search.revolutions import survey_revolutions
+from lowthrust_cli.verify import verify
 from tests.solved_missions import MARS
 
 MISSIONS = Path(__file__).parent.parent.parent / "missions"
@@ -160,6 +165,18 @@ def test_the_order_of_the_homotopies_does_not_hide_an_optimum():
     """With the mass flow first, this burns 54.02 % of the mass."""
     known = known_mission(62147, models=True, max_revolutions=6)
     assert optimum(known.text + "revolutions: 6").propellant_kg < 0.53694 * known.initial_mass_kg
+
+
+@pytest.mark.parametrize("speed", [0.3, 1.5, 4.0])
+def test_a_survey_keeps_a_flight_that_only_its_excess_speeds_make_cheap_enough(speed):
+    limits = [f"{end}.v_infinity={{max: {speed} km/s}}" for end in ("departure", "arrival")]
+    mission = parse_mission(MARS, None, limits)
+    job = Job(build_problem(mission), build_settings(mission), verify, hurried=True)
+    (estimate,), _ = survey_revolutions(Shooting(job), job.problem.leg.duration)
+    root = estimate.start.root
+    blank = with_values(root.variables, dict.fromkeys(Context(job).excess_coordinates, 0.0))
+    found = minimum_energy.minimum_energy(Context(job), blank, 1.02 * root.shot.delta_v)
+    assert found.shot.delta_v == pytest.approx(root.shot.delta_v, rel=0.02)
 
 
 def test_a_saddle_does_not_end_the_search_for_other_optima():
