@@ -40,8 +40,8 @@ from lowthrust_cli.numerics import Array
 from lowthrust_cli.problem.solution import BEATEN, LOST
 
 MAX_DESCENT_STEPS = 40
-# With fewer cycles than this, where the coasts fall matters too much for their average to stand in for them.
-_MANY_CYCLES = 10
+# Two roots are taken to be one if their energies differ by less than this share.
+_SAME_ENERGY = 0.01
 # The Levenberg shifts that are tried for a step of the excess velocities.
 _SHIFTS = np.append(0.0, np.geomspace(1e-2, 1e6, 40))
 _FROM_NEARBY = replace(FROM_AFAR, iterations=12, least_damping=0.05)
@@ -86,22 +86,31 @@ def minimum_energy(
 
 
 def minimum_energy_among_coasts(context: Context, variables: Array, most_delta_v: float, random_starts: bool) -> Root:
-    """As `minimum_energy`, but a slow duty cycle with many coasts is averaged wherever they get in the way.
+    """As `minimum_energy`, but a slow duty cycle is averaged wherever its coasts get in the way.
 
-    Until the flight takes the right time, those coasts slide along the orbit. That folds the Newton homotopy again and
+    Until the flight takes the right time, the coasts slide along the orbit. That folds the Newton homotopy again and
     again, and can lead it to a poor local minimum, whose bound would rule out a good count of revolutions.
     """
     leg, job = context.problem.leg, context.job
-    if not leg.duty_cycle or starts_averaged(leg) or variables[FLIGHT_TIME] < _MANY_CYCLES * leg.duty_cycle.period:
+    if not leg.duty_cycle or starts_averaged(leg):
         return minimum_energy(context, variables, most_delta_v, random_starts)
     averaged = minimum_energy(context.varied(Variant(averaged=True)), variables, most_delta_v, random_starts)
     if variables[FLIGHT_TIME] / leg.duty_cycle.period > tuning.AVERAGED_CYCLES * averaged.shot.transfer_angle:
         return averaged  # The cycle is quick after all, since the orbit has grown.
+    mean = lower_bound(averaged)
+    # Coasts that fall well can do more than their average, so the average alone never shows a lack of thrust.
+    hurried = job.hurried or not mean.lacks_thrust
     try:
-        root = minimum_energy(replace(context, job=replace(job, hurried=True)), variables, most_delta_v)
+        root = minimum_energy(replace(context, job=replace(job, hurried=hurried)), variables, most_delta_v, False)
     except GivenUp:
-        return averaged
-    return root if tuning.COST_TRUST * lower_bound(root).cost < lower_bound(averaged).cost else averaged
+        if hurried:
+            return averaged
+        raise
+    if tuning.COST_TRUST * lower_bound(root).cost < mean.cost:
+        return root
+    # The coasts may just fall badly. Then the averaged solution leads to the same root.
+    again = newton(context.shooter(simplified=True), averaged.variables, averaged.unknowns, FROM_AFAR)
+    return root if again and math.isclose(again.shot.cost, root.shot.cost, rel_tol=_SAME_ENERGY) else averaged
 
 
 def minimum_energy_near(context: Context, variables: Array, near: Root | None) -> Root | None:

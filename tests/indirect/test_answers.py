@@ -152,6 +152,11 @@ def test_slow_coasts_do_not_give_a_bound_above_the_optimum():
     assert solution.propellant_kg < 0.42323 * known.initial_mass_kg
 
 
+def test_a_few_long_coasts_do_not_make_a_flight_seem_out_of_reach():
+    known = known_mission(80258, models=True)
+    assert known.is_met_by(optimum(known.text).final_mass_kg)
+
+
 def test_a_great_loss_of_mass_comes_in_without_steps():
     known, log = known_mission(70131, models=True), []
     mission = parse_mission(known.text)
