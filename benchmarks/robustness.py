@@ -58,7 +58,7 @@ def run_suite(name, seeds, jobs, baseline):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=70_000)
+    parser.add_argument("--first-seed", type=int, default=80_000)
     parser.add_argument("--share", type=float, default=1.0, help="the share of each family to run")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--family", action="append", choices=FAMILIES, help="may be repeated; the default is all")

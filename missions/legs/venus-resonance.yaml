@@ -8,4 +8,4 @@ via:
 arrival: {body: mercury, v_infinity: {max: 3 km/s}}
 time_of_flight: {max: 1200 d}
 expect:
-  final_mass: {min: 1628.8 kg}  # Every seed reaches this. The best, which seed 0 finds, is 1641.6 kg.
+  final_mass: {min: 1628.8 kg}  # Every seed reaches this. Most find the best, which is 1641.6 kg.

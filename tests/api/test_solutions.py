@@ -10,8 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy import units
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import lowthrust_cli
@@ -66,22 +64,6 @@ def test_a_date_of_any_kind_is_utc(epoch):
 def test_a_bad_dict_is_refused_with_its_key(keys, words):
     with pytest.raises(InputError, match=words):
         load_mission(keys)
-
-
-SCALARS = st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=8) | st.dates() | st.binary()
-NAMES = st.sampled_from([*KEYS, "min", "max", "body", "mass", "via", "state", "", 3, None])
-VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(NAMES, inner, max_size=3))
-
-
-@settings(max_examples=300)
-@given(NAMES, VALUES, st.booleans())
-def test_any_value_gives_a_mission_or_a_message(key, value, as_override):
-    try:
-        mission = load_mission(KEYS, {key: value}) if as_override else load_mission(KEYS | {key: value})
-    except InputError as error:
-        assert str(error).startswith("the mission")
-    else:
-        assert parse_mission(mission.to_yaml()).to_yaml() == mission.to_yaml()
 
 
 def test_a_dict_that_holds_itself_is_refused():

@@ -73,16 +73,19 @@ SCALARS = st.one_of(
     st.datetimes(timezones=st.none() | st.just(timezone(timedelta(hours=5)))),
     st.just(datetime.min.replace(tzinfo=timezone(timedelta(hours=5)))),
     st.text(max_size=3).map(Path),
-    st.none(),
+    st.none() | st.booleans() | st.floats() | st.integers() | st.dates() | st.binary(),
 )
 NAMES = st.sampled_from(["min", "max", "file", "body", "epoch"]) | SCALARS.filter(
     lambda name: type(name) is not Decimal
 )
-VALUES = st.recursive(SCALARS, lambda inner: st.tuples(inner, inner) | st.dictionaries(NAMES, inner, max_size=2))
+VALUES = st.recursive(
+    SCALARS,
+    lambda inner: st.tuples(inner, inner) | st.lists(inner, max_size=3) | st.dictionaries(NAMES, inner, max_size=2),
+)
 
 
-@settings(max_examples=150)
-@given(st.sampled_from(["name", "departure", "time_of_flight", "bodies", "kernels", "via"]), VALUES, st.booleans())
+@settings(max_examples=300)
+@given(st.sampled_from([*KEYS, "name", "bodies", "kernels", "via", "", 3, None]), VALUES, st.booleans())
 def test_any_value_gives_a_message_or_a_mission_that_can_be_written(key, value, as_override):
     try:
         mission = load_mission(KEYS, {key: value}) if as_override else load_mission(KEYS | {key: value})
