@@ -195,7 +195,7 @@ def load_mission(
     The overrides are a dict of dotted keys and their values, or a list of `KEY=VALUE`.
     """
     if isinstance(overrides, Mapping):
-        overrides = [f"{key}={value_text(key, value)}" for key, value in overrides.items()]
+        overrides = [f"{key}={value_text(str(key), value)}" for key, value in overrides.items()]
     overrides = () if overrides is None else overrides
     overrides = [overrides] if isinstance(overrides, str) or not isinstance(overrides, Iterable) else list(overrides)
     if not all(isinstance(override, str) for override in overrides):
