@@ -64,7 +64,7 @@ def grid_of(values: Mapping[str, Iterable[Any] | str]) -> tuple[Grid, list[list[
         listed = list(islice(own, MAX_CELLS + 1)) if isinstance(own, Iterable) and not isinstance(own, Mapping) else []
         if not listed:
             raise InputError(f"sweep: {shown(key)} needs a list of values.")
-        texts = tuple(value_text(key, value) for value in listed)
+        texts = tuple(value_text(str(key), value) for value in listed)
         axes.append(Axis(dotted_key(str(key)), len(texts), texts.__getitem__, texts))
         given.append(listed)
     return _checked(Grid(tuple(axes)), [axis.key for axis in axes], ()), given

@@ -210,7 +210,9 @@ def test_a_sweep_gives_a_row_for_each_cell_in_order(mars):
     assert sweep(load_mission(KEYS), {"revolutions": np.arange(1)})[0]["revolutions"] == 0
 
 
-@pytest.mark.parametrize("values", [{}, [], {"engine.thrust": []}, {"engine.thrust": 3}, {"engine.thrst": ["1 N"]}])
+@pytest.mark.parametrize(
+    "values", [{}, [], {"engine.thrust": []}, {"engine.thrust": 3}, {"engine.thrst": ["1 N"]}, {3: [{"": 1}]}]
+)
 def test_a_sweep_with_no_valid_cell_is_refused(values):
     with pytest.raises(InputError):
         sweep(load_mission(KEYS), values)
