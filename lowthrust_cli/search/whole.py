@@ -79,7 +79,7 @@ def _notes(search: Exploration, chosen: Itinerary) -> list[str]:
     problem, coarse = search.job.problem, search.best
     if not (search.interrupted or search.cut_short):
         best = min((chosen, *search.refined), key=lambda own: own.cost)
-        if coarse and coarse.cost < best.cost - margin(problem, best, tuning.KEPT_MARGIN):
+        if coarse and coarse.cost < best.cost - margin(problem, best, tuning.COARSE_ERROR):
             return [f"a trajectory that {describe(problem, coarse)} on the coarse mesh was lost on the fine one"]
         return []
     cause = "Ctrl-C" if search.interrupted else "solver.time_limit"
