@@ -104,9 +104,8 @@ class SundmanDescender(Descender):
         before, after = (own.legs[0] if own else None for own in (descent.known, descent.ending))
         if descent.kind == "refine":
             assert before
-            return self._solved(
-                _without_waiting(self.problem, before), tuning.FINE_STEP, tuning.SUNDMAN_FINE_STAGES, math.inf, True
-            )
+            stages = tuning.SUNDMAN_FINE_STAGES + (tuning.SWING_LAST_STAGE,) * bool(self.far_field)
+            return self._solved(_without_waiting(self.problem, before), tuning.FINE_STEP, stages, math.inf, True)
         start = before
         if descent.kind != "resume":
             start = self.stacker.start(before, after, np.random.default_rng([self.seed, descent.number]))

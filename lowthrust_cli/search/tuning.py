@@ -170,5 +170,7 @@ SWING_ANGLE = 2.0
 CLEAR_RATE = 1.05
 # The costates of a swing are thousands of times the usual, so its descents are longer, and a round has fewer.
 SWING_STAGES, SWINGS_IN_ROUND = ((1e-3, 2e-4, 150), (1e-4, 5e-5, 150), (5e-6, 3e-6, 100), (1e-6, 1e-6, 60)), 12
+# Such costates also stretch the soft constraints, so on the fine mesh a swing ends with harder ones.
+SWING_LAST_STAGE = (1e-7, 1e-8, 100)
 # A flight that comes within this share of its least allowed distance from a body gets a note.
 SKIMMING = 1e-3
