@@ -96,9 +96,10 @@ class Shooting(Method):
         try:
             roots = self._paths[estimate] = [true_problem(self.context, estimate.start)]
             root = remove_smoothing(self.context, roots[0], beat, roots.append)
-            if not result_of(root).flyable and smoothing_of(root) > tuning.MASS_FLOW_SMOOTHING:  # It stalled early.
-                root = with_mass_flow_last(self.context, estimate.start, beat) or root
             result = result_of(root)
+            stalled_early = not result.flyable and smoothing_of(root) > tuning.MASS_FLOW_SMOOTHING
+            if stalled_early and (other := with_mass_flow_last(self.context, estimate.start, beat)):
+                result = result_of(other)
         except GivenUp as failure:
             return failure.result(estimate.revolutions)
         if 0 < result.cost < estimate.cost:  # The bound was too high here, so it may be as much too high elsewhere.

@@ -34,7 +34,7 @@ EXCESS_NEWTON_STEP = 0.15
 EASY_SATURATION = 0.7
 # Where the mass flow comes in last, it does so at this smoothing.
 MASS_FLOW_SMOOTHING = 0.05
-# With a saturation above this, a flight is at the edge of reach, and no fold leads on to a lower thrust.
+# With a saturation above this, rounding a fold seldom leads on to a lower thrust, so it is not tried.
 SATURATED = 0.99
 # Before a count is said to lack thrust by a small margin, the thrust is lowered again at this smoothing.
 SHARP_POWER_SMOOTHING = 0.05

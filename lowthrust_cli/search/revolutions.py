@@ -246,7 +246,7 @@ class RevolutionSearch:
         return next(beside, tasks[0])
 
     def run(self, solving: bool = True) -> None:
-        """Always do next whatever promises the lowest cost, until nothing promises less than the best.
+        """Do the next task, until none promises less than the best.
 
         Without `solving`, stop before the first solve.
         """

@@ -75,7 +75,7 @@ SCALARS = st.one_of(
     st.text(max_size=3).map(Path),
     st.none() | st.booleans() | st.floats() | st.integers() | st.dates() | st.binary(),
 )
-NAMES = st.sampled_from(["min", "max", "file", "body", "epoch"]) | SCALARS.filter(
+NAMES = st.sampled_from([*KEYS, "min", "max", "file", "body", "epoch", "mass", "via", "state"]) | SCALARS.filter(
     lambda name: type(name) is not Decimal
 )
 VALUES = st.recursive(
